@@ -1,0 +1,1 @@
+"""Landmark datasets for dynamic prediction."""
