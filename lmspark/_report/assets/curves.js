@@ -1,0 +1,44 @@
+// Unpacks what curves.py packed.
+
+async function inflate(base64, ArrayType) {
+  const binary = atob(base64);
+  const packed = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) packed[i] = binary.charCodeAt(i);
+  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const n = planes.length / 4;
+  const words = new Uint32Array(n);
+  for (let i = 0; i < n; i++) {
+    words[i] = planes[i] | (planes[n + i] << 8) | (planes[2 * n + i] << 16) | (planes[3 * n + i] << 24);
+  }
+  return new ArrayType(words.buffer);
+}
+
+function calendarMonth(landmark, step) {
+  const [year, month] = landmark.split("-").map(Number);
+  return new Date(Date.UTC(year, month - 1 + step - 1)).toISOString().slice(0, 7);
+}
+
+// Returns a function from the positions of a landmark and an event to a curve for each dataset, the
+// original first. A dataset that lacks the landmark has no points; a null standard error is NaN.
+async function unpackCurves({ curves, events, datasets }) {
+  const [offsets, step, hazard, se, incidence] = await Promise.all([
+    inflate(curves.offsets, Uint32Array),
+    inflate(curves.step, Uint32Array),
+    inflate(curves.hazard, Float32Array),
+    inflate(curves.se, Float32Array),
+    inflate(curves.incidence, Float32Array),
+  ]);
+  return (landmark, event) =>
+    datasets.map((dataset, position) => {
+      const curve = (landmark * events.length + event) * datasets.length + position;
+      const points = [];
+      for (let i = offsets[curve]; i < offsets[curve + 1]; i++) {
+        const month = calendarMonth(curves.landmarks[landmark], step[i]);
+        points.push({ step: step[i], month, hazard: hazard[i], se: se[i], incidence: incidence[i] });
+      }
+      return { ...dataset, ...styleOf(position), points };
+    });
+}
+
+const lastStep = (curves) => Math.max(1, ...curves.map((curve) => curve.points.at(-1)?.step ?? 1));

@@ -1,0 +1,33 @@
+// Draws the page, and draws again whatever depends on a control that changed.
+
+function redrawOn(ids, redraw) {
+  for (const id of ids) byId(id).addEventListener("change", redraw);
+  return redraw();
+}
+
+async function showEstimates(data) {
+  const curvesAt = await unpackCurves(data);
+  const chosen = () => curvesAt(byId("landmark").selectedIndex, byId("event").selectedIndex);
+  const panels = addHazardPanels(data.datasets);
+  await redrawOn(["landmark", "event", "difference", "binomial"], () =>
+    drawHazards(panels, chosen(), { difference: byId("difference").checked, binomial: byId("binomial").checked }),
+  );
+  await redrawOn(["landmark", "event"], () => drawIncidence(chosen()));
+
+  for (const [id, errors] of [["overall-errors", data.errors], ["segment-errors", data.segmentErrors]]) {
+    if (!byId(id)) continue;
+    await redrawOn(["event", "horizon"], () => {
+      const event = data.events[byId("event").selectedIndex];
+      return drawErrors(byId(id), errors, data.datasets, event, Number(byId("horizon").value));
+    });
+  }
+}
+
+async function main() {
+  const data = JSON.parse(byId("data").textContent);
+  await drawSizes(data.sizes);
+  if (data.curves) await showEstimates(data);
+  document.querySelector("main").setAttribute("aria-busy", "false");
+}
+
+main();

@@ -1,0 +1,31 @@
+"""What the report is made from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The small tables of a warehouse, in any row order, and the facts needed to explain them."""
+
+    title: str
+    synthetic: bool
+    notes: list[str]
+    """Warnings for the top of the page."""
+    cleaning: dict[str, Any]
+    """The counts rows_read, rows_without_id, rows_after_through, loans_kept, panel_rows and
+    origination_only; and rejects, a count of loans by reason."""
+    agency: bool
+    """Whether the events come from zero-balance codes, so that `others` needs explaining."""
+    rows: dict[str, int]
+    """Rows of "super" and of each sample."""
+    methods: dict[str, str]
+    """The method of each sample."""
+    size_table: pa.Table
+    hazards: pa.Table
+    errors: pa.Table
+    segment_errors: pa.Table | None
+    checks: pa.Table | None
+    """None when `verify` has not run."""

@@ -1,0 +1,61 @@
+"""Fills the template and inlines everything the page needs."""
+
+import base64
+import hashlib
+from importlib.resources import files
+
+import jinja2
+from plotly.offline import get_plotlyjs
+
+from lmspark._report.curves import pack_curves
+from lmspark._report.findings import Findings
+from lmspark._report.summaries import list_datasets, list_events, mean_errors, segment_columns, size_series
+
+# Joined into one script, in this order: a page opened from a file cannot import modules.
+SCRIPTS = ("chart.js", "curves.js", "sizes.js", "hazards.js", "incidence.js", "errors.js", "main.js")
+
+
+def render(findings: Findings) -> str:
+    """The report as one HTML document, to be saved as UTF-8."""
+    datasets = list_datasets(findings)
+    events = list_events(findings)
+    errors = mean_errors(findings.errors)
+    checks = [] if findings.checks is None else findings.checks.to_pylist()
+    scripts = [get_plotlyjs(), "\n".join(_asset(name) for name in SCRIPTS)]
+    return _template().render(
+        findings=findings,
+        data={
+            "datasets": datasets,
+            "events": events,
+            "sizes": size_series(findings.size_table),
+            "curves": pack_curves(findings.hazards, [dataset["name"] for dataset in datasets], events),
+            "errors": errors,
+            "segmentErrors": mean_errors(findings.segment_errors),
+        },
+        horizons=sorted({error["horizon"] for error in errors}),
+        segments=segment_columns(findings),
+        checks=sorted(checks, key=lambda check: (bool(check["passed"]), check["table"] or "", check["name"])),
+        css=_asset("report.css"),
+        scripts=scripts,
+        script_hashes=[_sha256(script) for script in scripts],
+    )
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["thousands"] = "{:,}".format
+    return environment.get_template("report.html.j2")
+
+
+def _asset(name: str) -> str:
+    return (files("lmspark._report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _sha256(script: str) -> str:
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode("ascii")

@@ -1,0 +1,80 @@
+"""Reduces the findings to the lists that the page draws.
+
+Users' names are always values here, never keys: in JavaScript a key such as `__proto__` is not plain data.
+"""
+
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._report.findings import Findings
+
+UNSAMPLED = ("original", "super")
+
+
+def list_datasets(findings: Findings) -> list[dict[str, Any]]:
+    """The original, the super dataset if there is one, then every sample that any table names."""
+    named = [*findings.methods, *findings.rows]
+    for table in (findings.hazards, findings.errors, findings.segment_errors):
+        named += _distinct(table, "dataset")
+    names = dict.fromkeys(["original", *(["super"] if "super" in named else []), *named])
+    rows = {"original": findings.cleaning["panel_rows"], **findings.rows}
+    return [
+        {
+            "name": name,
+            "sampled": name not in UNSAMPLED,
+            "method": findings.methods.get(name),
+            "rows": rows.get(name),
+        }
+        for name in names
+    ]
+
+
+def list_events(findings: Findings) -> list[str]:
+    return _distinct(findings.hazards, "event")
+
+
+def size_series(size_table: pa.Table) -> list[dict[str, Any]]:
+    """One series of monthly counts for each status, the largest first."""
+    series: dict[str, dict[str, Any]] = {}
+    for cell in size_table.to_pylist():
+        status = series.setdefault(cell["status"], {"status": cell["status"], "months": [], "counts": []})
+        status["months"].append(cell["month"].isoformat())
+        status["counts"].append(cell["count"])
+    return sorted(series.values(), key=lambda status: (-sum(status["counts"]), status["status"]))
+
+
+def mean_errors(errors: pa.Table | None) -> list[dict[str, Any]]:
+    """Errors by (dataset, event, horizon), averaged over the landmarks, and segments, that have one."""
+    if errors is None or errors.num_rows == 0:
+        return []
+    schema = pa.schema(
+        {
+            "dataset": pa.string(),
+            "event": pa.string(),
+            "horizon": pa.int64(),
+            "missing_months": pa.int64(),
+            "mae": pa.float64(),
+            "rmse": pa.float64(),
+        }
+    )
+    return (
+        errors.select(schema.names)
+        .cast(schema)
+        .group_by(["dataset", "event", "horizon"], use_threads=False)
+        .aggregate([("mae", "mean"), ("rmse", "mean"), ("mae", "count"), ("missing_months", "sum")])
+        .to_pylist()
+    )
+
+
+def segment_columns(findings: Findings) -> list[str]:
+    if findings.segment_errors is None:
+        return []
+    return [name for name in findings.segment_errors.column_names if name not in findings.errors.column_names]
+
+
+def _distinct(table: pa.Table | None, column: str) -> list[str]:
+    if table is None or table.num_rows == 0:
+        return []
+    return sorted(pc.unique(table[column].cast(pa.string())).to_pylist())
