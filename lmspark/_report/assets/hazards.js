@@ -6,7 +6,7 @@ function addHazardPanels(datasets) {
   const shown = datasets.length > 1 ? datasets.slice(1) : datasets;
   return shown.map((dataset) => {
     const rows = dataset.rows === null ? null : `${thousands(dataset.rows)} rows`;
-    const detail = [dataset.method, rows].filter(Boolean).join(" · ");
+    const detail = [dataset.method !== dataset.name && dataset.method, rows].filter(Boolean).join(" · ");
     return { position: datasets.indexOf(dataset), chart: addPanel(byId("hazard-panels"), dataset.name, detail) };
   });
 }
@@ -58,7 +58,15 @@ function band({ points, colour }, alpha) {
   return [{ ...outline, mode: "none", fill: "toself", fillcolor: colour + alpha, hoverinfo: "skip" }];
 }
 
-function drawHazards(panels, found, { difference, binomial }) {
+function rangeOf(traces) {
+  const heights = traces.flatMap((trace) => trace.y);
+  const low = heights.reduce((a, b) => Math.min(a, b), 0);
+  const high = heights.reduce((a, b) => Math.max(a, b), 0);
+  const pad = 0.04 * (high - low) || 0.001;
+  return [low - pad, high + pad];
+}
+
+function drawHazards(panels, found, { shared, difference, binomial }) {
   const baseline = new Map(difference ? found[0].points.map((point) => [point.step, point.hazard]) : []);
   const curves = found.map((curve) => placed(curve, baseline));
   const original = curves[0];
@@ -69,14 +77,10 @@ function drawHazards(panels, found, { difference, binomial }) {
     ...(position > 0 ? [hazardLine(curves[position], 1)] : []),
   ]);
 
-  const heights = traces.flat().flatMap((trace) => trace.y);
-  const low = heights.reduce((a, b) => Math.min(a, b), 0);
-  const high = heights.reduce((a, b) => Math.max(a, b), 0);
-  const pad = 0.04 * (high - low) || 0.001;
   const drawn = panels.map(({ chart, position }, panel) =>
     draw(chart, traces[panel], {
       xaxis: monthAxis(lastStep(curves)),
-      yaxis: { range: [low - pad, high + pad], tickformat: ".3~p" },
+      yaxis: { range: rangeOf(shared ? traces.flat() : traces[panel]), tickformat: ".3~p" },
       message: curves[position].points.length ? null : "Nobody at risk at this landmark",
     }),
   );

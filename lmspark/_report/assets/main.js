@@ -9,8 +9,9 @@ async function showEstimates(data) {
   const curvesAt = await unpackCurves(data);
   const chosen = () => curvesAt(byId("landmark").selectedIndex, byId("event").selectedIndex);
   const panels = addHazardPanels(data.datasets);
-  await redrawOn(["landmark", "event", "difference", "binomial"], () =>
-    drawHazards(panels, chosen(), { difference: byId("difference").checked, binomial: byId("binomial").checked }),
+  const options = ["shared", "difference", "binomial"];
+  await redrawOn(["landmark", "event", ...options], () =>
+    drawHazards(panels, chosen(), Object.fromEntries(options.map((id) => [id, byId(id).checked]))),
   );
   await redrawOn(["landmark", "event"], () => drawIncidence(chosen()));
 
