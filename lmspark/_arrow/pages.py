@@ -1,0 +1,111 @@
+"""Parquet pages made straight from runs, without first expanding them to rows.
+
+In a stack, a column either repeats one value (the id, the landmark, a covariate at the landmark) or walks
+along a short table (the month, the counter, a monthly covariate). Parquet's dictionary encoding can say
+the first in two or three bytes, and the second is a copy of a slice of codes. So the work goes by
+stacks, where a general writer's goes by rows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from lmspark._arrow.thrift import varint
+
+
+class Runs(NamedTuple):
+    """A column whose i-th run is `lengths[i]` rows that begin at `values[starts[i]]`."""
+
+    values: pa.Array
+    starts: np.ndarray
+    lengths: np.ndarray
+    walks: bool = False  # each row takes the next value, rather than the same
+
+    def expand(self) -> pa.Array:
+        index = count_from(self.starts, self.lengths) if self.walks else self.starts.repeat(self.lengths)
+        return self.values.take(index)
+
+
+def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.ndarray:
+    """start, start + step, ... for `lengths` numbers after each start."""
+    before = (np.cumsum(lengths) - lengths) * step
+    return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)
+
+
+def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
+    """The dictionary and the body of one data page."""
+    starts, lengths = (runs.starts, runs.lengths) if runs.walks else _merge(runs.starts, runs.lengths)
+    low, high = starts.min(), (starts + lengths if runs.walks else starts + 1).max()
+    coded, starts = runs.values[low:high].dictionary_encode(), starts - low
+    codes = coded.indices.fill_null(0).to_numpy()
+
+    levels = _run_length(np.ones(1, int), lengths.sum(keepdims=True), 1) if nullable else b""
+    if coded.null_count:
+        valid = coded.is_valid().to_numpy(zero_copy_only=False)
+        if runs.walks:
+            bits = np.packbits(_slices(valid.view(np.uint8), starts, lengths), bitorder="little")
+            levels = varint(len(bits) << 1 | 1) + bits.tobytes()
+            rank = np.concatenate([[0], valid.cumsum()])
+            codes, starts, lengths = codes[valid], rank[starts], rank[starts + lengths] - rank[starts]
+        else:
+            levels = _run_length(valid[starts], lengths, 1)
+            starts, lengths = starts[valid[starts]], lengths[valid[starts]]
+    head = [len(levels).to_bytes(4, "little"), levels] if nullable else []
+
+    bits_needed = max(1, (len(coded.dictionary) - 1).bit_length())
+    if not runs.walks or not lengths.any():
+        body = [bytes([bits_needed]), _run_length(codes[starts], lengths, bits_needed)]
+        return coded.dictionary, b"".join(head + body)
+    # Whole bytes for each code, so that slices can be copied and zstd finds the repeats.
+    size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
+    packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
+    groups, padding = -(-len(packed) // (8 * size)), bytes(-len(packed) % (8 * size))
+    return coded.dictionary, b"".join([*head, bytes([8 * size]), varint(groups << 1 | 1), packed.data, padding])
+
+
+def plain(values: pa.Array) -> bytes:
+    """The body of a dictionary page."""
+    if values.type == pa.string():
+        return b"".join(len(v).to_bytes(4, "little") + v for v in values.cast(pa.binary()).to_pylist())
+    return (values.view(pa.int32()) if values.type == pa.date32() else values).to_numpy().tobytes()
+
+
+def _merge(keys: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join neighbouring runs that have one key."""
+    changes = np.flatnonzero(keys[1:] != keys[:-1]) + 1
+    if len(changes) >= len(keys) - 1:
+        return keys, lengths
+    firsts = np.concatenate([[0], changes])
+    return keys[firsts], np.add.reduceat(lengths, firsts)
+
+
+def _run_length(codes: np.ndarray, lengths: np.ndarray, bits: int) -> bytes:
+    """Each run as a varint of twice its length, then its code. Both fit one 64-bit word."""
+    codes, lengths = _merge(codes, lengths)
+    rest = lengths << 1
+    word, shift = rest & 0x7F, np.full(len(rest), 8)
+    for byte in (1, 2, 3):
+        rest = rest >> 7
+        more = rest > 0
+        if not more.any():
+            break
+        word |= more * (1 << 8 * byte - 1) | (rest & 0x7F) << 8 * byte
+        shift += 8 * more
+    word |= codes.astype(np.int64) << shift
+    starts = np.arange(0, 8 * len(word), 8)
+    return _slices(word.astype("<i8", copy=False).view(np.uint8), starts, (shift + bits + 7) >> 3).tobytes()
+
+
+def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """`data[start : start + length]` for each pair, joined, at the speed of memcpy.
+
+    The slices are laid out as the odd items of a binary array, and Arrow's `take` copies those. The even
+    items run from one slice's end to the next one's start, perhaps backwards, and are never read.
+    """
+    count = len(starts)
+    offsets = np.empty(2 * count + 2, np.int32)
+    offsets[0], offsets[1:-1:2], offsets[2:-1:2], offsets[-1] = 0, starts, starts + lengths, len(data)
+    items = pa.Array.from_buffers(pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+    joined = items.take(np.arange(1, 2 * count, 2, dtype=np.int32)).buffers()[2]
+    return np.frombuffer(joined, np.uint8, int(lengths.sum()))

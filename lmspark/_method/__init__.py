@@ -1,0 +1,1 @@
+"""The method: DataFrames in, DataFrames out. No paths, no config file, no session building."""

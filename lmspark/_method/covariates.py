@@ -1,0 +1,62 @@
+"""The covariates that stacks carry, and where each comes from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError, suggest
+from lmspark._method.months import as_number
+from lmspark._method.names import LOANS, PANEL, STACKS, clear_of
+
+Macro = dict[str, dict[int, float]]  # series name -> month -> value, with the lag applied
+
+
+class Covariate(NamedTuple):
+    column: str  # its name in the stacks
+    source: str  # its name in loans, panel or the macro series
+    fixed: bool
+    at_landmark: bool
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Every covariate on offer. A fixed one hides a monthly one of the same name."""
+
+    loans: Sequence[str]
+    panel: Sequence[str] = ()
+    macro: Macro = field(default_factory=dict)
+
+    def find(self, name: str, at_landmark: bool = False) -> Covariate:
+        fixed = set(self.loans) - set(LOANS.names)
+        stored = fixed | (set(self.panel) - (set(PANEL.names) - {"age"}))
+        if name in self.macro and name in stored:
+            raise LmsparkError(f"{name} is both a macro series and a column of the input. Rename the series.")
+        if name not in stored and name not in self.macro:
+            raise LmsparkError(
+                f"There is no covariate named {name}. {suggest(name, stored | set(self.macro))} "
+                "An agency's fixed covariates need its origination or acquisition file in the input."
+            )
+        column = f"{name}_at_landmark" if at_landmark else clear_of(name, STACKS.names)
+        return Covariate(column, name, name in fixed, at_landmark)
+
+    def choose(self, covariates: Sequence[str], at_landmark: Sequence[str]) -> list[Covariate]:
+        chosen = [self.find(name) for name in covariates] + [self.find(name, True) for name in at_landmark]
+        columns = [covariate.column for covariate in chosen]
+        for column in columns:
+            if columns.count(column) > 1:
+                raise LmsparkError(f"The stacks would have two columns named {column}. Ask for it once.")
+        return chosen
+
+
+def with_macro(panel: DataFrame, macro: Macro) -> DataFrame:
+    """The panel with a column for each series."""
+    for name, series in macro.items():
+        first = min(series)
+        values = np.array([series.get(month, np.nan) for month in range(first, max(series) + 1)])
+        value = F.get(F.lit(values), as_number("month") - first)
+        panel = panel.withColumn(name, F.nanvl(value, F.lit(None)))
+    return panel

@@ -1,0 +1,47 @@
+"""Which months may be landmarks, and how far a stack reaches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError
+from lmspark._method.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """A grid of every `every`-th month from `first` to `last`, with stacks of at most `horizon` rows."""
+
+    first: int = FIRST_MONTH
+    last: int = LAST_MONTH
+    every: int = 1
+    horizon: int = MAX_HISTORY
+
+    def __post_init__(self) -> None:
+        for key, months in (("horizon", self.horizon), ("landmarks.every", self.every)):
+            if not 1 <= months <= MAX_HISTORY:
+                raise LmsparkError(f"{key} is {months}. Give a number of months from 1 to {MAX_HISTORY}.")
+        if self.first > self.last:
+            raise LmsparkError("landmarks.from is later than landmarks.to. Swap them.")
+
+    def holds(self, month: np.ndarray) -> np.ndarray:
+        inside = (month >= self.first) & (month <= self.last)
+        return inside if self.every == 1 else inside & ((month - self.first) % self.every == 0)
+
+    def holds_column(self, month: Column) -> Column:
+        return month.between(self.first, self.last) & ((month - self.first) % self.every == 0)
+
+    def within(self, entry: np.ndarray, exit_: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first landmark of each history, and how many it has."""
+        start = np.maximum(entry, self.first)
+        start = start + (self.first - start) % self.every
+        return start, np.maximum((np.minimum(exit_, self.last) - start) // self.every + 1, 0)
+
+    def end(self, landmark: np.ndarray | int, exit_: np.ndarray) -> np.ndarray:
+        """The last month of a stack."""
+        return np.minimum(exit_, landmark + (self.horizon - 1))
+
+    def end_column(self, landmark: Column, exit_: Column) -> Column:
+        return F.least(exit_, landmark + (self.horizon - 1))

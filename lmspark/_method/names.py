@@ -1,0 +1,38 @@
+"""The names and column types that every layer shares."""
+
+import pyarrow as pa
+
+SURVIVAL = "survival"
+ORIGINAL = "original"
+SUPER = "super"
+PARTITION = "origination_month"
+
+
+def _schema(**columns: pa.DataType) -> pa.Schema:
+    return pa.schema(columns.items())
+
+
+_TEXT, _MONTH = pa.string(), pa.date32()
+
+LOANS = _schema(id=_TEXT, origination_month=_MONTH, entry_month=_MONTH, exit_month=_MONTH, status=_TEXT)
+PANEL = _schema(id=_TEXT, origination_month=_MONTH, month=_MONTH, age=pa.int32(), status=_TEXT)
+REJECTS = _schema(id=_TEXT, reason=_TEXT, detail=_TEXT)
+STACKS = _schema(
+    id=_TEXT,
+    origination_month=_MONTH,
+    landmark=_MONTH,
+    month=_MONTH,
+    month_after_landmark=pa.int32(),
+    status=_TEXT,
+    weight=pa.float64(),
+)
+CHECKS = _schema(name=_TEXT, table=_TEXT, passed=pa.bool_(), expected=_TEXT, found=_TEXT)
+
+
+def table_of(dataset: str) -> str:
+    return "super_dataset" if dataset == SUPER else f"sample_{dataset}"
+
+
+def clear_of(name: str, taken: list[str]) -> str:
+    """A covariate's name beside columns of ours: a patient's `weight` becomes `weight_covariate`."""
+    return f"{name}_covariate" if name in taken else name

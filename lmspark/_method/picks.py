@@ -1,0 +1,33 @@
+"""Picks: the (loan, landmark, weight) triples that samplers choose and the stacker expands."""
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._method.months import as_number
+
+# Part of what a seed means: another number here gives other samples.
+_DRAW_PARTITIONS = 16
+
+
+def histories(loans: DataFrame) -> DataFrame:
+    """Loans as the samplers see them, with `entry` and `exit` as month numbers."""
+    entry, exit_ = as_number("entry_month").alias("entry"), as_number("exit_month").alias("exit")
+    return loans.select("id", "origination_month", entry, exit_, "status")
+
+
+def every_landmark(loans: DataFrame, spacing: int = 1) -> DataFrame:
+    return loans.withColumn("landmark", F.explode(F.sequence("entry", "exit", F.lit(spacing))))
+
+
+def weighted(chosen: DataFrame, weight: Column) -> DataFrame:
+    return chosen.select("id", "origination_month", "landmark", weight.cast("double").alias("weight"))
+
+
+def in_draw_order(loans: DataFrame) -> DataFrame:
+    """`sampleBy` draws by partition and row order, so both are fixed, whatever the cores or the files."""
+    return loans.repartition(_DRAW_PARTITIONS, "id").sortWithinPartitions("id")
+
+
+def chance(seed: int, *columns: str) -> Column:
+    """A uniform number in [0, 1) that depends only on the seed and the columns' values."""
+    return F.shiftrightunsigned(F.xxhash64(F.lit(seed), *columns), 11) / float(1 << 53)

@@ -1,0 +1,50 @@
+"""Backward sampling: whole loans, stratified by how and when they end, with rare endings favoured."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError
+from lmspark._method.census import Census
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.picks import every_landmark, in_draw_order, weighted
+from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
+
+TABLE_4 = (
+    (100, 1.0), (500, 0.9), (1000, 0.8), (2000, 0.7), (3000, 0.6),
+    (4000, 0.5), (5000, 0.4), (6000, 0.3), (7000, 0.2), (inf, 0.1),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Backward(Sampler):
+    schedule: tuple[tuple[float, float], ...] = TABLE_4
+    design = Design.WHOLE_LOANS
+
+    def __post_init__(self) -> None:
+        counts = [count for count, _ in self.schedule]
+        if counts[-1:] != [inf] or not all(low < high for low, high in pairwise(counts)):
+            raise LmsparkError("schedule needs rising counts and inf last, such as [[100, 1], [inf, 0.1]].")
+        for _, fraction in self.schedule:
+            check_fraction("schedule: a fraction", fraction)
+
+    def _fractions(self, census: Census) -> np.ndarray:
+        """A fraction for each cell of the size table."""
+        counts, fractions = np.array(self.schedule, float).T
+        return fractions[np.searchsorted(counts, census.sizes())]
+
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        statuses, fractions = draw.census.statuses, self._fractions(draw.census).ravel()
+        status = F.array_position(F.lit(list(statuses)), F.col("status")).cast("int") - 1
+        cell = (F.col("exit") - draw.census.months.start) * len(statuses) + status
+        by_cell = dict(enumerate(fractions.tolist()))
+        chosen = in_draw_order(loans).withColumn("cell", cell).sampleBy("cell", by_cell, draw.seed)
+        return weighted(every_landmark(chosen), 1 / F.lit(fractions)[F.col("cell")])
+
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        weights, first = 1 / self._fractions(census), census.months.start
+        return lambda stacks: weights[stacks.exit - first, stacks.status]

@@ -1,0 +1,66 @@
+"""Balanced sampling: a fixed number of stacks from each (landmark, last month, last status).
+
+A stratum's weights add up to its size, so every landmark's hazards equal the original's.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError
+from lmspark._method.census import Census, stratum_key, stratum_of, stratum_parts
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.picks import chance, every_landmark, weighted
+from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
+from lmspark._method.samplers.budget import allocate
+
+
+@dataclass(frozen=True)
+class Balanced(Sampler):
+    rows: int
+    design = Design.STRATIFIED
+
+    def _strata(self, census: Census, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each stratum's key, its size, and how many of its stacks to take."""
+        key, size = census.strata(landmarks)
+        landmark, end, status = stratum_parts(key)
+        length = end - landmark + 1
+        smallest = max(int(np.minimum(size, 2) @ length), 1)
+        if self.rows < smallest:
+            raise LmsparkError(
+                f"rows is {self.rows}, too few for two stacks from each stratum. The smallest budget that "
+                f"works is {smallest}. A stack.horizon or a stack.landmarks grid lowers it."
+            )
+        return key, size, allocate(self.rows, size, length, status)
+
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        key, size, take = self._strata(draw.census, draw.landmarks)
+        # Only stacks below this hash are ranked. The odds that fewer than `take` are, are under 1e-13,
+        # and `verify` would say so.
+        cutoff = (take + 8 * np.sqrt(take) + 30) / size
+        strata = loans.sparkSession.createDataFrame(
+            pa.table({"stratum": key, "take": take, "weight": size / take, "cutoff": cutoff})
+        )
+        code = F.array_position(F.lit(list(draw.census.statuses)), F.col("status")) - 1
+        landmark = F.col("landmark").cast("long")
+        end = draw.landmarks.end_column(landmark, F.col("exit"))
+        last_status = F.when(end == F.col("exit"), F.col("code")).otherwise(0)
+        rank = F.row_number().over(Window.partitionBy("stratum").orderBy("hash", "id"))
+        chosen = (
+            every_landmark(loans.withColumn("code", code))
+            .withColumn("stratum", stratum_key(landmark, end, last_status))  # type: ignore[arg-type]
+            .withColumn("hash", chance(draw.seed, "id", "landmark"))
+            .join(F.broadcast(strata), "stratum", "inner")
+            .where(F.col("hash") < F.col("cutoff"))
+            .withColumn("rank", rank)
+            .where(F.col("rank") <= F.col("take"))
+        )
+        return weighted(chosen, F.col("weight"))
+
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        key, size, take = self._strata(census, landmarks)
+        weights = size / take
+        return lambda stacks: weights[np.searchsorted(key, stratum_of(stacks, landmarks))]

@@ -1,0 +1,69 @@
+"""What a sampler is."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import ClassVar
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError
+from lmspark._method.census import Census, Stacks
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.picks import histories
+
+Weigher = Callable[[Stacks], np.ndarray]
+
+
+class Design(Enum):
+    """What is left to chance. The spread of the row count, the error bars and `verify` follow from it."""
+
+    EVERYTHING = auto()
+    SYSTEMATIC = auto()
+    EACH_STACK = auto()
+    ONE_PER_LOAN = auto()
+    WHOLE_LOANS = auto()
+    STRATIFIED = auto()
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What a sampler may know besides the loans."""
+
+    seed: int
+    census: Census
+    landmarks: Landmarks
+
+
+def seed_for(seed: int, name: str) -> int:
+    """Spark's streams for near seeds overlap, so each sample's seed is a hash."""
+    return int.from_bytes(hashlib.sha256(f"{seed}/{name}".encode()).digest()[:7], "big")
+
+
+def check_fraction(key: str, fraction: float) -> None:
+    if not 0 < fraction <= 1:
+        raise LmsparkError(f"{key} is {fraction:g}. Give a share above 0 and at most 1, such as 0.2.")
+
+
+class Sampler(ABC):
+    """A frozen dataclass whose fields are its config keys."""
+
+    design: ClassVar[Design]
+
+    @abstractmethod
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        """The picks from `picks.histories`."""
+
+    @abstractmethod
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        """The weight that a stack has if it is picked, and NaN if it cannot be.
+
+        It states the rule a second time and without Spark, for `plan` to predict and `verify` to check.
+        """
+
+    def picks(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        return self.choose(histories(loans), draw).where(draw.landmarks.holds_column(F.col("landmark")))

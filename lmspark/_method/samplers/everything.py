@@ -1,0 +1,23 @@
+"""The super dataset is the sampler that picks everything."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._method.census import Census
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.picks import every_landmark, weighted
+from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
+
+
+@dataclass(frozen=True)
+class Everything(Sampler):
+    design = Design.EVERYTHING
+
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        return weighted(every_landmark(loans), F.lit(1))
+
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        return lambda stacks: np.ones(len(stacks.landmark))

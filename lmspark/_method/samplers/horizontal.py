@@ -1,0 +1,41 @@
+"""Horizontal sampling: panel rows stratified by month, with a fraction for each month."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._method.census import Census
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.months import month_number
+from lmspark._method.picks import every_landmark, in_draw_order, weighted
+from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
+
+
+@dataclass(frozen=True)
+class Horizontal(Sampler):
+    fraction: float = 0.2
+    fractions: dict[str, float] = field(default_factory=dict)
+    design = Design.EACH_STACK
+
+    def __post_init__(self) -> None:
+        check_fraction("fraction", self.fraction)
+        for month, fraction in self.fractions.items():
+            month_number(month)
+            check_fraction(f"fractions.{month}", fraction)
+
+    def _by_month(self, census: Census) -> dict[int, float]:
+        # Every month is listed, because sampleBy silently drops a stratum that is not.
+        named = {month_number(month): fraction for month, fraction in self.fractions.items()}
+        return {month: float(named.get(month, self.fraction)) for month in census.months}
+
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        fractions = self._by_month(draw.census)
+        chosen = every_landmark(in_draw_order(loans)).sampleBy("landmark", fractions, draw.seed)
+        fraction = F.lit(np.array([*fractions.values()]))[F.col("landmark") - draw.census.months.start]
+        return weighted(chosen, 1 / fraction)
+
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        weights, first = 1 / np.array([*self._by_month(census).values()]), census.months.start
+        return lambda stacks: weights[stacks.landmark - first]

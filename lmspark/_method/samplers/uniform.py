@@ -1,0 +1,30 @@
+"""Uniform sampling: each loan's first month, then every `spacing`-th."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError
+from lmspark._method.census import Census
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.months import MAX_HISTORY
+from lmspark._method.picks import every_landmark, weighted
+from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
+
+
+@dataclass(frozen=True)
+class Uniform(Sampler):
+    spacing: int = 6
+    design = Design.SYSTEMATIC
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.spacing <= MAX_HISTORY:
+            raise LmsparkError(f"spacing is {self.spacing}. Give a number of months from 1 to {MAX_HISTORY}.")
+
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        return weighted(every_landmark(loans, self.spacing), F.lit(self.spacing))
+
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        return lambda stacks: np.where((stacks.landmark - stacks.entry) % self.spacing, np.nan, self.spacing)

@@ -1,0 +1,28 @@
+"""Vertical sampling: each panel row is a landmark with probability `fraction`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._method.census import Census
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.picks import chance, every_landmark, weighted
+from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
+
+
+@dataclass(frozen=True)
+class Vertical(Sampler):
+    fraction: float = 0.2
+    design = Design.EACH_STACK
+
+    def __post_init__(self) -> None:
+        check_fraction("fraction", self.fraction)
+
+    def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
+        chosen = every_landmark(loans).where(chance(draw.seed, "id", "landmark") < self.fraction)
+        return weighted(chosen, F.lit(1 / self.fraction))
+
+    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+        return lambda stacks: np.full(len(stacks.landmark), 1 / self.fraction)

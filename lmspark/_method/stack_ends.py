@@ -1,0 +1,26 @@
+"""Stack ends: a dataset's stacks counted by landmark, last month, last status and weight.
+
+The columns are `landmark` and `end` (month numbers), `status`, `weight` and `stacks`. Every count of
+stacked rows by landmark, month and status follows from them, and they are a few thousand rows.
+"""
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._method.months import as_number
+from lmspark._method.names import SURVIVAL
+
+
+def stack_ends(stacks: DataFrame) -> DataFrame:
+    """From stacked rows: each ends a stack, and cancels the end that the row before it claimed."""
+    rows = stacks.groupBy("landmark", "month", "status", "weight").count()
+    landmark, month, count = as_number("landmark"), as_number("month"), F.col("count")
+    ends = F.struct(month.alias("end"), F.col("status"), count.alias("stacks"))
+    cancels = F.struct((month - 1).alias("end"), F.lit(SURVIVAL).alias("status"), (-count).alias("stacks"))
+    return (
+        rows.select(landmark.alias("landmark"), "weight", F.inline(F.array(ends, cancels)))
+        .where(F.col("end") >= F.col("landmark"))
+        .groupBy("landmark", "end", "status", "weight")
+        .agg(F.sum("stacks").alias("stacks"))
+        .where(F.col("stacks") != 0)
+    )

@@ -1,0 +1,61 @@
+"""The stacker in plain DataFrame operations: the `spark` engine."""
+
+from collections.abc import Sequence
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._method.covariates import Covariate
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.months import as_date, as_number
+from lmspark._method.names import SURVIVAL
+
+_LOAN_GROUPS = 8  # lets one large origination month use several cores
+
+
+def named(column: str) -> Column:
+    """A column whose name is text, whatever dots or backticks it holds."""
+    return F.col("`" + column.replace("`", "``") + "`")
+
+
+def stack(
+    picks: DataFrame,
+    loans: DataFrame,
+    landmarks: Landmarks,
+    covariates: Sequence[Covariate] = (),
+    panel: DataFrame | None = None,
+) -> DataFrame:
+    """Expand each pick to its loan's rows from the landmark on. No expanded row is shuffled."""
+    fixed = [named(c.source).alias(f"c{i}") for i, c in enumerate(covariates) if c.fixed]
+    monthly = [named(c.source).alias(f"c{i}") for i, c in enumerate(covariates) if not c.fixed]
+    entry, exit_ = as_number("entry_month").alias("entry"), as_number("exit_month").alias("exit")
+    histories = loans.select("id", "origination_month", entry, exit_, "status", *fixed)
+    if monthly and panel is not None:
+        months = F.sort_array(F.collect_list(F.struct("month", *monthly))).alias("months")
+        histories = histories.join(panel.groupBy("id").agg(months), "id", "inner")
+
+    landmark, month = F.col("landmark"), F.col("month")
+    picks_of_loan = picks.groupBy("id").agg(F.collect_list(F.struct("landmark", "weight")).alias("picks"))
+    rows = (
+        histories.join(picks_of_loan, "id", "inner")
+        .repartition("origination_month", F.pmod(F.hash("id"), F.lit(_LOAN_GROUPS)))
+        .sortWithinPartitions("origination_month", "entry", "exit", "id")
+        .select("*", F.inline("picks"))
+        .withColumn("month", F.explode(F.sequence(landmark, landmarks.end_column(landmark, F.col("exit")))))
+    )
+
+    def value(i: int, covariate: Covariate) -> Column:
+        if covariate.fixed:
+            return F.col(f"c{i}")
+        return F.col("months")[(landmark if covariate.at_landmark else month) - F.col("entry")][f"c{i}"]
+
+    return rows.select(
+        "id",
+        "origination_month",
+        as_date(landmark).alias("landmark"),
+        as_date(month).alias("month"),
+        (month - landmark + 1).alias("month_after_landmark"),
+        F.when(month == F.col("exit"), F.col("status")).otherwise(SURVIVAL).alias("status"),
+        "weight",
+        *(value(i, covariate).alias(covariate.column) for i, covariate in enumerate(covariates)),
+    )
