@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from lmspark._arrow.files import TableFiles
+from lmspark._arrow.files import DamagedFileError, TableFiles
 from lmspark._arrow.histories import Book, Histories
-from lmspark._arrow.pages import count_from
 from lmspark._arrow.segments import Segments
 from lmspark._arrow.slices import Slice
 from lmspark._arrow.spans import Spans, spans_of
@@ -18,6 +17,7 @@ from lmspark._method.census import stratum_key, stratum_of
 from lmspark._method.cleaning import values_differ
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.months import count_from
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import Design, Weigher
 
@@ -56,6 +56,13 @@ class Auditor:
     segments: Segments
 
     def audit(self, part: Slice, audit: Audit) -> None:
+        try:
+            self._audit(part, audit)
+        except DamagedFileError as error:
+            audit.faults["files"] += 1
+            audit.examples["files"] = error.path
+
+    def _audit(self, part: Slice, audit: Audit) -> None:
         loans = Histories(self.book, part, [*self.covariates, *self.segments.covariates])
         stacks_at = np.zeros(loans.panel_rows, np.int64)  # how many stacks begin at each panel row
         loose_ends = np.zeros(len(loans.ids), np.uint64)
@@ -76,7 +83,9 @@ class Auditor:
         audit.note("whole_stacks", loose_ends != 0, loans.ids)
         audit.note("landmarks", self._wrongly_picked(loans, stacks_at), loans.ids)
 
-    def _sound(self, spans: Spans, batch: pa.RecordBatch, loans: Histories, part: Slice, audit: Audit) -> Spans:
+    def _sound(
+        self, spans: Spans, batch: pa.RecordBatch, loans: Histories, part: Slice, audit: Audit
+    ) -> Spans:
         """The spans whose rows the super dataset has. The others are noted."""
         ids, unknown = batch["id"], spans.loan < 0
         if unknown.any():

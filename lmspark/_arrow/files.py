@@ -18,6 +18,15 @@ from lmspark._method.names import PARTITION
 _BATCH_ROWS = 1 << 18
 
 
+class DamagedFileError(LmsparkError):
+    @property
+    def path(self) -> str:
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        return f"{self.path} is missing or damaged. Rebuild its table with: lmspark run --force"
+
+
 class DataFile(NamedTuple):
     path: str  # below the table's folder
     month: int | None  # its partition
@@ -47,11 +56,8 @@ class TableFiles:
                 stored = [name for name in columns if name in reader.schema_arrow.names]
                 for batch in reader.iter_batches(_BATCH_ROWS, columns=stored, use_threads=False):
                     yield pa.record_batch({n: _column(batch, n, kind, file) for n, kind in types.items()})
-        except (OSError, pa.ArrowInvalid) as error:
-            raise LmsparkError(
-                f"{self.folder}/{file.path} is missing or damaged ({str(error).splitlines()[0]}). "
-                "Rebuild the table with: lmspark run --force"
-            ) from None
+        except (OSError, pa.ArrowException):
+            raise DamagedFileError(f"{self.folder}/{file.path}") from None
 
     def read(self, columns: Sequence[str] | None = None, part: Slice | None = None) -> pa.Table:
         """The whole table, or the rows of one slice."""
@@ -91,3 +97,11 @@ def _column(batch: pa.RecordBatch, name: str, kind: pa.DataType, file: DataFile)
     if name == PARTITION and file.month is not None:
         return to_dates(np.full(len(batch), file.month))
     return batch[name].cast(kind) if name in batch.schema.names else pa.nulls(len(batch), kind)
+
+
+# A task's answer. Spark keeps one answer a task, so the files of a failed attempt are never committed.
+WRITTEN = pa.schema({"path": pa.string(), "month": pa.int64(), "rows": pa.int64(), "size": pa.int64()})
+
+
+def written(files: Sequence[DataFile]) -> pa.RecordBatch:
+    return pa.RecordBatch.from_pylist([file._asdict() for file in files], WRITTEN)

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._arrow.files import TableFiles
-from lmspark._arrow.pages import Runs, count_from
+from lmspark._arrow.pages import Runs
 from lmspark._arrow.slices import Slice
 from lmspark._method.census import CENSUS_COLUMNS, Stacks
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import from_dates
+from lmspark._method.months import count_from, from_dates
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,12 @@ class Histories:
         return np.repeat(np.arange(len(count)), count), count_from(first, count, landmarks.every)
 
     def covariate(
-        self, covariate: Covariate, loan: np.ndarray, landmark: np.ndarray, first: np.ndarray, lengths: np.ndarray
+        self,
+        covariate: Covariate,
+        loan: np.ndarray,
+        landmark: np.ndarray,
+        first: np.ndarray,
+        lengths: np.ndarray,
     ) -> Runs:
         """Its values over `lengths` rows of each stack, from month `first` on."""
         values = self._values[covariate.source]

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark._arrow.thrift import varint
+from lmspark._method.months import count_from
 
 
 class Runs(NamedTuple):
@@ -25,12 +26,6 @@ class Runs(NamedTuple):
     def expand(self) -> pa.Array:
         index = count_from(self.starts, self.lengths) if self.walks else self.starts.repeat(self.lengths)
         return self.values.take(index)
-
-
-def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.ndarray:
-    """start, start + step, ... for `lengths` numbers after each start."""
-    before = (np.cumsum(lengths) - lengths) * step
-    return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)
 
 
 def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
@@ -61,7 +56,9 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
     size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
     packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
     groups, padding = -(-len(packed) // (8 * size)), bytes(-len(packed) % (8 * size))
-    return coded.dictionary, b"".join([*head, bytes([8 * size]), varint(groups << 1 | 1), packed.data, padding])
+    return coded.dictionary, b"".join(
+        [*head, bytes([8 * size]), varint(groups << 1 | 1), packed.data, padding]
+    )
 
 
 def plain(values: pa.Array) -> bytes:
@@ -106,6 +103,8 @@ def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.nda
     count = len(starts)
     offsets = np.empty(2 * count + 2, np.int32)
     offsets[0], offsets[1:-1:2], offsets[2:-1:2], offsets[-1] = 0, starts, starts + lengths, len(data)
-    items = pa.Array.from_buffers(pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+    items = pa.Array.from_buffers(
+        pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    )
     joined = items.take(np.arange(1, 2 * count, 2, dtype=np.int32)).buffers()[2]
     return np.frombuffer(joined, np.uint8, int(lengths.sum()))

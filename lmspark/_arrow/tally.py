@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.census import MAX_STATUSES, MONTH_CODES, stratum_parts
+from lmspark._method.census import MAX_STATUSES, MONTH_CODES
+from lmspark._method.stack_ends import ends_table
 
 _STRATA = MONTH_CODES * MONTH_CODES * MAX_STATUSES
 _SCHEMA = pa.schema({"key": pa.int64(), "weight": pa.float64(), "stacks": pa.int64()})
@@ -16,7 +17,9 @@ class Tally:
         self._tables = [_SCHEMA.empty_table()]
         self._waiting = 0
 
-    def add(self, segment: np.ndarray | int, stratum: np.ndarray, weight: np.ndarray, stacks: np.ndarray) -> None:
+    def add(
+        self, segment: np.ndarray | int, stratum: np.ndarray, weight: np.ndarray, stacks: np.ndarray
+    ) -> None:
         self._append(pa.table([stratum + segment * _STRATA, weight, stacks], schema=_SCHEMA))
 
     def merge(self, other: "Tally") -> None:
@@ -44,20 +47,10 @@ class Tally:
 
     def ends(self, statuses: tuple[str, ...], by_segment: bool = False) -> pa.Table:
         """The method's stack ends, with `segment`."""
-        segment, stratum = np.divmod(self.settle()["key"].to_numpy(), _STRATA)
-        table = self.settle()
+        key, weight, stacks = (column.to_numpy() for column in self.settle().columns)
+        segment, stratum = np.divmod(key, _STRATA)
         if segment.any() and not by_segment:
             pooled = Tally()
-            pooled.add(0, stratum, table["weight"].to_numpy(), table["stacks"].to_numpy())
+            pooled.add(0, stratum, weight, stacks)
             return pooled.ends(statuses)
-        landmark, end, status = stratum_parts(stratum)
-        return pa.table(
-            {
-                "segment": segment.astype(np.int32),
-                "landmark": landmark.astype(np.int32),
-                "end": end.astype(np.int32),
-                "status": pa.array(statuses).take(status),
-                "weight": table["weight"],
-                "stacks": table["stacks"],
-            }
-        )
+        return ends_table(segment, stratum, weight, stacks, statuses)

@@ -55,6 +55,12 @@ def from_dates(dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return months_of_days(days_of(dates))
 
 
+def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.ndarray:
+    """start, start + step, ... for `lengths` numbers after each start."""
+    before = (np.cumsum(lengths) - lengths) * step
+    return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)
+
+
 def as_number(date: str) -> Column:
     return (F.year(date) - 1970) * 12 + F.month(date) - 1
 

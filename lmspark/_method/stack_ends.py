@@ -4,11 +4,34 @@ The columns are `landmark` and `end` (month numbers), `status`, `weight` and `st
 stacked rows by landmark, month and status follows from them, and they are a few thousand rows.
 """
 
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._method.census import Census, stratum_parts
+from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import as_number
 from lmspark._method.names import SURVIVAL
+
+
+def ends_table(
+    segment: np.ndarray,
+    stratum: np.ndarray,
+    weight: np.ndarray,
+    stacks: np.ndarray,
+    statuses: tuple[str, ...],
+) -> pa.Table:
+    landmark, end, status = stratum_parts(stratum)
+    numbers = {"segment": segment, "landmark": landmark, "end": end}
+    columns = {name: values.astype(np.int32) for name, values in numbers.items()}
+    return pa.table(columns | {"status": pa.array(statuses).take(status), "weight": weight, "stacks": stacks})
+
+
+def original_ends(census: Census, landmarks: Landmarks) -> pa.Table:
+    """From the unstacked loans, in closed form."""
+    stratum, stacks = census.strata(landmarks)
+    return ends_table(np.zeros(len(stacks)), stratum, np.ones(len(stacks)), stacks, census.statuses)
 
 
 def stack_ends(stacks: DataFrame) -> DataFrame:

@@ -1,0 +1,3 @@
+from lmspark._cli.main import main
+
+raise SystemExit(main())

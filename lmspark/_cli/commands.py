@@ -1,0 +1,229 @@
+"""The commands."""
+
+import datetime as dt
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+from lmspark._cli import printing
+from lmspark._cli.display import Terminal, say
+from lmspark._cli.failures import explain
+from lmspark._cli.options import Force, Json, Shared, with_shared_flags
+from lmspark._errors import LmsparkError, suggest
+from lmspark._method.months import month_number
+from lmspark._method.names import SUPER
+from lmspark._pipeline import demo as demo_data
+from lmspark._pipeline import plan as planning
+from lmspark._pipeline import summary, views
+from lmspark._pipeline.context import Context
+from lmspark._pipeline.datasets import dataset_names, stage_of
+from lmspark._pipeline.doctor import examinations
+from lmspark._pipeline.report import write_report
+from lmspark._pipeline.runner import all_stages, require, run_stages
+from lmspark._pipeline.vacuum import vacuum as reclaim
+from lmspark._spark.jars import jars as fetch_jars
+from lmspark._synth import synthesize
+
+app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"lmspark {version('lmspark')}")
+        raise Exit
+
+
+@app.callback()
+def _lmspark(
+    _: Annotated[
+        bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Turn monthly histories into landmark datasets. Start with `lmspark demo`."""
+
+
+def _print(result: dict[str, Any], as_json: bool, for_people: Callable[[dict[str, Any]], None]) -> None:
+    print(json.dumps(result, indent=2)) if as_json else for_people(result)
+
+
+def _run(context: Context, stages: Sequence[str], as_json: bool) -> None:
+    result = summary.run_summary(context, run_stages(context, stages))
+    _print(result, as_json, printing.print_summary)
+    if not result["passed"]:
+        raise Exit(1)
+
+
+@app.command()
+@with_shared_flags
+def demo(shared: Shared, force: Force = False) -> None:
+    """Run everything on a small synthetic twin of the paper's data, and write the report."""
+    flags = shared.flags
+    if flags.inputs:
+        raise LmsparkError("The demo makes its own input. For your files, use: lmspark run --input PATH")
+    if not flags.conf:
+        settings = [*demo_data.SETTINGS, *flags.sets]
+        flags = replace(flags, sets=["warehouse=lmspark-demo", *settings], inputs=[demo_data.INPUT])
+    context = replace(shared, flags=flags).open(force)
+    demo_data.prepare_demo(context)
+    _run(context, list(all_stages(context.config)), as_json=False)
+    write_report(context, out := Path(context.warehouse.folder, "report.html"))
+    say(f"The data are synthetic. Open the report: {out}", "bold")
+
+
+@app.command()
+@with_shared_flags
+def run(shared: Shared, force: Force = False, as_json: Json = False) -> None:
+    """Run every stage that is not fresh, and verify last."""
+    context = shared.open(force)
+    _run(context, list(all_stages(context.config)), as_json)
+
+
+def _one_stage(name: str, description: str) -> None:
+    def command(shared: Shared, force: Force = False, as_json: Json = False) -> None:
+        _run(shared.open(force), [name], as_json)
+
+    app.command(name, help=description)(with_shared_flags(command))
+
+
+_one_stage("clean", "Read the input into loans, panel and rejects.")
+_one_stage("sizes", "Count the panel by month and status.")
+_one_stage("stack", "Build or refresh the super dataset.")
+
+
+@app.command()
+@with_shared_flags
+def sample(
+    shared: Shared,
+    names: Annotated[
+        list[str] | None, Argument(metavar="[NAME]...", help="Default: all in the config.")
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Draw samples."""
+    context = shared.open(force)
+    chosen = dict.fromkeys(name.lower() for name in names or context.config.samples)
+    for name in chosen.keys() - context.config.samples.keys():
+        raise LmsparkError(
+            f"The config has no sample {name}. {suggest(name, context.config.samples)} "
+            "To add one, write, say, --set samples.balanced.rows=1000000."
+        )
+    _run(context, [stage_of(name) for name in chosen], as_json)
+
+
+_one_stage("hazards", "Compute the hazards of every dataset, landmark and event.")
+_one_stage("errors", "Compare each sample's hazards with the original's.")
+_one_stage("verify", "Check the stored rows, and exit 1 if a check fails.")
+
+
+@app.command()
+@with_shared_flags
+def plan(shared: Shared, as_json: Json = False) -> None:
+    """Say how large each dataset will be, without building any. Given input, it cleans first."""
+    context = shared.open()
+    if shared.flags.inputs or (shared.flags.conf and context.config.input.paths):
+        run_stages(context, ["clean"])
+    require(context, ["clean"])
+    datasets = planning.plan(context, dataset_names(context.config))
+    _print({"datasets": datasets, "free_bytes": planning.free_bytes(context)}, as_json, printing.print_plan)
+
+
+@app.command()
+@with_shared_flags
+def report(shared: Shared, out: Annotated[Path, Option(metavar="FILE")] = Path("report.html")) -> None:
+    """Write one offline HTML file."""
+    write_report(shared.open(), out)
+    say(f"Wrote {out}")
+
+
+@app.command()
+@with_shared_flags
+def show(
+    shared: Shared,
+    name: Annotated[str, Argument(help="A table, or date_aligned.")],
+    landmark: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this landmark.")] = None,
+    dataset: Annotated[
+        str | None, Option(help="Only this dataset. For date_aligned the default is super.")
+    ] = None,
+    event: Annotated[str | None, Option(help="Only this event.")] = None,
+    limit: Annotated[int, Option(min=0, help="At most this many rows; 0 for all.")] = 50,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """Print a table, or the date-aligned view of a landmark's cohort."""
+    context, month = shared.open(), month_number(landmark) if landmark else None
+    if name.replace("-", "_") == views.DATE_ALIGNED:
+        require(context, ["clean"])
+        rows = views.date_aligned_view(
+            context, dataset or SUPER, context.census.months[0] if month is None else month
+        )
+    else:
+        date = None if month is None else dt.date(1970 + month // 12, month % 12 + 1, 1)
+        wanted = {"landmark": date, "dataset": dataset, "event": event}
+        equal_to = {column: value for column, value in wanted.items() if value is not None}
+        rows = views.stored_rows(context, name, equal_to, limit + 1 if limit else None)
+    printing.print_table(rows.slice(0, limit or None), as_csv)
+    if 0 < limit < len(rows):
+        say(f"These are the first {limit} rows. --limit shows more.", "dim", stderr=True)
+
+
+@app.command()
+@with_shared_flags
+def status(shared: Shared, as_json: Json = False) -> None:
+    """Say what is fresh, stale or missing, and why."""
+    _print(summary.status(shared.open()), as_json, printing.print_status)
+
+
+@app.command()
+@with_shared_flags
+def vacuum(
+    shared: Shared,
+    keep_hours: Annotated[int, Option(min=0, help="Keep what was current this recently, for readers.")] = 168,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only count.")] = False,
+) -> None:
+    """Delete the files of old versions and of failed attempts."""
+    deleted = reclaim(shared.open(), keep_hours, dry_run)
+    printing.print_rows(["table", "files to delete" if dry_run else "files deleted"], deleted.items())
+
+
+@app.command()
+@with_shared_flags
+def doctor(shared: Shared) -> None:
+    """Say what is wrong with this machine, and with the warehouse if one is named."""
+    rows, flags = [], shared.flags
+    config = shared.open().config if flags.warehouse or flags.conf else None
+    for name, examine in examinations(config, shared.verbose):
+        try:
+            rows.append((name, "ok", examine()))
+        except Exception as error:
+            rows.append((name, "PROBLEM", explain(error)))
+    printing.print_rows(["check", "result", "found"], rows)
+    if any(result != "ok" for _, result, _ in rows):
+        raise Exit(2)
+
+
+@app.command()
+def synth(
+    scale: Annotated[float, Option(help="1 is the paper's size: 959,959 loans.")],
+    out: Annotated[Path, Option(metavar="DIR")],
+    seed: int = 1,
+) -> None:
+    """Write the synthetic twin of the paper's data as Freddie Mac files."""
+    with Terminal().working("synth"):
+        written = synthesize(scale, out, seed)
+    dirty = sum(written.dirty.values())
+    say(
+        f"Wrote {written.loans:,} synthetic loans of {written.rows:,} rows, and {dirty} for cleaning to reject:"
+    )
+    for file in written.files:
+        say(f"  {file}")
+
+
+@app.command()
+def jars(s3: Annotated[bool, Option("--s3", help="Also those for S3 (700 MB).")] = False) -> None:
+    """Fetch the spark engine's JARs if need be, and print their paths for spark-submit --jars."""
+    print(",".join(map(str, fetch_jars(s3))))

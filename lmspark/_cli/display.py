@@ -1,0 +1,77 @@
+"""Progress and warnings on standard error, results on standard output. Users' text is never markup."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from pyspark import SparkContext
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+
+def plain(text: object, style: str = "") -> Text:
+    """With control characters spelt out, so that an id cannot steer the terminal."""
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], str(text)), style)
+
+
+def console(stderr: bool = False) -> Console:
+    made = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 10_000  # a log or a pipe wraps nothing
+    return made
+
+
+def say(text: object = "", style: str = "", stderr: bool = False) -> None:
+    console(stderr).print(plain(text, style), soft_wrap=True)
+
+
+class Terminal:
+    """Says each thing once."""
+
+    def __init__(self) -> None:
+        self._console, self._said = console(stderr=True), set[str]()
+
+    def _once(self, message: str, style: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._console.print(plain(message, style), soft_wrap=True)
+
+    def notice(self, message: str) -> None:
+        self._once(f"Warning: {message}", "yellow")
+
+    def note(self, message: str) -> None:
+        self._once(message, "dim")
+
+    @contextmanager
+    def working(self, stage: str) -> Iterator[None]:
+        start, spinner = time.monotonic(), Spinner("dots")
+
+        def line() -> Table:
+            done, total = _tasks()
+            grid = Table.grid(padding=(0, 1))
+            bar = ProgressBar(total or None, done, width=24)
+            grid.add_row(spinner, plain(stage), bar, f"{time.monotonic() - start:.0f} s")
+            return grid
+
+        if self._console.is_terminal:
+            with Live(get_renderable=line, console=self._console, transient=True, refresh_per_second=4):
+                yield
+        else:
+            self._console.print(plain(f"{stage}: started"))
+            yield
+        self._console.print(plain(f"{stage}: done in {time.monotonic() - start:.1f} s", "green"))
+
+
+def _tasks() -> tuple[int, int]:
+    """Finished and all tasks of Spark's running stages."""
+    with suppress(Exception):  # a picture of progress must never fail a run
+        if context := SparkContext._active_spark_context:
+            tracker = context.statusTracker()
+            stages = [info for id_ in tracker.getActiveStageIds() if (info := tracker.getStageInfo(id_))]
+            return sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages)
+    return 0, 0

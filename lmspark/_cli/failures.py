@@ -1,0 +1,49 @@
+"""Any failure as one message with the cause and the fix."""
+
+import re
+
+from deltalake.exceptions import CommitFailedError, DeltaError
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+
+from lmspark._errors import LmsparkError
+from lmspark._storage import without_secrets
+
+_RERUN = "Every table is whole, and the same command resumes."
+_KNOWN = {
+    r"No space left on device|Disk quota exceeded|File too large": (
+        f"The disk is full. Free space in the warehouse (lmspark vacuum) or in Spark's scratch folder. {_RERUN}"
+    ),
+    r"OutOfMemoryError|MemoryError": f'Memory ran out. Raise spark.memory, or use fewer cores with spark.master = "local[2]". {_RERUN}',
+    r"Concurrent\w+Exception": f"Another writer changed a table at the same time. {_RERUN}",
+}
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, LmsparkError):
+        return without_secrets(str(error))
+    try:
+        text = str(error)
+    except Exception:  # a Java error's text lives in the JVM, which may be gone
+        text = ""
+    return without_secrets(_explain(error, text))
+
+
+def _explain(error: Exception, text: str) -> str:
+    # An error raised in a task comes back inside Spark's own.
+    if ours := re.search(r"^lmspark\.[\w.]+Error: (.+)", text, re.MULTILINE):
+        return ours[1]
+    for pattern, message in _KNOWN.items():
+        if re.search(pattern, f"{type(error).__name__} {text}"):
+            return message
+    if missing := re.search(r"No module named '(\w+)", text):
+        return f"A Python that Spark uses lacks {missing[1]}. Install it there, or point PYSPARK_PYTHON at one that has it."
+    causes = re.findall(r"^[\w.]*(?:Error|Exception)\w*: .+|^: .+", text, re.MULTILINE)
+    cause = (causes[-1] if causes else text.partition("\n")[0]).removeprefix(": ")[:400].rstrip(".")
+    if isinstance(error, CommitFailedError):
+        return f"A commit failed: {cause}. {_RERUN}"
+    if isinstance(error, Py4JError | PySparkException | ConnectionError | EOFError):
+        return f"Spark failed: {cause or 'its JVM is gone'}. {_RERUN} Add --verbose for Spark's log."
+    if isinstance(error, OSError | DeltaError):
+        return f"The storage failed: {cause}. Check the path and your access to it."
+    return f"Unexpected {type(error).__name__}: {cause}. Add --verbose for the details, and please report it."

@@ -1,0 +1,45 @@
+"""Exit codes: 0 done, 1 a check failed, 2 bad input, config or set-up, 130 interrupted."""
+
+import logging
+import sys
+import traceback
+from collections.abc import Sequence
+
+from lmspark._cli.commands import app
+from lmspark._cli.display import say
+from lmspark._cli.failures import explain
+from lmspark._cli.options import spread_inputs
+from lmspark._storage import without_secrets
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = spread_inputs(sys.argv[1:] if arguments is None else arguments)
+    verbose = "--verbose" in arguments
+    logging.disable(logging.NOTSET if verbose else logging.CRITICAL)  # Py4J logs a stack for each lost call
+    code = 0
+    try:
+        app(arguments, prog_name="lmspark")
+    except SystemExit as end:
+        code = int(end.code or 0)
+    except Exception as error:
+        code = _INTERRUPTED if _was_interrupted(error) else 2
+        if verbose:
+            say(without_secrets(traceback.format_exc()), stderr=True)
+        if code == 2:
+            say(f"Error: {explain(error)}", "red", stderr=True)
+    finally:
+        logging.disable(logging.NOTSET)
+    if code == _INTERRUPTED:
+        say("Interrupted. Every table is whole, and the same command resumes.", "yellow", stderr=True)
+    return code
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    """Spark's handler for Ctrl-C calls the JVM in the middle of another call, and Py4J wraps what follows."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt) or "reentrant call" in repr(error):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

@@ -1,0 +1,82 @@
+"""The flags that commands share."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from lmspark._cli.display import Terminal
+from lmspark._config.load import Flags, load_config
+from lmspark._pipeline.context import Context
+from lmspark._warehouse.runs import latest_runs
+from lmspark._warehouse.warehouse import Warehouse
+
+Force = Annotated[
+    bool, Option("--force", help="Rebuild what is fresh, and allow going back to an earlier month.")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+
+@dataclass(frozen=True)
+class Shared:
+    flags: Flags
+    verbose: bool
+
+    def open(self, force: bool = False) -> Context:
+        display = Terminal()
+        return Context(load_config(self.flags, _stored_config, display.notice), display, force, self.verbose)
+
+
+def _stored_config(location: str) -> dict[str, Any] | None:
+    warehouse = Warehouse(location)
+    # Until a first command has succeeded, the last finished stage tells what was meant.
+    return warehouse.stored_config or next(
+        (run.config for run in reversed(latest_runs(warehouse).values())), None
+    )
+
+
+def _shared(
+    warehouse: Annotated[str | None, Option(metavar="DIR_OR_URI", help="The folder of Delta tables.")] = None,
+    conf: Annotated[Path | None, Option(metavar="FILE", help="A TOML config.")] = None,
+    inputs: Annotated[
+        list[str] | None, Option("--input", metavar="PATH...", help="Files, folders or globs.")
+    ] = None,
+    layout: Annotated[
+        str | None, Option("--format", metavar="NAME", help="auto, freddie, fannie, panel or spells.")
+    ] = None,
+    sets: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one config key.")
+    ] = None,
+    verbose: Annotated[bool, Option("--verbose", help="Show Spark's log and full errors.")] = False,
+) -> Shared:
+    return Shared(Flags(conf, warehouse, sets or (), inputs or (), layout), verbose)
+
+
+def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the shared flags, and pass them to the command as its first argument."""
+    shared = inspect.signature(_shared).parameters
+
+    @wraps(command)
+    def wrapper(**given: Any) -> None:
+        command(_shared(**{name: given.pop(name) for name in shared}), **given)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*shared.values(), *own)
+    ]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def spread_inputs(arguments: Sequence[str]) -> list[str]:
+    """`--input a b` as `--input a --input b`, since a shell's glob gives the first and Typer takes the second."""
+    spread: list[str] = []
+    for argument in arguments:
+        after_a_path = spread[-2:-1] == ["--input"] or (spread and spread[-1].startswith("--input="))
+        spread += ["--input", argument] if after_a_path and not argument.startswith("-") else [argument]
+    return spread

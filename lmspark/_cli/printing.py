@@ -1,0 +1,145 @@
+"""Results as a person reads them."""
+
+import csv
+import datetime as dt
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pyarrow as pa
+from rich import box
+from rich.table import Table
+
+from lmspark._cli.display import console, plain, say
+from lmspark._pipeline.clean import REMEDIES
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, dt.datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, dt.date):
+        return f"{value:%Y-%m}"
+    if isinstance(value, float):
+        return (
+            f"{value:,.0f}"
+            if value.is_integer()
+            else f"{value:,.2f}"
+            if abs(value) >= 1000
+            else f"{value:.4g}"
+        )
+    return "" if value is None else f"{value:,}" if type(value) is int else str(value)
+
+
+def megabytes(size: int) -> str:
+    return f"{size / 1e6:,.1f} MB"
+
+
+def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers: Sequence[str] = ()) -> None:
+    rows, table = list(rows), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for at, name in enumerate(header):
+        numeric = name in numbers or any(type(row[at]) in (int, float) for row in rows)
+        table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(plain(_cell(value)) for value in row))
+    console().print(table)
+
+
+def print_table(table: pa.Table, as_csv: bool = False) -> None:
+    rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
+    if not as_csv:
+        print_rows(table.column_names, rows)
+        return
+    for row in (table.column_names, *rows):
+        # A spreadsheet would run text that starts like a formula.
+        risky = [
+            isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) for value in row
+        ]
+        csv.writer(sys.stdout, lineterminator="\n").writerow(
+            f"'{v}" if r else v for v, r in zip(row, risky, strict=True)
+        )
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    say()
+    if "cleaning" in summary:
+        _print_cleaning(summary["cleaning"])
+    errors = summary.get("errors", {})
+    if names := list(summary["datasets"] or errors.get("errors", {})):
+        _print_datasets(names, summary["datasets"], errors)
+    if checks := summary.get("checks"):
+        if failed := checks["failed"]:
+            say(f"{len(failed)} of {checks['run']} checks FAILED:", "bold red")
+            print_rows(
+                ["table", "check", "expected", "found"],
+                ((c["table"], c["name"], c["expected"], c["found"]) for c in failed),
+            )
+            say("Rebuild the tables with: lmspark run --force")
+        else:
+            say(f"All {checks['run']} checks passed.", "bold green")
+    tables = [table for stage in summary["stages"].values() for table in stage["versions"]]
+    say(f"Delta tables in {summary['warehouse']}: {', '.join(tables)}")
+
+
+def _print_cleaning(found: dict[str, Any]) -> None:
+    kept, rejects = found["loans_kept"], found["rejects"]
+    total = kept + sum(rejects.values())
+    layouts = ", ".join(f"{count} {layout}" for layout, count in found["layouts"].items())
+    say(f"Read {found['rows_read']:,} rows. Files: {layouts}.")
+    months = f"{found['first_month']} to {found['last_month']}"
+    say(f"Kept {kept:,} of {total:,} loans: {found['panel_rows']:,} monthly rows, {months}.", "bold")
+    say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in found["statuses"].items()))
+    if found["agency"] and "others" in found["statuses"]:
+        say("  (others mixes credit losses, codes 02 and 15, with repurchases and sales, 06, 16 and 96)")
+    for reason, count in rejects.items():
+        remedy = f"; {REMEDIES[reason]} keeps them" if reason in REMEDIES else ""
+        say(f"  rejected as {reason}: {count:,} ({count / total:.1%}){remedy}")
+    for key, words in (
+        ("rows_without_id", "rows without an id"),
+        ("rows_after_through", "rows after input.through"),
+        ("origination_only", "loans found only in an origination file"),
+    ):
+        if found[key]:
+            say(f"  left out: {found[key]:,} {words}")
+    say()
+
+
+def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str, Any]) -> None:
+    columns: dict[str, list[Any]] = {"dataset": [*names]}
+    if datasets:
+        columns["rows"] = [datasets[name]["rows"] for name in names]
+        columns["size"] = [megabytes(datasets[name]["bytes"]) for name in names]
+    for title, table, measure in (
+        ("MAE", "errors", "mae"),
+        ("RMSE", "errors", "rmse"),
+        ("MAE in segments", "errors_by_segment", "mae"),
+    ):
+        if table in errors:
+            values = [errors[table].get(name, {}).get(measure) for name in names]
+            columns[title] = [None if value is None else f"{value:.2e}" for value in values]
+    print_rows(list(columns), zip(*columns.values(), strict=True), list(columns)[1:])
+    if errors:
+        say(
+            f"Errors are of hazards over {errors['horizon']} months, averaged over landmarks and events.",
+            "dim",
+        )
+    say()
+
+
+def print_plan(planned: dict[str, Any]) -> None:
+    rows = [
+        (name, plan["rows"], "exact" if plan["exact"] else f"± {plan['sd']:,.0f}", megabytes(plan["bytes"]))
+        for name, plan in planned["datasets"].items()
+    ]
+    print_rows(["dataset", "rows", "spread (1 sd)", "rough size"], rows, ["spread (1 sd)", "rough size"])
+    if planned["free_bytes"] is not None:
+        say(f"The warehouse's disk has {megabytes(planned['free_bytes'])} free.")
+
+
+def print_status(status: dict[str, Any]) -> None:
+    months = f", months up to {status['last_month']}" if status["last_month"] else ""
+    say(f"{status['warehouse']}: format version {status['format_version']}{months}")
+    print_rows(
+        ["stage", "state", "why"], ((name, *state.values()) for name, state in status["stages"].items())
+    )
+    if status["leftover_tables"]:
+        say(f"No longer in the config, and not kept up to date: {', '.join(status['leftover_tables'])}")

@@ -1,0 +1,138 @@
+"""What the stages of one command share. Spark starts only when one of them asks for it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
+
+import pyarrow as pa
+from pyspark import RDD, SparkContext
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from lmspark._arrow.audit import Audit
+from lmspark._arrow.files import WRITTEN, DataFile, TableFiles, written
+from lmspark._arrow.slices import Slice, shares_for
+from lmspark._config.model import Config
+from lmspark._method.census import CENSUS_COLUMNS, Census
+from lmspark._spark.session import Needs, sql_session, start_spark
+from lmspark._storage import on_s3
+from lmspark._warehouse.runs import Run, latest_runs
+from lmspark._warehouse.warehouse import Warehouse
+
+Item = TypeVar("Item")
+_TASK_ROWS = 1 << 22
+_FILE_ROWS = 1 << 21
+
+
+class Display(Protocol):
+    def notice(self, message: str) -> None: ...
+    def note(self, message: str) -> None: ...
+    def working(self, stage: str) -> AbstractContextManager[None]: ...
+
+
+class Context:
+    def __init__(self, config: Config, display: Display, force: bool = False, verbose: bool = False) -> None:
+        self.config, self.display, self.force, self.verbose = config, display, force, verbose
+        self.warehouse = Warehouse(config.warehouse)
+        self.memo: dict[str, Any] = {}  # what files outside the warehouse gave
+        self.audits: dict[tuple[str, int], Audit] = {}  # by table and version: hazards and verify share them
+
+    def reload(self) -> None:
+        """Forget what was seen of the warehouse before its lock was taken."""
+        self.warehouse = Warehouse(self.config.warehouse)
+        vars(self).pop("runs", None)
+
+    @cached_property
+    def runs(self) -> dict[str, Run]:
+        return latest_runs(self.warehouse)
+
+    @property
+    def engine(self) -> str:
+        return "spark" if self.config.stack.engine == "spark" else "arrow"
+
+    @cached_property
+    def cluster(self) -> SparkContext:
+        spark, delta = self.config.spark, self.engine == "spark"
+        return start_spark(
+            Needs(spark.master, spark.memory, delta, on_s3(self.config.warehouse), self.verbose)
+        )
+
+    @property
+    def spark(self) -> SparkSession:
+        return sql_session(self.cluster)
+
+    @cached_property
+    def census(self) -> Census:
+        loans = self.warehouse.table("loans").files
+        batches = (batch for file in loans.files for batch in loans.batches(file, CENSUS_COLUMNS))
+        tables = (pa.table(batch).group_by(CENSUS_COLUMNS, use_threads=False) for batch in batches)
+        return Census.of(table.aggregate([([], "count_all")]) for table in tables)
+
+    @cached_property
+    def loans(self) -> DataFrame:
+        """The columns that samplers need, read once for all of them."""
+        return self.frame(
+            self.warehouse.table("loans").files, ["id", "origination_month", *CENSUS_COLUMNS]
+        ).cache()
+
+    @cached_property
+    def slices(self) -> dict[Slice, int]:
+        """The units of work, with their panel rows."""
+        rows = Counter(dict.fromkeys((file.month for file in self.warehouse.table("loans").files.files), 0))
+        for file in self.warehouse.table("panel").files.files:
+            rows[file.month] += file.rows
+        shares = {month: shares_for(count) for month, count in rows.items() if month is not None}
+        return {Slice(m, share, n): rows[m] // n for m, n in sorted(shares.items()) for share in range(n)}
+
+    def task_count(self, items: int, rows: int) -> int:
+        """A Python task has a fixed cost, so small work gets few, and large work a few for each core."""
+        cores = self.cluster.defaultParallelism
+        return max(1, min(items, rows // 20_000, cores * max(1, min(8, rows // (_TASK_ROWS * cores)))))
+
+    def tasks(self, rows: dict[Item, int] | Sequence[tuple[Item, int]]) -> "RDD[list[Item]]":
+        """The items, dealt by their rows into even lists, one a task."""
+        items = sorted(rows.items() if isinstance(rows, dict) else rows, key=lambda item: -item[1])
+        count = self.task_count(len(items), sum(size for _, size in items))
+        hands: list[list[Item]] = [[] for _ in range(count)]
+        loads = [0] * count
+        for item, size in items:
+            lightest = loads.index(min(loads))
+            hands[lightest].append(item)
+            loads[lightest] += size + 1
+        return self.cluster.parallelize(hands, count)
+
+    def each(self, rows: dict[Item, int], work: Callable[[Item], Iterable[Any]]) -> list[Any]:
+        return self.tasks(rows).flatMap(lambda hand: [out for item in hand for out in work(item)]).collect()
+
+    def frame(self, table: TableFiles, columns: Sequence[str] | None = None) -> DataFrame:
+        """A table version as a DataFrame. Its files go through PyArrow, so neither Delta nor S3 needs a JAR."""
+        names = list(columns or table.schema.names)
+        count = self.task_count(len(table.files), sum(file.rows for file in table.files))
+
+        def read(numbers: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for number in (number for batch in numbers for number in batch["id"].to_pylist()):
+                for file in table.files[number::count]:
+                    yield from table.batches(file, names)
+
+        schema = from_arrow_schema(pa.schema(table.schema.field(name) for name in names))
+        return self.spark.range(count, numPartitions=count).mapInArrow(read, schema)
+
+    def save(self, name: str, frame: DataFrame) -> int:
+        """Replace an unpartitioned table, and return its rows."""
+        target = self.warehouse.target(name, to_arrow_schema(frame.schema))
+
+        def write(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            held: list[pa.RecordBatch] = []
+            for batch in batches:
+                held.append(batch)
+                if sum(map(len, held)) >= _FILE_ROWS:
+                    yield written([target.write(pa.Table.from_batches(held))])
+                    held = []
+            if held:
+                yield written([target.write(pa.Table.from_batches(held))])
+
+        files = [DataFile(*row) for row in frame.mapInArrow(write, from_arrow_schema(WRITTEN)).collect()]
+        self.warehouse.commit(name, target.schema, files)
+        return sum(file.rows for file in files)

@@ -1,0 +1,170 @@
+"""A text or Parquet file as tables of cells, with columns named by position."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from lmspark._errors import LmsparkError
+from lmspark._sources.streams import Entry
+from lmspark._sources.text import MAX_LINE, blocks, lines_of, skip_lines
+
+DELIMITERS = ("|", "\t", ";", ",")
+Span = tuple[int, int] | None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    encoding: str | None
+    delimiter: str
+    width: int
+    skip: int = 0  # lines above the data
+    header: tuple[str, ...] = ()
+    other_widths: frozenset[int] = frozenset()  # that whole rows may also have
+
+
+class Cells(NamedTuple):
+    table: pa.Table
+    misfits: list[list[str]]  # rows with the wrong number of fields
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    except csv.Error:
+        return [line]
+
+
+def quoted(cells: Sequence[str], delimiter: str) -> str:
+    """A row as a message shows it."""
+    line = delimiter.join(cells)
+    return repr(line if len(line) <= 80 else line[:77] + "...")
+
+
+def text_cells(
+    entry: Entry, dialect: Dialect, positions: Sequence[int], notices: set[str], span: Span = None
+) -> Iterator[Cells]:
+    skip, block = dialect.skip if not span or span[0] == 0 else 0, b""
+    for block in blocks(entry, dialect.encoding, notices, span):
+        if data := skip_lines(block, skip):
+            yield _parse(data, entry, dialect, positions)
+        skip = 0
+    if not span or span[1] == entry.file_size:
+        _check_last_line(block, entry, dialect)
+
+
+def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]) -> Cells:
+    odd: list[str] = []
+
+    def set_aside(row: Any) -> str:
+        odd.append(row.text)
+        return "skip"
+
+    names = [str(position) for position in positions]
+    has_quotes = b'"' in data
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=4 * MAX_LINE, column_names=[*map(str, range(dialect.width))]
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=dialect.delimiter, newlines_in_values=has_quotes, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                include_columns=names,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid as error:
+        raise LmsparkError(f"{entry.name} cannot be split into rows ({error}). Check its quotes.") from None
+    if has_quotes and len(table) + len(odd) < max(data.count(b"\n"), data.count(b"\r")):
+        _check_quotes(data, entry, dialect)
+
+    fitted, misfits = [], []
+    for cells in (split(line, dialect.delimiter) for line in odd):
+        if len(cells) in dialect.other_widths or (
+            len(cells) > dialect.width and not any(cells[dialect.width :])
+        ):
+            fitted.append({str(p): cells[p] or None for p in positions if p < len(cells)})
+        elif any(cells):
+            misfits.append(cells)
+    return Cells(pa.concat_tables([table, pa.Table.from_pylist(fitted, table.schema)]), misfits)
+
+
+def _check_quotes(data: bytes, entry: Entry, dialect: Dialect) -> None:
+    """A quoted cell may hold a line break, but one that holds a whole row began with a stray quote."""
+    culprit = ""
+    try:
+        for cells in csv.reader(io.StringIO(data.decode(), newline=""), delimiter=dialect.delimiter):
+            culprit = cells[0] if cells else culprit
+            later_lines = [
+                line for cell in cells if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:]
+            ]
+            if sum(line.count(dialect.delimiter) for line in later_lines) >= dialect.width - 1:
+                break
+        else:
+            return
+    except csv.Error:
+        pass
+    raise LmsparkError(
+        f'{entry.name} opens a quote (") that swallows the rows after it, near {culprit[:40]!r}. '
+        "Close or remove the quote."
+    )
+
+
+def _check_last_line(block: bytes, entry: Entry, dialect: Dialect) -> None:
+    *_, line = lines_of(block[block.rfind(b"\n", 0, len(block.rstrip())) + 1 :].rstrip(b"\r\n"))
+    cells = split(line, dialect.delimiter)
+    ended = block.endswith((b"\n", b"\r"))
+    short = len(cells) < dialect.width and not (ended and len(cells) in dialect.other_widths)
+    open_quote = not ended and line.rpartition(dialect.delimiter)[2].count('"') == 1 and line.count('"') % 2
+    if (short or open_quote) and (any(cells) or (not ended and dialect.delimiter in line)):
+        raise LmsparkError(
+            f"{entry.name} looks truncated: its last line, {quoted(cells, dialect.delimiter)}, is cut short "
+            f"({len(cells)} of {dialect.width} fields). Download it again, or remove that line."
+        )
+
+
+def parquet_schema(entry: Entry) -> pa.Schema:
+    """The file's columns, then its partition's."""
+    with entry.open() as stream:
+        schema = _parquet(entry, stream).schema_arrow
+    return pa.schema(
+        [*schema, *((key, pa.string()) for key, _ in entry.partition if key not in schema.names)]
+    )
+
+
+def parquet_cells(entry: Entry, positions: Sequence[int]) -> Iterator[Cells]:
+    schema, partition = parquet_schema(entry), dict(entry.partition)
+    with entry.open() as stream:
+        reader = _parquet(entry, stream)
+        stored = [schema.names[p] for p in positions if p < len(reader.schema_arrow)]
+        try:
+            for batch in reader.iter_batches(1 << 18, columns=stored, use_threads=False):
+                columns = {
+                    str(position): batch[name]
+                    if (name := schema.names[position]) in stored
+                    else pa.repeat(pa.scalar(partition[name], pa.string()), len(batch))
+                    for position in positions
+                }
+                yield Cells(pa.table(columns), [])
+        except pa.ArrowException as error:
+            raise LmsparkError(f"{entry.name} is damaged Parquet ({error}). Export it again.") from None
+
+
+def _parquet(entry: Entry, stream: Any) -> pq.ParquetFile:
+    try:
+        return pq.ParquetFile(stream)
+    except (pa.ArrowException, ValueError) as error:
+        raise LmsparkError(
+            f"{entry.name} is truncated or damaged Parquet ({error}). Export it again."
+        ) from None

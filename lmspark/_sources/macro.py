@@ -1,0 +1,107 @@
+"""A macro series, as FRED exports it, to one value a month."""
+
+import datetime as dt
+from collections import defaultdict
+from math import fsum, gcd
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from lmspark._errors import LmsparkError
+from lmspark._method.months import month_number
+from lmspark._sources.cells import DELIMITERS, quoted, split
+from lmspark._sources.dates import looks_like_date, settle_dates
+from lmspark._sources.locate import one_file
+from lmspark._sources.survey import head_of
+from lmspark._sources.text import blocks, lines_of
+from lmspark._sources.values import NumberSurvey, numbers, settle_decimal, trimmed
+
+MAX_BYTES = 16 << 20
+
+
+class Series(NamedTuple):
+    values: dict[int, float]  # by month
+    period: int  # how many months one observation holds for
+
+
+def read_series(
+    location: str,
+    notices: set[str],
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Series:
+    entry = one_file(location)
+    _, encoding = head_of(entry, encoding, notices)
+    text = b""
+    for block in blocks(entry, encoding, notices):
+        text += block
+        if len(text) > MAX_BYTES:
+            raise LmsparkError(
+                f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path."
+            )
+    delimiter, rows = _rows(location, lines_of(text), date_format)
+    dates, cells = (trimmed(pa.array(column)) for column in zip(*rows, strict=True))
+
+    style = settle_dates(
+        set(dates.drop_null().to_pylist()), date_format, location, "date_format under [[macro]]"
+    )
+    survey = NumberSurvey()
+    survey.see(cells)
+    values, _ = numbers(
+        cells, settle_decimal([survey], delimiter, decimal, location, "decimal under [[macro]]")
+    )
+    seen: dict[dt.date, float | None] = {}
+    for row, cell, value in zip(rows, cells.to_pylist(), values.to_pylist(), strict=True):
+        date = style.date(row[0]) if style.month(row[0]) is not None else None
+        if date is None or (value is None and cell is not None):
+            raise LmsparkError(
+                f"{location} has the row {quoted(row, delimiter)}, not a date and a number. Correct it."
+            )
+        if seen.setdefault(date, value) != value:
+            raise LmsparkError(f"{location} has two values for {date}. Keep one.")
+    return _by_month(location, seen)
+
+
+def _rows(location: str, lines: list[str], date_format: str | None) -> tuple[str, list[list[str]]]:
+    """The delimiter, and the rows below any title and header."""
+    given = settle_dates([], date_format, location, "")
+
+    def is_data(cells: list[str]) -> bool:
+        return len(cells) >= 2 and (looks_like_date(cells[0]) or given.month(cells[0]) is not None)
+
+    for delimiter in DELIMITERS:
+        rows = [cells for line in lines if any(cells := split(line, delimiter))]
+        first = next((at for at, cells in enumerate(rows) if is_data(cells)), None)
+        if first is None:
+            continue
+        while (
+            first
+            and len(rows[first - 1]) >= 2
+            and rows[first - 1][0][:1].isdigit()
+            and rows[first - 1][1][:1].isdigit()
+        ):
+            first -= 1  # a first row with a mistyped date is no header
+        if odd := next((cells for cells in rows[first:] if len(cells) < 2 or any(cells[2:])), None):
+            raise LmsparkError(
+                f"{location} has the row {quoted(odd, delimiter)}. A macro file has two columns, a date and a "
+                "value: save each series in a file of its own, and check that it is whole."
+            )
+        return delimiter, [cells[:2] for cells in rows[first:]]
+    raise LmsparkError(
+        f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format."
+    )
+
+
+def _by_month(location: str, seen: dict[dt.date, float | None]) -> Series:
+    months = sorted(map(month_number, seen))
+    step = gcd(*(month - months[0] for month in months)) if len(set(months)) == len(months) else 1
+    period = step if step in (3, 6, 12) else 1
+    by_month = defaultdict(list)
+    for date, value in seen.items():
+        start = month_number(date) // period * period
+        for month in range(start, start + period) if value is not None else ():
+            by_month[month].append(value or 0.0)
+    if not by_month:
+        raise LmsparkError(f"{location} has dates but no values. Export it again.")
+    return Series({month: fsum(values) / len(values) for month, values in sorted(by_month.items())}, period)

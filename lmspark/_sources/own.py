@@ -1,0 +1,167 @@
+"""Recognise a user's own panel or spells file by its header, and settle its spellings from all its rows."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._errors import LmsparkError
+from lmspark._method.months import MAX_HISTORY
+from lmspark._method.names import LOANS, PANEL, SURVIVAL, clear_of
+from lmspark._sources.cells import DELIMITERS, Dialect, parquet_schema, split
+from lmspark._sources.dates import settle_dates
+from lmspark._sources.source import Kind, Options, Source
+from lmspark._sources.statuses import own_status
+from lmspark._sources.streams import Entry
+from lmspark._sources.values import NumberSurvey, as_text, column_name, settle_decimal, status_word, trimmed
+
+ROLES: dict[Kind, tuple[str, ...]] = {
+    "panel": ("id", "month", "status", "age"),
+    "spells": ("id", "status", "duration", "end", "start"),
+}
+MAX_COLUMNS = 2000
+
+
+def _roles(header: Sequence[str], options: Options) -> dict[str, int]:
+    names = [column_name(cell) for cell in header]
+    mapped = {role: column_name(column) for role, column in options.columns.items()}
+    roles = {role for kind in ROLES.values() for role in kind} - set(mapped.values())
+    wanted = {role: role for role in roles} | mapped
+    return {role: names.index(name) for role, name in wanted.items() if name and name in names}
+
+
+def _kind(roles: dict[str, int], options: Options) -> Kind | None:
+    if not {"id", "status"} <= roles.keys():
+        return None
+    spells = bool({"duration", "end"} & roles.keys()) and options.format in ("auto", "spells")
+    panel = "month" in roles and options.format in ("auto", "panel")
+    mapped_as_spells = {"duration", "end"} & options.columns.keys() and "month" not in options.columns
+    return "spells" if spells and (mapped_as_spells or not panel) else "panel" if panel else None
+
+
+def find_header(lines: list[str], encoding: str | None, options: Options) -> Dialect | None:
+    for at, line in enumerate(lines[:100]):
+        for delimiter in DELIMITERS:
+            cells = split(line, delimiter)
+            if _kind(_roles(cells, options), options):
+                widths = range(max(i for i, cell in enumerate(cells) if cell) + 1, len(cells))
+                return Dialect(encoding, delimiter, len(cells), at + 1, tuple(cells), frozenset(widths))
+    return None
+
+
+def missing_columns(name: str, header: Sequence[str], options: Options) -> str:
+    lacking = [
+        f"{column!r}" for role, column in options.columns.items() if role not in _roles(header, options)
+    ]
+    shown = ", ".join(cell[:30] for cell in header[:12]) + (", ..." if len(header) > 12 else "")
+    return (
+        f"{name} has an unknown layout. Its first row is: {shown}. "
+        + (f"It has no column {', '.join(lacking)}, which input.columns names. " if lacking else "")
+        + "It is no Freddie Mac or Fannie Mae file; a panel needs the columns id, month and status, and "
+        'spells need id, status and duration or end. Name yours, as in input.columns = { id = "patient" }.'
+    )
+
+
+def survey(
+    entry: Entry, header: Sequence[str], dialect: Dialect | None, options: Options, notices: set[str]
+) -> tuple[Source, dict[str, pa.DataType]]:
+    """The source, and the type that each of its covariates needs."""
+    source = _by_header(entry, header, dialect, options, notices)
+    date_roles = [str(source.roles[role]) for role in ("month", "start", "end") if role in source.roles]
+    counts = [source.roles[role] for role in ("age", "duration") if role in source.roles]
+    numbers = {at: NumberSurvey() for at in (*source.covariates.values(), *counts)}
+    stored: dict[int, pa.DataType] = {}
+    dates: set[str] = set()
+    statuses: Counter[str] = Counter()
+    for table, _ in source.cells(notices):
+        cells = {name: table[name].combine_chunks() for name in table.column_names}
+        for column in date_roles:
+            dates.update(trimmed(as_text(cells[column]).unique()).drop_null().to_pylist())
+        for cell in pc.value_counts(as_text(cells[str(source.roles["status"])])).to_pylist():
+            statuses[status_word(cell["values"] or "")] += cell["counts"]
+        for at, column_survey in numbers.items():
+            if dialect:
+                column_survey.see(cells[str(at)])
+            else:
+                stored[at] = _stored_type(cells[str(at)].type)
+    _check_statuses(source, statuses, options, notices)
+
+    delimiter = dialect.delimiter if dialect else ","
+    decimal = settle_decimal([*numbers.values()], delimiter, options.decimal, entry.name, "input.decimal")
+    types = {name: stored.get(at) or numbers[at].kind(decimal) for name, at in source.covariates.items()}
+    for name, at in source.covariates.items():
+        if types[name] == pa.string() and numbers[at].some_number and numbers[at].not_a_number:
+            notices.add(
+                f"{name} is kept as text, because {entry.name} has {numbers[at].not_a_number!r} in it."
+            )
+    style = settle_dates(dates, options.date_format, entry.name, "input.date_format")
+    rows = statuses.total() * (MAX_HISTORY // 12 if source.kind == "spells" else 1)
+    return replace(source, dates=style, decimal=decimal, rows=rows), types
+
+
+def _by_header(
+    entry: Entry, header: Sequence[str], dialect: Dialect | None, options: Options, notices: set[str]
+) -> Source:
+    found = _roles(header, options)
+    kind = _kind(found, options)
+    if kind is None or any(column and role not in found for role, column in options.columns.items()):
+        raise LmsparkError(missing_columns(entry.name, header, options))
+    if len(header) > MAX_COLUMNS:
+        raise LmsparkError(f"{entry.name} has over {MAX_COLUMNS:,} columns. Keep those that you need.")
+    roles = {role: at for role, at in found.items() if role in ROLES[kind]}
+    if {"duration", "end"} <= roles.keys():
+        del roles["duration" if "end" in options.columns else "end"]
+
+    ours = [*LOANS.names, *(name for name in PANEL.names if kind == "panel" or name != "age")]
+    names = [column_name(cell) for cell in header]
+    covariates: dict[str, int] = {}
+    for at, name in enumerate(names):
+        renamed = clear_of(name, ours)
+        if name and (names.count(name) > 1 or (renamed != name and renamed in names)):
+            raise LmsparkError(f"{entry.name} has two columns that read as {name}. Rename one.")
+        if name and at not in roles.values() and not header[at].startswith("__index_level_"):
+            covariates[renamed] = at
+            if renamed != name:
+                notices.add(f"The column {header[at]!r} is kept as {renamed}, because {name} is one of ours.")
+    if dialect is None:
+        nested = _nested(entry)
+        if nested & {*roles.values()}:
+            raise LmsparkError(
+                f"{entry.name} has lists, structs or bytes for {', '.join(roles)}. Store text."
+            )
+        for name in [name for name, at in covariates.items() if at in nested]:
+            notices.add(f"Skipped the column {name}: it holds lists, structs or bytes.")
+            del covariates[name]
+    return Source(entry, kind, kind, dialect, roles, covariates)
+
+
+def _nested(entry: Entry) -> set[int]:
+    types = enumerate(parquet_schema(entry).types)
+    return {at for at, kind in types if pa.types.is_nested(kind) or "binary" in str(kind)}
+
+
+def _stored_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        return pa.int64()
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return pa.float64()
+    return kind if pa.types.is_null(kind) else pa.string()
+
+
+def _check_statuses(source: Source, words: Counter[str], options: Options, notices: set[str]) -> None:
+    events = Counter({word: n for word, n in words.items() if own_status(word, options.events) != SURVIVAL})
+    unmapped = [(word, count) for word, count in events.most_common() if word not in options.events]
+    if not unmapped:
+        return
+    word, count = unmapped[0]
+    fix = f'If it means no event, set input.events = {{ "{word}" = "survival" }}'
+    no_survival = events.total() == words.total()
+    if source.kind == "panel" and (2 * count > words.total() or (no_survival and count > 1)):
+        raise LmsparkError(
+            f"In {source.entry.name}, the status {word!r} would be an event in {count:,} of "
+            f"{words.total():,} rows. {fix}; if it is one, map it to its name there."
+        )
+    if source.kind == "spells" and no_survival:
+        notices.add(f"Nobody in {source.entry.name} is censored: {word!r} counts as an event. {fix}.")

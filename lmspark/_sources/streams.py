@@ -1,0 +1,135 @@
+"""The bytes of an input file, out of any gzip and zips around it.
+
+Nothing is extracted by name: an entry is streamed, and an inner zip goes to a nameless temporary file.
+"""
+
+import gzip
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import PurePosixPath
+from typing import IO, cast
+
+from pyarrow.fs import FileSystem
+
+from lmspark._errors import LmsparkError
+
+MAX_ZIP_DEPTH = 4
+MAX_ZIP_ENTRIES = 10_000
+MAX_EXPANSION = 200  # times the file's size; the agencies' files expand 10 to 30 times
+_ALWAYS_ALLOWED = 64 << 20
+_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+_DOCUMENTS = {".pdf", ".md", ".doc", ".docx", ".html", ".toml"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file, or a member of the zips in it."""
+
+    fs: FileSystem
+    path: str
+    name: str  # for messages
+    file_size: int
+    modified: int
+    partition: tuple[tuple[str, str | None], ...] = ()  # columns that its folders or its Delta log supply
+    members: tuple[int, ...] = ()
+    member_size: int = 0
+
+    @property
+    def limit(self) -> int:
+        return max(MAX_EXPANSION * self.file_size, _ALWAYS_ALLOWED)
+
+    def too_large(self) -> LmsparkError:
+        return LmsparkError(
+            f"{self.name} expands to over {MAX_EXPANSION} times its size, which is the limit. "
+            "If it is real data, unpack it and give the unpacked files."
+        )
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack, self._explained():
+            stream = cast(IO[bytes], stack.enter_context(self.fs.open_input_file(self.path)))
+            for depth, member in enumerate(self.members):
+                archive = stack.enter_context(zipfile.ZipFile(_spool(stream, stack) if depth else stream))
+                stream = stack.enter_context(archive.open(archive.infolist()[member]))
+            if _magic(stream).startswith(_GZIP):
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+            yield stream
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+            raise LmsparkError(f"{self.name} is truncated or damaged ({error}). Download it again.") from None
+        except (RuntimeError, UnicodeDecodeError) as error:  # a password, or a method that zipfile lacks
+            cause = "it is encrypted" if "password" in str(error) else error
+            raise LmsparkError(f"{self.name} cannot be unpacked: {cause}. Unpack it yourself.") from None
+        except OSError as error:
+            raise LmsparkError(f"{self.name} cannot be read: {error}. Check the file and its disk.") from None
+
+
+def is_hidden(name: str) -> bool:
+    return name.startswith((".", "_", "~$")) or name.lower() in ("thumbs.db", "desktop.ini")
+
+
+def is_document(name: str) -> bool:
+    path = PurePosixPath(name.lower())
+    return path.suffix in _DOCUMENTS or path.stem == "readme"
+
+
+def unpack(entry: Entry, notices: list[str]) -> list[Entry]:
+    """The data files in `entry`, which is itself unless it is a zip."""
+    found: list[Entry] = []
+    seen = expanded = 0
+
+    def visit(outer: Entry) -> None:
+        nonlocal seen, expanded
+        with outer.open() as stream, ExitStack() as stack:
+            if isinstance(stream, gzip.GzipFile) or not _magic(stream).startswith(_ZIP):
+                found.append(outer)
+                return
+            if len(outer.members) >= MAX_ZIP_DEPTH:
+                raise LmsparkError(f"{outer.name} nests over {MAX_ZIP_DEPTH} zips. Unpack the outer ones.")
+            infos = zipfile.ZipFile(_spool(stream, stack) if outer.members else stream).infolist()
+        if any(info.filename in ("[Content_Types].xml", "mimetype") for info in infos):
+            if outer.members:
+                notices.append(f"Skipped {outer.name}: it is a workbook or a document.")
+                return
+            raise LmsparkError(f"{outer.name} is a workbook or a document. Save its sheet as CSV.")
+        seen, expanded = seen + len(infos), expanded + sum(info.file_size for info in infos)
+        if seen > MAX_ZIP_ENTRIES:
+            raise LmsparkError(f"{entry.name} has over {MAX_ZIP_ENTRIES:,} entries. Unpack it yourself.")
+        if expanded > entry.limit:
+            raise entry.too_large()
+        for index, info in enumerate(infos):
+            path, name = PurePosixPath(info.filename), f"{outer.name}!{info.filename}"
+            if info.filename.endswith("/") or is_hidden(path.name) or "__MACOSX" in path.parts:
+                continue
+            if is_document(path.name):
+                notices.append(f"Skipped {name}: it is a document.")
+            else:
+                visit(replace(outer, name=name, members=(*outer.members, index), member_size=info.file_size))
+
+    visit(entry)
+    if not found:
+        raise LmsparkError(f"{entry.name} holds no data file. Check that it is the right download.")
+    return found
+
+
+def _magic(stream: IO[bytes]) -> bytes:
+    magic = stream.read(4)
+    stream.seek(0)
+    return magic
+
+
+def _spool(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    """A zip is read by seeking, and each backward seek in a compressed stream would start it again."""
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(stream, copy, 1 << 22)
+    return copy

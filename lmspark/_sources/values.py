@@ -1,0 +1,143 @@
+"""Cells to text, names and numbers."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._errors import LmsparkError
+
+NULL_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
+_TEXT_NULLS = tuple(word for word in NULL_WORDS if word != "none")  # "None" is a fine treatment or region
+_SPACES = " \t\u00a0\u202f\ufeff"
+
+
+def _number_pattern(decimal: str, group: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{group} \u00a0\u202f'’]\d{{3}})+)".replace(
+        r"\u00a0\u202f", "\u00a0\u202f"
+    )
+    digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d{{1,2}})?"
+    return f"^[-+−]?[$€£]? ?{digits}[ \u00a0]?[$€£%]?$"
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def column_name(text: str) -> str:
+    """Lower case, with `_` for spaces and punctuation."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", text).lower()).strip("_")
+
+
+def status_word(text: str) -> str:
+    """Lower case, with 1, 01 and 1.0 as one word."""
+    word = unicodedata.normalize("NFC", text).strip().lower()
+    number = re.fullmatch(r"0*([0-9]+?)([.,]0*)?", word)
+    return number[1] if number else word
+
+
+def as_text(cells: pa.Array) -> pa.Array:
+    if pa.types.is_floating(cells.type):  # whole numbers in full, never as 1e+11
+        whole = pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 2.0**53))
+        digits = pc.if_else(whole, cells, 0).cast(pa.int64(), safe=False).cast(pa.string())
+        return pc.if_else(whole, digits, cells.cast(pa.string()))
+    return cells.cast(pa.string())
+
+
+def trimmed(cells: pa.Array, nulls: tuple[str, ...] = NULL_WORDS) -> pa.Array:
+    """Text without the space around it, and null for the words that mean null."""
+    text = pc.utf8_trim(as_text(cells), _SPACES)
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(nulls)), None, text)
+
+
+def by_value(cells: pa.Array, read: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    """Read each distinct cell once: a column of months or codes has only a few hundred."""
+    coded = cells.dictionary_encode(null_encoding="encode")
+    return read(coded.dictionary).take(coded.indices)
+
+
+def each(read: Callable[[str], Any], kind: pa.DataType) -> Callable[[pa.Array], pa.Array]:
+    """Apply a Python function to trimmed cells, with "" for null."""
+    return lambda cells: pa.array([read(text or "") for text in trimmed(cells).to_pylist()], kind)
+
+
+def texts(cells: pa.Array) -> pa.Array:
+    return by_value(as_text(cells), lambda distinct: trimmed(distinct, _TEXT_NULLS))
+
+
+def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:
+    """Doubles, and how many cells held something else and so became null."""
+    if cells.type != pa.string() or decimal == ".":
+        try:
+            values = cells.cast(pa.float64(), safe=False)
+            return pc.if_else(pc.is_finite(values), values, None), 0
+        except pa.ArrowInvalid:
+            pass
+    coded = cells.dictionary_encode()
+    text = trimmed(coded.dictionary)
+    number = pc.if_else(pc.match_substring_regex(text, _NUMBER[decimal]), text, None)
+    bare = pc.replace_substring_regex(pc.replace_substring(number, "−", "-"), f"[^-0-9eE{decimal}]", "")
+    values = pc.replace_substring(bare, ",", ".").cast(pa.float64()).take(coded.indices)
+    return values, values.null_count - text.take(coded.indices).null_count
+
+
+@dataclass
+class NumberSurvey:
+    """What a column's cells say about its type and its decimal mark."""
+
+    marks: set[str] = field(default_factory=lambda: {".", ","})  # under which every cell is a number
+    whole: dict[str, bool] = field(default_factory=lambda: {".": True, ",": True})
+    marked: str = ""  # a cell with a point or a comma
+    some_number: bool = False
+    not_a_number: str = ""
+    empty: bool = True
+
+    def see(self, cells: pa.Array) -> None:
+        text = trimmed(cells.unique()).drop_null()
+        self.empty &= len(text) == 0
+        if not len(text) or not self.marks:
+            return
+        code = pc.match_substring_regex(
+            text, r"^(0\d+|\d{16,})$"
+        )  # a postcode or an account keeps its digits
+        fits = {mark: pc.and_not(pc.match_substring_regex(text, _NUMBER[mark]), code) for mark in ".,"}
+        self.marks &= {mark for mark in ".," if pc.all(fits[mark]).as_py()}
+        number = pc.or_(*fits.values())
+        self.some_number |= pc.any(number).as_py()
+        self.not_a_number = next(iter(text.filter(pc.invert(number))[:1].to_pylist()), self.not_a_number)
+        self.marked = next(
+            iter(text.filter(pc.match_substring_regex(text, "[.,]"))[:1].to_pylist()), self.marked
+        )
+        for mark in self.marks:
+            values, _ = numbers(text, mark)
+            whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
+            self.whole[mark] &= pc.all(whole).as_py()
+
+    def kind(self, decimal: str) -> pa.DataType:
+        if self.empty:
+            return pa.null()
+        if decimal not in self.marks:
+            return pa.string()
+        return pa.int64() if self.whole[decimal] else pa.float64()
+
+
+def settle_decimal(
+    columns: list[NumberSurvey], delimiter: str, given: str | None, name: str, key: str
+) -> str:
+    """The file's decimal mark. 1,234 alone does not tell; 1,5 or 1.234,5 does."""
+    if given:
+        return given
+    marked = [column for column in columns if column.marks and column.marked]
+    proven = {mark for column in marked if len(column.marks) == 1 for mark in column.marks}
+    if not proven:
+        usual = "," if delimiter == ";" else "."
+        proven = {usual if usual in column.marked else "?" for column in marked}
+    if len(proven) > 1 or proven == {"?"}:
+        raise LmsparkError(
+            f"{name} has numbers such as {', '.join(repr(column.marked) for column in marked[:3])}, where the "
+            f'decimal mark could be a point or a comma. Set {key} to "." or ",".'
+        )
+    return next(iter(proven), ".")
