@@ -34,6 +34,7 @@ class Histories:
         # Loans of one shape stack to the same bytes, which costs next to nothing once they are neighbours.
         loans = loans.sort_by([(column, "ascending") for column in (*CENSUS_COLUMNS, "id")])
         self.ids = loans["id"].combine_chunks()
+        self._found = self.ids[:0], np.zeros(0, np.int64)
         self.statuses = pa.array(book.statuses)
         self.entry, self.exit = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
         self.status = pc.index_in(loans["status"], self.statuses).to_numpy().astype(np.int64)
@@ -62,15 +63,22 @@ class Histories:
 
     def find(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """Each id's position here, or -1."""
-        return pc.index_in(ids, self.ids).fill_null(-1).to_numpy().astype(np.int64)
+        if not (
+            type(ids) is type(self._found[0]) and ids.equals(self._found[0])
+        ):  # batches repeat their dictionary
+            self._found = ids, pc.index_in(ids, self.ids).fill_null(-1).to_numpy().astype(np.int64)
+        return self._found[1]
 
     def stacks(self, loan: np.ndarray, landmark: np.ndarray) -> Stacks:
         return Stacks(self.entry[loan], self.exit[loan], self.status[loan], landmark)
 
-    def every_pick(self, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray]:
+    def every_pick(
+        self, landmarks: Landmarks, among: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The loan and the landmark of each stack of the super dataset."""
-        first, count = landmarks.within(self.entry, self.exit)
-        return np.repeat(np.arange(len(count)), count), count_from(first, count, landmarks.every)
+        loans = np.arange(len(self.ids)) if among is None else among
+        first, count = landmarks.within(self.entry[loans], self.exit[loans])
+        return np.repeat(loans, count), count_from(first, count, landmarks.every)
 
     def covariate(
         self,

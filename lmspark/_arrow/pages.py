@@ -3,16 +3,28 @@
 In a stack, a column either repeats one value (the id, the landmark, a covariate at the landmark) or walks
 along a short table (the month, the counter, a monthly covariate). Parquet's dictionary encoding can say
 the first in two or three bytes, and the second is a copy of a slice of codes. So the work goes by
-stacks, where a general writer's goes by rows.
+stacks, where a general writer's goes by rows. Loans of one shape even share those bytes.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from lmspark._arrow.thrift import varint
 from lmspark._method.months import count_from
+
+
+_PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
+
+
+class Copies(NamedTuple):
+    """Runs in consecutive blocks, of which the i-th is written `times[i]` over."""
+
+    block: np.ndarray  # of each run
+    times: np.ndarray
 
 
 class Runs(NamedTuple):
@@ -22,6 +34,7 @@ class Runs(NamedTuple):
     starts: np.ndarray
     lengths: np.ndarray
     walks: bool = False  # each row takes the next value, rather than the same
+    copies: Copies | None = None  # only for a column that cannot be null
 
     def expand(self) -> pa.Array:
         index = count_from(self.starts, self.lengths) if self.walks else self.starts.repeat(self.lengths)
@@ -30,10 +43,10 @@ class Runs(NamedTuple):
 
 def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
     """The dictionary and the body of one data page."""
-    starts, lengths = (runs.starts, runs.lengths) if runs.walks else _merge(runs.starts, runs.lengths)
+    starts, lengths = runs.starts, runs.lengths
     low, high = starts.min(), (starts + lengths if runs.walks else starts + 1).max()
     coded, starts = runs.values[low:high].dictionary_encode(), starts - low
-    codes = coded.indices.fill_null(0).to_numpy()
+    codes = (coded.indices.fill_null(0) if coded.null_count else coded.indices).to_numpy()
 
     levels = _run_length(np.ones(1, int), lengths.sum(keepdims=True), 1) if nullable else b""
     if coded.null_count:
@@ -49,37 +62,42 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
     head = [len(levels).to_bytes(4, "little"), levels] if nullable else []
 
     bits_needed = max(1, (len(coded.dictionary) - 1).bit_length())
-    if not runs.walks or not lengths.any():
-        body = [bytes([bits_needed]), _run_length(codes[starts], lengths, bits_needed)]
-        return coded.dictionary, b"".join(head + body)
+    if not lengths.any():
+        return coded.dictionary, b"".join([*head, bytes([bits_needed])])
+    if not runs.walks:
+        body = _run_length(codes[starts], lengths, bits_needed, runs.copies)
+        return coded.dictionary, b"".join([*head, bytes([bits_needed]), body])
     # Whole bytes for each code, so that slices can be copied and zstd finds the repeats.
     size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
     packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
-    groups, padding = -(-len(packed) // (8 * size)), bytes(-len(packed) % (8 * size))
-    return coded.dictionary, b"".join(
-        [*head, bytes([8 * size]), varint(groups << 1 | 1), packed.data, padding]
-    )
+    pieces = _copied(packed, lengths * size, runs.copies)
+    padded = memoryview(b"".join([*pieces, bytes(-sum(map(len, pieces)) % (8 * size))]))
+    parts: list[bytes | memoryview] = [*head, bytes([8 * size])]
+    for start in range(0, len(padded), _PACKED_CODES * size):
+        some = padded[start : start + _PACKED_CODES * size]
+        parts += [varint(len(some) // (8 * size) << 1 | 1), some]
+    return coded.dictionary, b"".join(parts)
 
 
 def plain(values: pa.Array) -> bytes:
     """The body of a dictionary page."""
-    if values.type == pa.string():
-        return b"".join(len(v).to_bytes(4, "little") + v for v in values.cast(pa.binary()).to_pylist())
-    return (values.view(pa.int32()) if values.type == pa.date32() else values).to_numpy().tobytes()
+    if values.type != pa.string():
+        return (values.view(pa.int32()) if values.type == pa.date32() else values).to_numpy().tobytes()
+    texts = values.cast(pa.binary())
+    sizes = pc.binary_length(texts).view(pa.binary(4)).cast(pa.binary())
+    joined = pc.binary_join_element_wise(sizes, texts, b"")
+    return joined.buffers()[2].to_pybytes() if len(values) else b""
 
 
-def _merge(keys: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Join neighbouring runs that have one key."""
-    changes = np.flatnonzero(keys[1:] != keys[:-1]) + 1
-    if len(changes) >= len(keys) - 1:
-        return keys, lengths
-    firsts = np.concatenate([[0], changes])
-    return keys[firsts], np.add.reduceat(lengths, firsts)
-
-
-def _run_length(codes: np.ndarray, lengths: np.ndarray, bits: int) -> bytes:
+def _run_length(codes: np.ndarray, lengths: np.ndarray, bits: int, copies: Copies | None = None) -> bytes:
     """Each run as a varint of twice its length, then its code. Both fit one 64-bit word."""
-    codes, lengths = _merge(codes, lengths)
+    changes = codes[1:] != codes[:-1]
+    if copies:
+        changes |= copies.block[1:] != copies.block[:-1]
+    if not changes.all():
+        firsts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+        codes, lengths = codes[firsts], np.add.reduceat(lengths, firsts)
+        copies = copies and Copies(copies.block[firsts], copies.times)
     rest = lengths << 1
     word, shift = rest & 0x7F, np.full(len(rest), 8)
     for byte in (1, 2, 3):
@@ -90,8 +108,21 @@ def _run_length(codes: np.ndarray, lengths: np.ndarray, bits: int) -> bytes:
         word |= more * (1 << 8 * byte - 1) | (rest & 0x7F) << 8 * byte
         shift += 8 * more
     word |= codes.astype(np.int64) << shift
-    starts = np.arange(0, 8 * len(word), 8)
-    return _slices(word.astype("<i8", copy=False).view(np.uint8), starts, (shift + bits + 7) >> 3).tobytes()
+    sizes = (shift + bits + 7) >> 3
+    data = _slices(word.astype("<i8", copy=False).view(np.uint8), np.arange(0, 8 * len(word), 8), sizes)
+    return b"".join(_copied(data, sizes, copies))
+
+
+def _copied(data: np.ndarray, run_sizes: np.ndarray, copies: Copies | None) -> list[bytes]:
+    """The pieces of a page, so that it is put together in one pass."""
+    whole = data.tobytes()
+    if copies is None:
+        return [whole]
+    ends = np.bincount(copies.block, run_sizes).cumsum().astype(np.int64).tolist()
+    pieces: list[bytes] = []
+    for (start, end), times in zip(pairwise([0, *ends]), copies.times.tolist(), strict=True):
+        pieces += [whole[start:end]] * times
+    return pieces
 
 
 def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

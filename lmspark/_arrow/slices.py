@@ -15,9 +15,9 @@ def id_hash(ids: pa.Array) -> np.ndarray:
     return np.fromiter(map(zlib.crc32, ids.cast(pa.binary()).to_pylist()), np.int64, len(ids))
 
 
-def shares_for(rows: int, rows_each: int = SLICE_ROWS) -> int:
+def shares_for(rows: int) -> int:
     """A power of two, so that the slices of a finer split nest in those of a coarser one."""
-    return 1 << max(0, (rows - 1) // rows_each).bit_length()
+    return 1 << max(0, (rows - 1) // SLICE_ROWS).bit_length()
 
 
 class Slice(NamedTuple):

@@ -1,5 +1,6 @@
 """The part of Thrift's compact protocol that Parquet's page headers and footer need."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -17,6 +18,7 @@ def varint(number: int) -> bytes:
     return bytes(encoded)
 
 
+@lru_cache(256)  # most are enums
 def i32(count: int) -> Value:
     return Value(5, varint(count << 1))  # zigzag of a number that is never negative
 

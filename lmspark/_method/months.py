@@ -61,7 +61,7 @@ def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.nda
     return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)
 
 
-def as_number(date: str) -> Column:
+def as_number(date: Column | str) -> Column:
     return (F.year(date) - 1970) * 12 + F.month(date) - 1
 
 

@@ -3,6 +3,7 @@
 import pyarrow as pa
 
 SURVIVAL = "survival"
+NO_EVENT = ("", "0", "false", SURVIVAL, "censored")  # statuses that mean survival
 ORIGINAL = "original"
 SUPER = "super"
 PARTITION = "origination_month"

@@ -41,6 +41,7 @@ def stack(
         .repartition("origination_month", F.pmod(F.hash("id"), F.lit(_LOAN_GROUPS)))
         .sortWithinPartitions("origination_month", "entry", "exit", "id")
         .select("*", F.inline("picks"))
+        .where(landmark.between(F.col("entry"), F.col("exit")))
         .withColumn("month", F.explode(F.sequence(landmark, landmarks.end_column(landmark, F.col("exit")))))
     )
 

@@ -118,8 +118,9 @@ def _clean(context: Context, found: Survey, rules: Rules, buckets: int) -> RDD[t
     def rows_of(source: Source, span: Span) -> int:
         return source.rows * (span[1] - span[0]) // source.entry.file_size if span else source.rows
 
-    pieces = context.tasks([(piece, rows_of(*piece)) for piece in found.pieces()])
-    return pieces.flatMap(read).partitionBy(buckets, int).mapPartitionsWithIndex(clean)
+    hands = context.deal((piece, rows_of(*piece)) for piece in found.pieces())
+    rows = context.cluster.parallelize(hands, len(hands)).flatMap(read)
+    return rows.partitionBy(buckets, int).mapPartitionsWithIndex(clean)
 
 
 def _section(counts: Counter[Any], section: str) -> dict[Any, int]:

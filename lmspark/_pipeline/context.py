@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
-from pyspark import RDD, SparkContext
+from pyspark import SparkContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
@@ -16,7 +17,7 @@ from lmspark._arrow.files import WRITTEN, DataFile, TableFiles, written
 from lmspark._arrow.slices import Slice, shares_for
 from lmspark._config.model import Config
 from lmspark._method.census import CENSUS_COLUMNS, Census
-from lmspark._spark.session import Needs, sql_session, start_spark
+from lmspark._spark.session import Needs, local_threads, sql_session, start_spark
 from lmspark._storage import on_s3
 from lmspark._warehouse.runs import Run, latest_runs
 from lmspark._warehouse.warehouse import Warehouse
@@ -88,12 +89,12 @@ class Context:
 
     def task_count(self, items: int, rows: int) -> int:
         """A Python task has a fixed cost, so small work gets few, and large work a few for each core."""
-        cores = self.cluster.defaultParallelism
+        cores = local_threads(self.config.spark.master) or self.cluster.defaultParallelism
         return max(1, min(items, rows // 20_000, cores * max(1, min(8, rows // (_TASK_ROWS * cores)))))
 
-    def tasks(self, rows: dict[Item, int] | Sequence[tuple[Item, int]]) -> "RDD[list[Item]]":
-        """The items, dealt by their rows into even lists, one a task."""
-        items = sorted(rows.items() if isinstance(rows, dict) else rows, key=lambda item: -item[1])
+    def deal(self, rows: Iterable[tuple[Item, int]]) -> list[list[Item]]:
+        """The items, dealt by their rows into even hands, one a task."""
+        items = sorted(rows, key=lambda item: -item[1])
         count = self.task_count(len(items), sum(size for _, size in items))
         hands: list[list[Item]] = [[] for _ in range(count)]
         loads = [0] * count
@@ -101,10 +102,21 @@ class Context:
             lightest = loads.index(min(loads))
             hands[lightest].append(item)
             loads[lightest] += size + 1
-        return self.cluster.parallelize(hands, count)
+        return hands
+
+    def run_tasks(self, rows: dict[Item, int], task: Callable[[list[Item]], Iterable[Any]]) -> list[Any]:
+        """Work without a shuffle. Starting a local JVM only to hand it out would take longer than the work."""
+        hands, threads = self.deal(rows.items()), local_threads(self.config.spark.master)
+        if threads is None:
+            return self.cluster.parallelize(hands, len(hands)).flatMap(task).collect()
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return [out for outs in pool.map(lambda hand: list(task(hand)), hands) for out in outs]
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def each(self, rows: dict[Item, int], work: Callable[[Item], Iterable[Any]]) -> list[Any]:
-        return self.tasks(rows).flatMap(lambda hand: [out for item in hand for out in work(item)]).collect()
+        return self.run_tasks(rows, lambda hand: [out for item in hand for out in work(item)])
 
     def frame(self, table: TableFiles, columns: Sequence[str] | None = None) -> DataFrame:
         """A table version as a DataFrame. Its files go through PyArrow, so neither Delta nor S3 needs a JAR."""

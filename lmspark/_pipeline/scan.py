@@ -55,6 +55,6 @@ def _run(context: Context, work: Mapping[str, Work], slices: dict[Slice, int]) -
             yield name, audit
 
     audits = {name: Audit() for name in work}
-    for name, audit in context.tasks(slices).flatMap(task).collect():
+    for name, audit in context.run_tasks(slices, task):
         audits[name].merge(audit)
     return audits

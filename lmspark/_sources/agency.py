@@ -34,7 +34,7 @@ def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Opt
             "Leave out --format and input.format."
         )
 
-    rows = [split(line, delimiter) for line in lines[:3000]]
+    rows = [split(line, delimiter) for line in lines[:600]]
     skip = next(at for at, cells in enumerate(rows) if layout.fits(cells) or not _is_heading(cells))
     header = next((cells for cells in reversed(rows[:skip]) if sum(map(bool, cells)) > width / 2), [])
     positions = {name: position - 1 for name, position in layout.positions.items()}

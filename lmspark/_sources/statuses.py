@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from lmspark._method.names import SURVIVAL
+from lmspark._method.names import NO_EVENT, SURVIVAL
 from lmspark._sources.layouts import OTHER_CODES, ZERO_BALANCE_CODES
 from lmspark._sources.values import NULL_WORDS
 
-_NO_EVENT = {*NULL_WORDS, "0", "false", SURVIVAL, "censored"}
+_NO_EVENT = {*NULL_WORDS, *NO_EVENT}
 
 
 def own_status(word: str, events: Mapping[str, str]) -> str:

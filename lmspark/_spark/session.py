@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -56,13 +57,28 @@ def start_spark(needs: Needs) -> SparkContext:
     """Only the context, since the arrow engine's tasks need no SQL session, which takes seconds to start."""
     context = SparkContext._active_spark_context
     if context is None:
-        submitted = "PYSPARK_GATEWAY_PORT" in os.environ
-        context = _join_submitted(needs) if submitted else _launch(needs)
+        context = _join_submitted(needs) if _submitted() else _launch(needs)
     if needs.delta:
         _check_delta(context)
     if not context.master.startswith("local") or context.master.startswith("local-cluster"):
         _ship_package(context)
     return context
+
+
+def local_threads(master: str) -> int | None:
+    """The cores of a Spark that would have to be started on this machine; None if one is given or remote."""
+    local = re.fullmatch(r"local(?:\[(\*|[1-9]\d*)(?:,\s*\d+)?\])?", master)
+    if not local or SparkContext._active_spark_context or _submitted():
+        return None
+    return usable_cores() if local[1] == "*" else int(local[1] or 1)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _submitted() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
 def sql_session(context: SparkContext) -> SparkSession:

@@ -1,6 +1,7 @@
 """A folder of Delta tables that lmspark owns."""
 
 import json
+import re
 import uuid
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -21,6 +22,8 @@ FORMAT_VERSION = 1
 class Warehouse:
     def __init__(self, location: str) -> None:
         """Refuses a folder that is someone else's or too new, and changes nothing."""
+        if odd := re.search(r"%[0-9A-Fa-f]{2}|\\", location):  # deltalake decodes these, and loses the table
+            raise LmsparkError(f"Delta tables cannot lie in {location}, whose name has {odd[0]}. Rename it.")
         self.location = location
         self.fs, self.folder = open_location(location)
         self._tables: dict[str, Table | None] = {}
