@@ -6,6 +6,7 @@ the first in two or three bytes, and the second is a copy of a slice of codes. S
 stacks, where a general writer's goes by rows. Loans of one shape even share those bytes.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -41,8 +42,8 @@ class Runs(NamedTuple):
         return self.values.take(index)
 
 
-def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
-    """The dictionary and the body of one data page."""
+def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memoryview]]:
+    """The dictionary, and the body of one data page in parts."""
     starts, lengths = runs.starts, runs.lengths
     low, high = starts.min(), (starts + lengths if runs.walks else starts + 1).max()
     coded, starts = runs.values[low:high].dictionary_encode(), starts - low
@@ -63,10 +64,10 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
 
     bits_needed = max(1, (len(coded.dictionary) - 1).bit_length())
     if not lengths.any():
-        return coded.dictionary, b"".join([*head, bytes([bits_needed])])
+        return coded.dictionary, [*head, bytes([bits_needed])]
     if not runs.walks:
         body = _run_length(codes[starts], lengths, bits_needed, runs.copies)
-        return coded.dictionary, b"".join([*head, bytes([bits_needed]), body])
+        return coded.dictionary, [*head, bytes([bits_needed]), body]
     # Whole bytes for each code, so that slices can be copied and zstd finds the repeats.
     size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
     packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
@@ -76,7 +77,7 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, bytes]:
     for start in range(0, len(padded), _PACKED_CODES * size):
         some = padded[start : start + _PACKED_CODES * size]
         parts += [varint(len(some) // (8 * size) << 1 | 1), some]
-    return coded.dictionary, b"".join(parts)
+    return coded.dictionary, parts
 
 
 def plain(values: pa.Array) -> bytes:

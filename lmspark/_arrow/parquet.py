@@ -53,7 +53,10 @@ def _schema_element(field: pa.Field) -> Value:
 def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, rows: int) -> tuple[Value, int]:
     """Write a dictionary page and a data page. Return their metadata and uncompressed size."""
 
-    def page(kind: int, body: bytes, details: dict[int, Value]) -> int:
+    def page(kind: int, parts: Sequence[bytes | memoryview], details: dict[int, Value]) -> int:
+        # Arrow's pool reuses a large buffer, where malloc would map and fault in a new one for each page.
+        body = pa.allocate_buffer(sum(map(len, parts)))
+        pa.FixedSizeBufferWriter(body).writelines(parts)
         packed = codec.compress(body, asbytes=True)
         header = struct({1: i32(kind), 2: i32(len(body)), 3: i32(len(packed)), **details}).encoded
         sink.write(header + packed)
@@ -61,7 +64,7 @@ def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, ro
 
     dictionary, data = encode(runs, field.nullable)
     dictionary_at = sink.tell()
-    size = page(_DICTIONARY_PAGE, plain(dictionary), {7: struct({1: i32(len(dictionary)), 2: _PLAIN})})
+    size = page(_DICTIONARY_PAGE, [plain(dictionary)], {7: struct({1: i32(len(dictionary)), 2: _PLAIN})})
     data_at = sink.tell()
     size += page(_DATA_PAGE, data, {5: struct({1: i32(rows), 2: _RLE_DICTIONARY, 3: _RLE, 4: _RLE})})
     metadata = {

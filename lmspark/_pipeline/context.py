@@ -23,6 +23,7 @@ from lmspark._warehouse.runs import Run, latest_runs
 from lmspark._warehouse.warehouse import Warehouse
 
 Item = TypeVar("Item")
+_SMALL_ROWS = 2_000_000
 _TASK_ROWS = 1 << 22
 _FILE_ROWS = 1 << 21
 
@@ -55,10 +56,10 @@ class Context:
 
     @cached_property
     def cluster(self) -> SparkContext:
-        spark, delta = self.config.spark, self.engine == "spark"
-        return start_spark(
-            Needs(spark.master, spark.memory, delta, on_s3(self.config.warehouse), self.verbose)
-        )
+        spark, delta, s3 = self.config.spark, self.engine == "spark", on_s3(self.config.warehouse)
+        rows = self.memo["survey"].rows if "survey" in self.memo else sum(self.slices.values())
+        small = rows < (_SMALL_ROWS // 50 if delta else _SMALL_ROWS)  # the spark engine stacks inside the JVM
+        return start_spark(Needs(spark.master, spark.memory, delta, s3, self.verbose, small))
 
     @property
     def spark(self) -> SparkSession:

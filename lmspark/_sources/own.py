@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import MAX_HISTORY
 from lmspark._method.names import LOANS, PANEL, SURVIVAL, clear_of
 from lmspark._sources.cells import DELIMITERS, Dialect, parquet_schema, split
 from lmspark._sources.dates import settle_dates
 from lmspark._sources.source import Kind, Options, Source
+from lmspark._sources.spells import spell_rows
 from lmspark._sources.statuses import own_status
 from lmspark._sources.streams import Entry
 from lmspark._sources.values import NumberSurvey, as_text, column_name, settle_decimal, status_word, trimmed
@@ -97,8 +97,10 @@ def survey(
                 f"{name} is kept as text, because {entry.name} has {numbers[at].not_a_number!r} in it."
             )
     style = settle_dates(dates, options.date_format, entry.name, "input.date_format")
-    rows = statuses.total() * (MAX_HISTORY // 12 if source.kind == "spells" else 1)
-    return replace(source, dates=style, decimal=decimal, rows=rows), types
+    source = replace(source, dates=style, decimal=decimal, rows=statuses.total())
+    return replace(
+        source, rows=spell_rows(source, options.origin)
+    ) if source.kind == "spells" else source, types
 
 
 def _by_header(

@@ -1,6 +1,7 @@
 """Spells to monthly rows. A spell of duration d covers its start month and the d months after it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ from lmspark._method.cleaning import SPELL
 from lmspark._method.months import LAST_MONTH, MAX_HISTORY, count_from, month_number
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.source import Source
-from lmspark._sources.values import by_value, each, numbers
+from lmspark._sources.values import as_text, by_value, each, numbers
 
 _SPELLS_AT_ONCE = 4096
 
@@ -50,6 +51,16 @@ def spell_months(
         np.nan_to_num(np.where(bad, start, month)).astype(np.int32) for month in (start, start + duration)
     )
     return pa.array(first, mask=np.isnan(start)), pa.array(last, mask=bad), unread
+
+
+def spell_rows(source: Source, origin: int) -> int:
+    """How many monthly rows the file gives. A spell past the limit is refused here, before any is made."""
+    rows = 0
+    for table, _ in replace(source, covariates={}).cells(set()):
+        cells = {role: as_text(table[str(at)].combine_chunks()) for role, at in source.roles.items()}
+        first, last, _ = spell_months(cells, cells["id"], source, origin)
+        rows += len(table) + (pc.sum(pc.subtract(last, first)).as_py() or 0)
+    return rows
 
 
 def expand_spells(spells: pa.Table, through: int | None) -> Iterator[pa.Table]:

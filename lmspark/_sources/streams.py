@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import IO, cast
 
+from pyarrow import ArrowInvalid
 from pyarrow.fs import FileSystem
 
 from lmspark._errors import LmsparkError
@@ -65,7 +66,14 @@ class Entry:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except (EOFError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
+        except (
+            EOFError,
+            zipfile.BadZipFile,
+            gzip.BadGzipFile,
+            zlib.error,
+            lzma.LZMAError,
+            ArrowInvalid,
+        ) as error:
             raise LmsparkError(f"{self.name} is truncated or damaged ({error}). Download it again.") from None
         except (RuntimeError, UnicodeDecodeError) as error:  # a password, or a method that zipfile lacks
             cause = "it is encrypted" if "password" in str(error) else error

@@ -51,6 +51,7 @@ class Needs:
     delta: bool = False  # Delta's own reader and writer, which only the spark engine uses
     s3: bool = False
     verbose: bool = False
+    small: bool = False  # over before the JVM's optimising compiler would have paid for itself
 
 
 def start_spark(needs: Needs) -> SparkContext:
@@ -123,7 +124,8 @@ def _launch(needs: Needs) -> SparkContext:
 
     with as_file(files(__package__) / "quiet.properties") as quiet, tempfile.TemporaryFile() as log:
         logging = "" if needs.verbose else f" -Dlog4j2.configurationFile={quiet.as_uri()}"
-        spark_conf = SparkConf().setAll([*conf.items(), ("spark.driver.extraJavaOptions", _JVM + logging)])
+        options = _JVM + logging + " -XX:TieredStopAtLevel=1" * needs.small
+        spark_conf = SparkConf().setAll([*conf.items(), ("spark.driver.extraJavaOptions", options)])
         streams = {"stdout": sys.__stderr__} if needs.verbose else {"stdout": log, "stderr": log}
         try:
             gateway = launch_gateway(spark_conf, streams)

@@ -1,0 +1,80 @@
+"""Shared fixtures. Spark starts once, and only if a test asks for it."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests import loans as made
+from tests.running import Lmspark
+
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def spark():
+    from lmspark._spark.session import Needs, sql_session, start_spark
+
+    session = sql_session(start_spark(Needs(master="local[2]", delta=True)))
+    session.conf.set("spark.sql.shuffle.partitions", 2)
+    yield session
+    session.stop()
+
+
+@pytest.fixture(autouse=True)
+def _drop_cached_frames(request):
+    yield
+    if "spark" in request.fixturenames:
+        request.getfixturevalue("spark").catalog.clearCache()
+
+
+@pytest.fixture
+def lmspark(spark, tmp_path):
+    """The command line, in this process and on the shared session, with a warehouse of its own."""
+    return Lmspark(tmp_path / "warehouse")
+
+
+@pytest.fixture
+def without_spark(tmp_path, monkeypatch):
+    """The command line for what must be decided before Spark starts."""
+
+    def refuse(*_):
+        pytest.fail("Spark was asked to start")
+
+    monkeypatch.setattr("lmspark._pipeline.context.start_spark", refuse)
+    return Lmspark(tmp_path / "warehouse")
+
+
+@pytest.fixture(scope="session")
+def book():
+    return made.random_book(seed=7, loans=240, months=20)
+
+
+@pytest.fixture(scope="session")
+def built(spark, book, tmp_path_factory):
+    """One whole run with all six samplers, covariates and segments. Tests that write use a copy."""
+    folder = tmp_path_factory.mktemp("built")
+    made.write_panel(folder / "panel.csv", book)
+    (folder / "lmspark.toml").write_text(made.CONFIG)
+    cli = Lmspark(folder / "warehouse")
+    cli.output = cli.ok("run", "--conf", folder / "lmspark.toml")
+    return cli
+
+
+@pytest.fixture
+def copy(built, tmp_path):
+    return built.copy(tmp_path / "copy")
+
+
+@pytest.fixture(scope="session")
+def real():
+    """Real files that may not be passed on, so they are read where they lie."""
+    folder = Path(os.environ.get("LMSPARK_REAL_FILES", Path(__file__).parents[2] / "shared/real"))
+    if not folder.is_dir():
+        (pytest.fail if "CI" in os.environ else pytest.skip)(f"no real files in {folder}")
+    return folder

@@ -1,0 +1,49 @@
+"""The readers and the cleaning rules, run in one process without Spark."""
+
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from lmspark._config.model import Input
+from lmspark._method.cleaning import Rules, clean
+from lmspark._sources.locate import locate
+from lmspark._sources.rows import Reader, Reading
+from lmspark._sources.survey import survey
+
+
+class Read(NamedTuple):
+    loans: list
+    panel: list
+    rejects: dict
+    counts: dict
+    notices: list
+
+    @property
+    def tables(self):
+        return self[:3]
+
+
+def read(*paths, keep=False, **keys):
+    options, notices, reading = Input(**keys).options(), [], Reading()
+    found = survey(locate([str(path) for path in paths], notices), options, notices)
+    types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
+    monthly, fixed = [], []
+    for source, span in found.pieces():
+        (fixed if source.kind == "origination" else monthly).extend(
+            Reader(source, options, types).rows(reading, span)
+        )
+    reading.check()
+    notices += reading.notices
+    if not monthly:
+        return Read([], [], {}, reading.counts, notices)
+    monthly, fixed = (
+        pa.concat_tables(some, promote_options="default") if some else None for some in (monthly, fixed)
+    )
+    loans, panel, rejects, only = clean(monthly, fixed, Rules(keep, False, found.fixed, found.monthly))
+    return Read(
+        loans.sort_by("id").to_pylist(),
+        panel.sort_by([("id", "ascending"), ("month", "ascending")]).to_pylist(),
+        {row["id"]: row["reason"] for row in rejects.to_pylist()},
+        {**reading.counts, "origination_only": only},
+        notices,
+    )

@@ -1,0 +1,88 @@
+"""Our page writer, read back by three readers that share no code."""
+
+import datetime as dt
+
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lmspark._arrow.pages import Runs
+from lmspark._arrow.parquet import write_runs
+
+VALUES = {
+    pa.string(): st.text(max_size=4),
+    pa.float64(): st.floats(allow_nan=False).filter(bool),
+    pa.int64(): st.integers(-(2**63), 2**63 - 1),
+    pa.int32(): st.integers(-5, 5),
+    pa.date32(): st.dates(dt.date(1800, 1, 1), dt.date(2299, 1, 1)),
+}
+
+
+def assert_reads_back(path, field, groups):
+    with pa.OSFile(str(path), "wb") as sink:
+        rows = write_runs(sink, pa.schema([field]), [[runs] for runs in groups])
+    index = [
+        [
+            start + step * runs.walks
+            for start, n in zip(runs.starts, runs.lengths, strict=True)
+            for step in range(n)
+        ]
+        for runs in groups
+    ]
+    expected = pa.chunked_array(runs.values.take(at) for runs, at in zip(groups, index, strict=True))
+    assert rows == len(expected)
+    for table in (
+        pq.read_table(path),
+        pl.read_parquet(path).to_arrow(),
+        pa.table(duckdb.read_parquet(str(path))),
+    ):
+        assert table[field.name].cast(field.type).equals(expected)
+
+
+@st.composite
+def columns(draw):
+    kind, nullable, walks = draw(st.sampled_from(list(VALUES))), draw(st.booleans()), draw(st.booleans())
+    groups = []
+    for _ in range(draw(st.integers(1, 3))):
+        values = draw(
+            st.lists(st.none() | VALUES[kind] if nullable else VALUES[kind], min_size=1, max_size=20)
+        )
+        starts = draw(st.lists(st.integers(0, len(values) - 1), min_size=1, max_size=12))
+        lengths = [draw(st.integers(1, len(values) - start if walks else 200)) for start in starts]
+        groups.append(Runs(pa.array(values, kind), np.array(starts), np.array(lengths), walks))
+    return pa.field("välue", kind, nullable), groups
+
+
+@settings(max_examples=150)
+@given(columns())
+def test_any_column_reads_back(tmp_path, column):
+    assert_reads_back(tmp_path / "runs.parquet", *column)
+
+
+@pytest.mark.parametrize("distinct", [256, 257, 65536, 65537])
+@pytest.mark.parametrize("walks", [False, True])
+def test_dictionaries_at_each_code_width(tmp_path, distinct, walks):
+    starts = np.array([0, distinct - 3, 1]) if walks else np.arange(distinct)[::-1]
+    lengths = np.array([distinct, 3, 7]) if walks else np.ones(distinct, int)
+    runs = Runs(pa.array(np.arange(distinct) / 2), starts, lengths, walks)
+    assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
+
+
+def test_runs_at_each_length_of_varint(tmp_path):
+    lengths = np.array([63, 64, 8191, 8192, 2**20 - 1, 2**20])
+    runs = Runs(pa.array(["a", None, "c"]), np.array([0, 1, 2, 0, 2, 0]), lengths)
+    assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.string()), [runs])
+
+
+def test_landmark_statistics_let_readers_skip_rightly(tmp_path):
+    days = pa.array([dt.date(1969, 1, 1), dt.date(2001, 1, 1), dt.date(2002, 1, 1)])
+    groups = [Runs(days, np.array([n, n + 1]), np.array([2, 3])) for n in range(2)] * 8
+    assert_reads_back(path := tmp_path / "runs.parquet", pa.field("landmark", pa.date32(), False), groups)
+    statistics = pq.read_metadata(path).row_group(0).column(0).statistics
+    assert [statistics.min, statistics.max] == days[:2].to_pylist()
+    assert len(duckdb.read_parquet(str(path)).filter("landmark = '2002-01-01'").fetchall()) == 24
