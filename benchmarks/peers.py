@@ -60,9 +60,7 @@ def _each_month(files: dict[str, list[str]], out: Path, stack: Callable[[str], N
         list(pool.map(stack, months))
 
 
-def stack_duckdb(
-    warehouse: Path, out: Path, covariates: Sequence[str] = (), at_landmark: Sequence[str] = ()
-) -> None:
+def stack_duckdb(warehouse: Path, out: Path, covariates: Sequence[str] = (), at_landmark: Sequence[str] = ()) -> None:
     """Join loans to the rows of their shape, or the panel to itself if a monthly value is wanted.
 
     The Parquet writer is the bottleneck. It runs on one thread for an input as small as a month's
@@ -101,8 +99,7 @@ def stack_duckdb(
             else:
                 db.execute(_SHAPES)
             db.execute(
-                f"COPY ({query}) TO ? "
-                "(FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 0)",
+                f"COPY ({query}) TO ? (FORMAT parquet, COMPRESSION zstd, COMPRESSION_LEVEL 1, DICTIONARY_SIZE_LIMIT 0)",
                 [str(out / month / "data.parquet")],
             )
 

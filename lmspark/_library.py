@@ -119,9 +119,7 @@ def errors(hazards: DataFrame, horizons: Sequence[int] = (24, 36)) -> DataFrame:
 def date_aligned(loans: DataFrame, stacks: DataFrame, landmark: dt.date | str) -> DataFrame:
     """The stacks of a landmark's cohort pooled by calendar month: month, t, status, count."""
     month = month_number(landmark)
-    return _aligned.date_aligned(
-        stack_ends(stacks.join(_aligned.cohort_of(loans, month), "id", "semi")), month
-    )
+    return _aligned.date_aligned(stack_ends(stacks.join(_aligned.cohort_of(loans, month), "id", "semi")), month)
 
 
 def _sampler(method: str) -> Any:

@@ -72,9 +72,7 @@ def hazards(rows, events):
         for event in events:
             count = sum(row["weight"] for row in here if row["status"] == event)
             hazard = count / total
-            squares = sum(
-                r["weight"] * (r["weight"] - 1) * ((r["status"] == event) - hazard) ** 2 for r in here
-            )
+            squares = sum(r["weight"] * (r["weight"] - 1) * ((r["status"] == event) - hazard) ** 2 for r in here)
             incidence[landmark, event] += event_free[landmark] * hazard
             cells[landmark, at, event] = {
                 "month_after_landmark": here[0]["month_after_landmark"],

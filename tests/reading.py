@@ -29,16 +29,12 @@ def read(*paths, keep=False, **keys):
     types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
     monthly, fixed = [], []
     for source, span in found.pieces():
-        (fixed if source.kind == "origination" else monthly).extend(
-            Reader(source, options, types).rows(reading, span)
-        )
+        (fixed if source.kind == "origination" else monthly).extend(Reader(source, options, types).rows(reading, span))
     reading.check()
     notices += reading.notices
     if not monthly:
         return Read([], [], {}, reading.counts, notices)
-    monthly, fixed = (
-        pa.concat_tables(some, promote_options="default") if some else None for some in (monthly, fixed)
-    )
+    monthly, fixed = (pa.concat_tables(some, promote_options="default") if some else None for some in (monthly, fixed))
     loans, panel, rejects, only = clean(monthly, fixed, Rules(keep, False, found.fixed, found.monthly))
     return Read(
         loans.sort_by("id").to_pylist(),

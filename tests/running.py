@@ -59,10 +59,7 @@ class Lmspark:
         return self.table(name, version).to_pylist()
 
     def versions(self):
-        return {
-            log.parent.name: self.delta(log.parent.name).version()
-            for log in self.warehouse.glob("*/_delta_log")
-        }
+        return {log.parent.name: self.delta(log.parent.name).version() for log in self.warehouse.glob("*/_delta_log")}
 
 
 def in_order(rows):

@@ -161,9 +161,7 @@ def mutated(draw, data):
         *((text(rows).encode(), read) for rows in (PANEL, SPELLS, AGENCY)),
         (text(PANEL, ";", "%d/%b/%Y").encode("utf-16"), read),
         (
-            zipped(
-                a=zipped(b=text(AGENCY, "|")), c=gzip.compress(freddie_origination("F1").encode(), mtime=0)
-            ),
+            zipped(a=zipped(b=text(AGENCY, "|")), c=gzip.compress(freddie_origination("F1").encode(), mtime=0)),
             read,
         ),
         (text(MACRO).encode(), lambda path: read_series(str(path), set())),

@@ -30,22 +30,16 @@ ROW = st.tuples(
 def test_cleaning_equals_the_naive_rules(rows, data, keep, censor):
     rows = data.draw(st.permutations(rows + data.draw(st.lists(st.sampled_from(rows) | ROW, max_size=2))))
     table = pa.Table.from_pylist([dict(zip(SCHEMA.names, row, strict=True)) for row in rows], SCHEMA)
-    loans, panel, rejects, _ = clean(
-        table, None, Rules(keep, censor, pa.schema([]), pa.schema({"value": "double"}))
-    )
+    loans, panel, rejects, _ = clean(table, None, Rules(keep, censor, pa.schema([]), pa.schema({"value": "double"})))
 
     reasons, kept = naive.clean(rows, keep, censor)
     assert sorted((row["id"], row["reason"]) for row in rejects.to_pylist()) == sorted(reasons.items())
     found = {}
     for row in panel.to_pylist():
-        found.setdefault(row["id"], []).append(
-            (month_number(row["month"]), row["age"], row["status"], row["value"])
-        )
+        found.setdefault(row["id"], []).append((month_number(row["month"]), row["age"], row["status"], row["value"]))
     assert found == kept
     summaries = [(r.pop("id"), r.pop("status"), *map(month_number, r.values())) for r in loans.to_pylist()]
-    assert sorted(summaries) == sorted(
-        (i, h[-1][2], h[0][0] - h[0][1], h[0][0], h[-1][0]) for i, h in kept.items()
-    )
+    assert sorted(summaries) == sorted((i, h[-1][2], h[0][0] - h[0][1], h[0][0], h[-1][0]) for i, h in kept.items())
 
 
 @pytest.fixture
@@ -119,9 +113,7 @@ def test_the_library_cleans_a_data_frame(spark):
     rows = [("a", month(0), 0, "", 1.5), ("a", month(1), 1, "Paid", None), ("a", month(2), 2, "0", 2.0)]
     rows += [("late", month(3), 2, None, 1.0), ("gap", month(0), 0, "0", 1.0), ("gap", month(2), 2, "0", 1.0)]
     rows += [("blank", None, 0, "0", 1.0)]
-    cleaned = library.clean(
-        spark.createDataFrame(rows, "id string, month date, age int, status string, x double")
-    )
+    cleaned = library.clean(spark.createDataFrame(rows, "id string, month date, age int, status string, x double"))
     assert [tuple(row) for row in cleaned.loans.collect()] == [("a", month(0), month(0), month(1), "paid")]
     assert [(row.status, row.x) for row in cleaned.panel.orderBy("month").collect()] == [
         ("survival", 1.5),

@@ -37,9 +37,7 @@ def test_paths_are_relative_to_the_file_and_flags_beat_it(conf, tmp_path):
 
 
 def test_set_changes_or_adds_one_key_of_the_default_samples(conf):
-    config = load(
-        warehouse="w", inputs=["a"], sets=["samples.vertical.fraction=0.1", "samples.balanced.rows=9"]
-    )
+    config = load(warehouse="w", inputs=["a"], sets=["samples.vertical.fraction=0.1", "samples.balanced.rows=9"])
     samples = config.resolved()["samples"]
     assert list(samples) == ["uniform", "vertical", "horizontal", "single", "backward", "balanced"]
     assert (samples["vertical"]["fraction"], samples["horizontal"]["fraction"]) == (0.1, 0.2)
@@ -58,10 +56,7 @@ def test_the_stored_config_is_the_base_only_without_conf_and_input(conf):
     [
         *(FILE.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
         *(FILE.replace("\n", end).encode() for end in ("\r\n", "\r", "\n\n")),
-        *(
-            FILE.replace('"2018-06"', month).encode()
-            for month in ("2018-06-30", "201806", '"Jun 2018"', '"06/2018"')
-        ),
+        *(FILE.replace('"2018-06"', month).encode() for month in ("2018-06-30", "201806", '"Jun 2018"', '"06/2018"')),
         FILE.replace("[clean]", "[Clean]").replace("gaps", "GAPS").replace("censor", "Censor").encode(),
         FILE.replace("paths", "Paths").replace("method", "Method").replace("backward", "BACKWARD").encode(),
         FILE.replace('["data/é.csv"]', "'data/é.csv'").encode(),
@@ -74,9 +69,7 @@ def test_the_file_as_people_save_it(conf, content):
     assert load(conf=conf) == expected
 
 
-@pytest.mark.parametrize(
-    "example", sorted(Path(__file__).parents[1].glob("conf/*.toml")), ids=lambda path: path.name
-)
+@pytest.mark.parametrize("example", sorted(Path(__file__).parents[1].glob("conf/*.toml")), ids=lambda path: path.name)
 def test_the_examples_are_valid(example):
     assert load(conf=example).input.paths
 

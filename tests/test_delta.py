@@ -56,9 +56,7 @@ def test_spark_duckdb_and_polars_read_every_table(spark, built):
 @pytest.mark.parametrize("engine", ["arrow", "spark"])
 def test_time_travel_and_vacuum(spark, lmspark, tmp_path, engine):
     book = random_book(2, loans=12, months=6)
-    lmspark.ok(
-        "clean", "--input", write_panel(tmp_path / "panel.csv", book), "--set", f"stack.engine={engine}"
-    )
+    lmspark.ok("clean", "--input", write_panel(tmp_path / "panel.csv", book), "--set", f"stack.engine={engine}")
     lmspark.ok("stack")
     lmspark.ok("stack", "--set", "stack.horizon=2", "--set", "stack.covariates=rate")
     for old in (by_spark(spark, lmspark, "super_dataset", versionAsOf=0), lmspark.table("super_dataset", 0)):

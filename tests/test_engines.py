@@ -41,9 +41,7 @@ def random_case(seed, folder):
 
 
 @pytest.mark.usefixtures("small_units")
-@pytest.mark.parametrize(
-    ("engine", "seed"), [*(("arrow", s) for s in range(10)), *(("spark", s) for s in range(5))]
-)
+@pytest.mark.parametrize(("engine", "seed"), [*(("arrow", s) for s in range(10)), *(("spark", s) for s in range(5))])
 def test_the_super_dataset_equals_the_naive_one(lmspark, tmp_path, engine, seed):
     flags, expected = random_case(seed, tmp_path)
     lmspark.ok("clean", *flags)

@@ -19,8 +19,7 @@ REGIONS = {"north": "north", "Île": "Île", "(missing)": None}
 def keyed(rows, keys, **equal_to):
     chosen = [row for row in rows if all(row[column] == value for column, value in equal_to.items())]
     found = {
-        tuple(row[key] for key in keys): {c: v for c, v in row.items() if c not in (*keys, *equal_to)}
-        for row in chosen
+        tuple(row[key] for key in keys): {c: v for c, v in row.items() if c not in (*keys, *equal_to)} for row in chosen
     }
     assert len(found) == len(chosen)
     return found
@@ -56,8 +55,7 @@ def test_hazards(built, book, dataset):
 
 def test_balanced_hazards_equal_the_originals(built):
     balanced, original = (
-        keyed(built.rows("hazards"), ["landmark", "month", "event"], dataset=d)
-        for d in ("balanced", "original")
+        keyed(built.rows("hazards"), ["landmark", "month", "event"], dataset=d) for d in ("balanced", "original")
     )
     assert_cells(balanced, original)
 
@@ -65,9 +63,7 @@ def test_balanced_hazards_equal_the_originals(built):
 @pytest.mark.parametrize("dataset", ["original", "super", "vertical", "backward"])
 @pytest.mark.parametrize("label", REGIONS)
 def test_hazards_by_segment(built, book, dataset, label):
-    found = keyed(
-        built.rows("hazards_by_segment"), ["landmark", "month", "event"], dataset=dataset, region=label
-    )
+    found = keyed(built.rows("hazards_by_segment"), ["landmark", "month", "event"], dataset=dataset, region=label)
     stacks = [row for row in stacks_of(built, book, dataset) if row["region_at_landmark"] == REGIONS[label]]
     assert_cells(found, expected_hazards(stacks, dataset))
 
@@ -76,18 +72,11 @@ def test_the_stratified_standard_error_of_balanced_within_a_segment(built):
     strata = defaultdict(list)
     for stack in naive.by_stack(built.rows("sample_balanced")).values():
         strata[stack[0]["landmark"], stack[-1]["month"], stack[-1]["status"]].append(stack[0])
-    found = keyed(
-        built.rows("hazards_by_segment"), ["landmark", "month", "event"], dataset="balanced", region="north"
-    )
+    found = keyed(built.rows("hazards_by_segment"), ["landmark", "month", "event"], dataset="balanced", region="north")
     for (landmark, at, event), cell in found.items():
         total = 0
         for (its_landmark, end, status), heads in strata.items():
-            if (
-                its_landmark == landmark
-                and end >= at
-                and len(heads) > 1
-                and (end > landmark or status == "survival")
-            ):
+            if its_landmark == landmark and end >= at and len(heads) > 1 and (end > landmark or status == "survival"):
                 y, n, size = (end, status) == (at, event), len(heads), len(heads) * heads[0]["weight"]
                 residuals = [(y - cell["hazard"]) * (head["region_at_landmark"] == "north") for head in heads]
                 total += size**2 * (1 - n / size) * variance(residuals) / n
@@ -139,9 +128,7 @@ def test_a_horizon_a_grid_and_bands(copy, book):
     found = keyed(
         copy.rows("hazards_by_segment"), ["landmark", "month", "event"], dataset="original", rate="[4.5, inf)"
     )
-    assert_cells(
-        found, naive.hazards([row for row in stacks if (row["rate_at_landmark"] or 0) >= 4.5], EVENTS)
-    )
+    assert_cells(found, naive.hazards([row for row in stacks if (row["rate_at_landmark"] or 0) >= 4.5], EVENTS))
     assert "sample_vertical" in copy.json("status")["leftover_tables"]
 
 

@@ -37,9 +37,7 @@ TABLE_1_2 = [
 
 
 def view(lmspark, *flags):
-    rows = csv.DictReader(
-        io.StringIO(lmspark.ok("show", "date_aligned", "--landmark", "2001-01", "--csv", *flags).out)
-    )
+    rows = csv.DictReader(io.StringIO(lmspark.ok("show", "date_aligned", "--landmark", "2001-01", "--csv", *flags).out))
     return [(int(row["event"]), int(row["total"]), round(float(row["event_hazard"]), 4)) for row in rows]
 
 
@@ -50,9 +48,7 @@ def test_tables_1_1_and_1_2(lmspark, tmp_path, engine):
 
     panel = {(row["id"], row["month"]): str(int(row["status"] == "event")) for row in lmspark.rows("panel")}
     indicators = ["".join(panel.get((id_, month(t)), ".") for id_ in "1234") for t in range(6)]
-    assert [
-        (i, *rest) for i, rest in zip(indicators, view(lmspark, "--dataset", "original"), strict=True)
-    ] == TABLE_1_1
+    assert [(i, *rest) for i, rest in zip(indicators, view(lmspark, "--dataset", "original"), strict=True)] == TABLE_1_1
 
     stacked = sorted(lmspark.rows("super_dataset"), key=lambda row: row["landmark"])
 
@@ -78,9 +74,5 @@ def test_the_library_gives_the_same_tables(spark):
         expected = expected.withColumn("count", expected["count"].cast(kind))
         assert_df_equality(counted, expected, ignore_row_order=True, ignore_nullable=True)
 
-    found = (
-        library.hazards(loans, {"super": stacks}).where("landmark = '2001-01-01'").orderBy("dataset", "month")
-    )
-    assert [(r.events, r.at_risk, round(r.hazard, 4)) for r in found.collect()] == 2 * [
-        row[1:] for row in TABLE_1_1
-    ]
+    found = library.hazards(loans, {"super": stacks}).where("landmark = '2001-01-01'").orderBy("dataset", "month")
+    assert [(r.events, r.at_risk, round(r.hazard, 4)) for r in found.collect()] == 2 * [row[1:] for row in TABLE_1_1]

@@ -27,11 +27,7 @@ def assert_reads_back(path, field, groups):
     with pa.OSFile(str(path), "wb") as sink:
         rows = write_runs(sink, pa.schema([field]), [[runs] for runs in groups])
     index = [
-        [
-            start + step * runs.walks
-            for start, n in zip(runs.starts, runs.lengths, strict=True)
-            for step in range(n)
-        ]
+        [start + step * runs.walks for start, n in zip(runs.starts, runs.lengths, strict=True) for step in range(n)]
         for runs in groups
     ]
     expected = pa.chunked_array(runs.values.take(at) for runs, at in zip(groups, index, strict=True))
@@ -49,9 +45,7 @@ def columns(draw):
     kind, nullable, walks = draw(st.sampled_from(list(VALUES))), draw(st.booleans()), draw(st.booleans())
     groups = []
     for _ in range(draw(st.integers(1, 3))):
-        values = draw(
-            st.lists(st.none() | VALUES[kind] if nullable else VALUES[kind], min_size=1, max_size=20)
-        )
+        values = draw(st.lists(st.none() | VALUES[kind] if nullable else VALUES[kind], min_size=1, max_size=20))
         starts = draw(st.lists(st.integers(0, len(values) - 1), min_size=1, max_size=12))
         lengths = [draw(st.integers(1, len(values) - start if walks else 200)) for start in starts]
         groups.append(Runs(pa.array(values, kind), np.array(starts), np.array(lengths), walks))

@@ -43,9 +43,7 @@ def test_the_known_figures(lmspark, real, file, keys, loans, rejects, panel, sta
 
 
 def assert_balanced_is_exact(lmspark, budget):
-    hazards = (
-        lmspark.table("hazards").to_pandas().set_index(["dataset", "landmark", "month", "event"]).sort_index()
-    )
+    hazards = lmspark.table("hazards").to_pandas().set_index(["dataset", "landmark", "month", "event"]).sort_index()
     assert hazards.loc["balanced"].index.equals(hazards.loc["original"].index)
     assert (hazards.loc["balanced"].hazard - hazards.loc["original"].hazard).abs().max() < 1e-9
     assert 0.95 * budget <= len(lmspark.table("sample_balanced")) <= budget
@@ -93,9 +91,7 @@ def test_2007q3_with_its_acquisition_file(lmspark, real):
     rates = raw(real / OLD, id=1, landmark=2, rate=4)
     rates["landmark"] = pd.to_datetime(rates.landmark, format="%m/%d/%Y").dt.to_period("M")
     joined = (
-        stacks(lmspark)
-        .merge(raw(acquisition, id=1, score=13), "left", "id")
-        .merge(rates, "left", ["id", "landmark"])
+        stacks(lmspark).merge(raw(acquisition, id=1, score=13), "left", "id").merge(rates, "left", ["id", "landmark"])
     )
     assert len(joined) == 223682
     assert_same(joined.credit_score, joined.score)
@@ -105,9 +101,7 @@ def test_2007q3_with_its_acquisition_file(lmspark, real):
 
 def test_2017q1_with_the_economy(lmspark, real):
     lags = {"UNRATE": 1, "MORTGAGE30US": 0, "USSTHPI": 0}
-    macro = ", ".join(
-        f"{{name='{name}', path='{real}/macro/{name}.csv', lag={lag}}}" for name, lag in lags.items()
-    )
+    macro = ", ".join(f"{{name='{name}', path='{real}/macro/{name}.csv', lag={lag}}}" for name, lag in lags.items())
     keys = [f"macro=[{macro}]", "stack.covariates=['UNRATE', 'MORTGAGE30US']", "stack.at_landmark=USSTHPI"]
     warnings = lmspark.ok("run", "--input", real / NEW, *sets(*keys, "samples={balanced={rows=150000}}")).err
     assert warnings.count("unrate has no value for 2017-01 to 2019-01") == 1

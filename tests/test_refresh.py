@@ -44,17 +44,13 @@ def test_a_new_month_then_a_restatement(lmspark, tmp_path, engine, horizon, cova
     refresh("2001-12")
     assert months_of(before - files(lmspark)) == {"2001-02", "2001-03", *["2001-04"] * len(covariates)}
     assert lmspark.versions()["super_dataset"] == 2
-    assert in_order(lmspark.rows("super_dataset")) == in_order(
-        naive.stack(book, horizon, covariates=covariates)
-    )
+    assert in_order(lmspark.rows("super_dataset")) == in_order(naive.stack(book, horizon, covariates=covariates))
     lmspark.ok("verify")
 
 
 def test_a_revised_macro_series_restates_the_months_that_it_reaches(lmspark, tmp_path):
     def revise(series):
-        write_rows(
-            tmp_path / "index.csv", ({"date": month(at), "value": value} for at, value in series.items())
-        )
+        write_rows(tmp_path / "index.csv", ({"date": month(at), "value": value} for at, value in series.items()))
         return series
 
     series = revise(dict.fromkeys(range(12), 1.5))
@@ -64,9 +60,7 @@ def test_a_revised_macro_series_restates_the_months_that_it_reaches(lmspark, tmp
     before, series = files(lmspark), revise(series | {0: 2.5})
     lmspark.ok("stack")
     assert months_of(before - files(lmspark)) == {"2001-01"}
-    assert in_order(lmspark.rows("super_dataset")) == in_order(
-        naive.stack(BOOK, at_landmark=["index"], macro=series)
-    )
+    assert in_order(lmspark.rows("super_dataset")) == in_order(naive.stack(BOOK, at_landmark=["index"], macro=series))
 
 
 def test_every_table_equals_a_rebuild_from_nothing(lmspark, tmp_path):

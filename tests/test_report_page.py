@@ -135,9 +135,7 @@ def show(browser: Browser, tmp_path: Path) -> Iterator[Show]:
 def traces(page: Page, selector: str, position: int = 0) -> dict[str, list[float]]:
     """The heights in a chart, by trace name. A band runs along its top and back along its bottom."""
     chart = page.locator(selector).nth(position)
-    return dict(
-        chart.evaluate("chart => chart.data.map(trace => [trace.fill ? 'band' : trace.name, trace.y])")
-    )
+    return dict(chart.evaluate("chart => chart.data.map(trace => [trace.fill ? 'band' : trace.name, trace.y])"))
 
 
 def hazard_panel(page: Page, position: int) -> dict[str, list[float]]:

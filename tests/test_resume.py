@@ -34,9 +34,7 @@ def test_the_summary(built):
     summary = built.json("run")
     assert summary["passed"]
     assert summary["datasets"]["single"]["rows"] == len(built.table("sample_single"))
-    errors = [
-        row["mae"] for row in built.rows("errors") if (row["dataset"], row["horizon"]) == ("vertical", 12)
-    ]
+    errors = [row["mae"] for row in built.rows("errors") if (row["dataset"], row["horizon"]) == ("vertical", 12)]
     assert summary["errors"]["errors"]["vertical"]["mae"] == pytest.approx(sum(errors) / len(errors))
 
 
@@ -62,9 +60,7 @@ def test_a_changed_key_rebuilds_only_what_depends_on_it(copy):
         "sample_vertical",
         "runs",
     }
-    assert "hazards is stale: sample vertical has been run since. Run `lmspark hazards" in copy.refuses(
-        "errors"
-    )
+    assert "hazards is stale: sample vertical has been run since. Run `lmspark hazards" in copy.refuses("errors")
     copy.ok("sizes", "--force")
     assert copy.versions()["size_table"] == 1
 
@@ -93,9 +89,7 @@ def test_tables_from_different_runs_are_never_mixed(copy, tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(Warehouse, "commit", die_after_loans)
         assert copy("clean", "--force").code == 130
-    assert "loans was changed by another tool, or by a run that did not finish" in copy.refuses(
-        "stack", "--force"
-    )
+    assert "loans was changed by another tool, or by a run that did not finish" in copy.refuses("stack", "--force")
     shutil.rmtree(copy.warehouse / "loans")
     copy.ok("clean")
     assert copy.versions()["loans"] == 0
@@ -108,16 +102,12 @@ def test_an_older_month_is_refused(copy):
         "run", *sets("input.through=2001-06")
     )
     assert copy.versions() == before
-    assert (
-        "went back from 2002-08 to 2001-06" in copy.ok("clean", "--force", *sets("input.through=2001-06")).err
-    )
+    assert "went back from 2002-08 to 2001-06" in copy.ok("clean", "--force", *sets("input.through=2001-06")).err
 
 
 def test_a_newer_format_is_refused(copy):
     (copy.warehouse / "_lmspark.json").write_text('{"format_version": 2}')
-    assert all(
-        "Upgrade lmspark" in copy.refuses(command) for command in ("run", "status", "verify", "vacuum")
-    )
+    assert all("Upgrade lmspark" in copy.refuses(command) for command in ("run", "status", "verify", "vacuum"))
 
 
 def test_one_writer_a_table(copy):
@@ -126,9 +116,7 @@ def test_one_writer_a_table(copy):
         assert all("Another lmspark run" in copy.refuses(command) for command in ("run", "sample", "vacuum"))
         copy.ok("status")
     with lock(warehouse, ["sample single"]):
-        assert all(
-            "Another lmspark run" in copy.refuses(*command) for command in (["run"], ["sample", "single"])
-        )
+        assert all("Another lmspark run" in copy.refuses(*command) for command in (["run"], ["sample", "single"]))
         copy.ok("sample", "uniform")
     copy.ok("run")
 

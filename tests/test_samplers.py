@@ -74,10 +74,7 @@ def test_a_budget_that_is_too_small_names_the_smallest_that_works(copy, book):
     smallest = sum(min(2, size) * (end - at + 1) for (at, end, _), size in sizes.items())
     message = copy.refuses("sample", "balanced", "--set", f"samples.balanced.rows={smallest - 1}")
     assert re.search(rf"samples.balanced: .* works is {smallest}\.", message)
-    assert (
-        copy.json("plan", "--set", f"samples.balanced.rows={smallest}")["datasets"]["balanced"]["rows"]
-        == smallest
-    )
+    assert copy.json("plan", "--set", f"samples.balanced.rows={smallest}")["datasets"]["balanced"]["rows"] == smallest
 
 
 def test_statuses_share_the_budget_equally_and_pass_on_what_they_cannot_use():
@@ -102,9 +99,7 @@ def test_weighted_counts_are_unbiased(spark, method, keys):
     shapes = random_book(5, loans=300, months=5)
     book = [loan._replace(id=f"{group}/{loan.id}") for group in range(40) for loan in shapes]
     loans = loans_frame(spark, book).cache()
-    draws = (
-        library.sample(loans, method, seed=seed, **keys).withColumn("seed", F.lit(seed)) for seed in range(3)
-    )
+    draws = (library.sample(loans, method, seed=seed, **keys).withColumn("seed", F.lit(seed)) for seed in range(3))
     shape_of = {loan.id: loan for loan in shapes}
     totals = {}
     for id_, landmark, weight, seed in reduce(DataFrame.union, draws).collect():
@@ -112,9 +107,7 @@ def test_weighted_counts_are_unbiased(spark, method, keys):
         cell = (number(landmark), shape_of[loan].exit, shape_of[loan].status)
         totals.setdefault(cell, np.zeros(120))[40 * seed + int(group)] += weight
 
-    truth = Counter(
-        (at, loan.exit, loan.status) for loan in shapes for at in range(loan.entry, loan.exit + 1)
-    )
+    truth = Counter((at, loan.exit, loan.status) for loan in shapes for at in range(loan.entry, loan.exit + 1))
     assert totals.keys() == truth.keys()
     for cell, counts in totals.items():
         assert abs(counts.mean() - truth[cell]) <= 4 * counts.std(ddof=1) / np.sqrt(120) + 1e-9
@@ -133,18 +126,14 @@ def test_seeds_and_names_give_independent_samples(spark):
     assert all(0.45 < len(first & other) / len(first) < 0.55 for other in (ids(seed=2), ids(name="again")))
 
 
-def test_the_same_seed_gives_the_same_samples_on_one_core_from_shuffled_and_split_files(
-    built, book, tmp_path
-):
+def test_the_same_seed_gives_the_same_samples_on_one_core_from_shuffled_and_split_files(built, book, tmp_path):
     rows = [row for loan in book for row in loan.rows()]
     random.Random(1).shuffle(rows)
     files = [write_rows(tmp_path / f"{part}.csv", rows[part::3]) for part in range(3)]
     other = Lmspark(tmp_path / "other")
     other.ok("clean", "--conf", built.warehouse.parent / "lmspark.toml", "--input", *files)
     command = [sys.executable, "-m", "lmspark", "sample", "--warehouse", other.warehouse]
-    done = subprocess.run(
-        [*command, "--set", "spark.master=local[1]"], capture_output=True, text=True, check=True
-    )
+    done = subprocess.run([*command, "--set", "spark.master=local[1]"], capture_output=True, text=True, check=True)
     assert not re.search("WARN|INFO|log4j|ivy", done.stdout + done.stderr)
     for name in ("uniform", "vertical", "horizontal", "single", "backward", "balanced"):
         assert in_order(other.rows(f"sample_{name}")) == in_order(built.rows(f"sample_{name}"))

@@ -46,9 +46,7 @@ def text(rows, delimiter=",", date="%Y-%m-%d", number=str, null="", end="\n", **
         return number(value) if isinstance(value, float) else null if value is None else value
 
     out = io.StringIO()
-    csv.writer(out, delimiter=delimiter, lineterminator=end, **dialect).writerows(
-        map(cell, row) for row in rows
-    )
+    csv.writer(out, delimiter=delimiter, lineterminator=end, **dialect).writerows(map(cell, row) for row in rows)
     return out.getvalue()
 
 
@@ -100,12 +98,8 @@ WAYS = {
     "words for null": lambda rows: text(rows, null="NA"),
     "padded": lambda rows: text([[f" {c} " if isinstance(c, str) else c for c in row] for row in rows]),
     "trailing delimiter": lambda rows: text([[*row, None] for row in rows]),
-    "upper-case header": lambda rows: text(
-        [[c.upper() for c in rows[0]], *rows[1:]] if has_header(rows) else rows
-    ),
-    "header added": lambda rows: text(
-        rows if has_header(rows) else [[f"field {n}" for n in range(32)], *rows]
-    ),
+    "upper-case header": lambda rows: text([[c.upper() for c in rows[0]], *rows[1:]] if has_header(rows) else rows),
+    "header added": lambda rows: text(rows if has_header(rows) else [[f"field {n}" for n in range(32)], *rows]),
     "gzip": lambda rows: gzip.compress(text(rows).encode()),
     **{f"dates {date}": lambda rows, date=date: text(rows, date=date) for date in DATES},
 }
@@ -196,8 +190,7 @@ def test_code_pages_are_never_guessed_silently(tmp_path):
 def test_an_agency_date_with_the_day_first_is_told_by_the_day_being_1(tmp_path):
     expected = read(save(tmp_path / "clean.txt", text(AGENCY))).tables
     assert all(
-        read(save(tmp_path / "a.txt", text(AGENCY, date=d))).tables == expected
-        for d in ("%d/%m/%Y", "%m/%d/%Y")
+        read(save(tmp_path / "a.txt", text(AGENCY, date=d))).tables == expected for d in ("%d/%m/%Y", "%m/%d/%Y")
     )
 
 
@@ -205,9 +198,7 @@ def test_parquet_and_delta_give_the_same_as_csv(tmp_path):
     expected = read(save(tmp_path / "clean.csv", text(PANEL))).tables
     table = pa.Table.from_pylist([dict(zip(PANEL[0], row, strict=True)) for row in PANEL[1:]])
     table = table.rename_columns({"Body Mass (kg)": "body_mass_kg"})
-    pq.write_table(
-        table.set_column(1, "month", table["month"].cast(pa.timestamp("ns"))), tmp_path / "one.parquet"
-    )
+    pq.write_table(table.set_column(1, "month", table["month"].cast(pa.timestamp("ns"))), tmp_path / "one.parquet")
     pq.write_to_dataset(table, tmp_path / "folder", partition_cols=["month"])
     write_deltalake(tmp_path / "delta", table.slice(2), partition_by=["month"])
     write_deltalake(tmp_path / "delta", table, mode="overwrite")
@@ -239,9 +230,7 @@ def test_vintages_of_several_widths_in_zips_of_zips_with_their_origination_files
 def test_fannies_single_file_after_other_tools(tmp_path, width):
     def line(month_, age, code, score):
         cells = {2: "100001.0", 3: month_, 9: "4.375", 16: age, 24: score, 31: "co", 40: "0.0", 44: code}
-        return "|".join(
-            cells.get(position, "NULL" if position > 1 else "") for position in range(1, width + 1)
-        )
+        return "|".join(cells.get(position, "NULL" if position > 1 else "") for position in range(1, width + 1))
 
     lines = [
         line("32001", "", "1.0", "555"),

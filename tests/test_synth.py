@@ -236,9 +236,7 @@ def test_a_bad_scale_is_explained(tmp_path: Path, scale: float, message: str) ->
     assert not list(tmp_path.iterdir())
 
 
-def test_a_disk_just_too_small_is_refused(
-    twin: Reading, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
-) -> None:
+def test_a_disk_just_too_small_is_refused(twin: Reading, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     size = sum(file.stat().st_size for file in twin.written.files)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=size - 1))
     with pytest.raises(LmsparkError, match="MB free"):

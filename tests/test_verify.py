@@ -12,9 +12,7 @@ from tests.loans import month, number
 def rewrite(cli, name, change):
     """Overwrite a table, through another writer than ours, with its rows changed in place."""
     table = cli.table(name)
-    rows = sorted(
-        table.to_pylist(), key=lambda row: [row[c] for c in ("id", "landmark", "month") if c in row]
-    )
+    rows = sorted(table.to_pylist(), key=lambda row: [row[c] for c in ("id", "landmark", "month") if c in row])
     change(rows)
     write_deltalake(cli.warehouse / name, pa.Table.from_pylist(rows, table.schema), mode="overwrite")
 
@@ -27,16 +25,12 @@ def failures(cli):
 
 def middle(rows):
     """A row with others of its stack on both sides."""
-    return next(
-        at for at in range(900, len(rows)) if [r["month_after_landmark"] for r in rows[at : at + 2]] == [2, 3]
-    )
+    return next(at for at in range(900, len(rows)) if [r["month_after_landmark"] for r in rows[at : at + 2]] == [2, 3])
 
 
 def lone(rows):
     """A stack of one row."""
-    return next(
-        at for at in range(len(rows)) if [r["month_after_landmark"] for r in rows[at : at + 2]] == [1, 1]
-    )
+    return next(at for at in range(len(rows)) if [r["month_after_landmark"] for r in rows[at : at + 2]] == [1, 1])
 
 
 def alter(column, value):
@@ -51,9 +45,7 @@ def swap_for_a_twin(rows):
     """Keeps every count by landmark, month and status."""
     at = middle(rows)
     same = ("origination_month", "landmark", "month", "status")
-    rows[at] = next(
-        row for row in rows if all(row[c] == rows[at][c] for c in same) and row["id"] != rows[at]["id"]
-    )
+    rows[at] = next(row for row in rows if all(row[c] == rows[at][c] for c in same) and row["id"] != rows[at]["id"])
 
 
 FAULTS = {
@@ -86,9 +78,7 @@ def test_one_wrong_row_of_the_super_dataset_fails(copy, fault):
     rewrite(copy, "super_dataset", change)
     output = copy("verify", "--set", "samples={}")
     assert output.code == 1, output
-    assert ("super_dataset", check) in {
-        (row["table"], row["name"]) for row in copy.rows("checks") if not row["passed"]
-    }
+    assert ("super_dataset", check) in {(row["table"], row["name"]) for row in copy.rows("checks") if not row["passed"]}
 
 
 def test_the_right_rows_pass_whoever_wrote_them_and_in_any_order(copy):
@@ -104,9 +94,7 @@ def test_faults_in_samples_and_small_tables_are_named(copy):
             row["weight"] *= 1 + (row["id"] == rows[0]["id"])
 
     def drop_a_stack(rows):
-        rows[:] = [
-            row for row in rows if (row["id"], row["landmark"]) != (rows[0]["id"], rows[0]["landmark"])
-        ]
+        rows[:] = [row for row in rows if (row["id"], row["landmark"]) != (rows[0]["id"], rows[0]["landmark"])]
 
     rewrite(copy, "sample_horizontal", lambda rows: rows.pop(middle(rows)))
     rewrite(copy, "sample_backward", double_weights)

@@ -83,9 +83,7 @@ class Auditor:
         audit.note("whole_stacks", loose_ends != 0, loans.ids)
         audit.note("landmarks", self._wrongly_picked(loans, stacks_at), loans.ids)
 
-    def _sound(
-        self, spans: Spans, batch: pa.RecordBatch, loans: Histories, part: Slice, audit: Audit
-    ) -> Spans:
+    def _sound(self, spans: Spans, batch: pa.RecordBatch, loans: Histories, part: Slice, audit: Audit) -> Spans:
         """The spans whose rows the super dataset has. The others are noted."""
         ids, unknown = batch["id"], spans.loan < 0
         if unknown.any():

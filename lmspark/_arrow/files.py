@@ -44,9 +44,7 @@ class TableFiles:
     def of(self, part: Slice) -> list[DataFile]:
         return [file for file in self.files if file.month == part.month and part.overlaps(file.path)]
 
-    def batches(
-        self, file: DataFile, columns: Sequence[str], coded: Sequence[str] = ()
-    ) -> Iterator[pa.RecordBatch]:
+    def batches(self, file: DataFile, columns: Sequence[str], coded: Sequence[str] = ()) -> Iterator[pa.RecordBatch]:
         """A file's rows in the table's own types, with the `coded` columns left as dictionaries."""
         types = {name: self.schema.field(name).type for name in columns}
         types |= {name: pa.dictionary(pa.int32(), pa.string()) for name in coded}

@@ -63,18 +63,14 @@ class Histories:
 
     def find(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """Each id's position here, or -1."""
-        if not (
-            type(ids) is type(self._found[0]) and ids.equals(self._found[0])
-        ):  # batches repeat their dictionary
+        if not (type(ids) is type(self._found[0]) and ids.equals(self._found[0])):  # batches repeat their dictionary
             self._found = ids, pc.index_in(ids, self.ids).fill_null(-1).to_numpy().astype(np.int64)
         return self._found[1]
 
     def stacks(self, loan: np.ndarray, landmark: np.ndarray) -> Stacks:
         return Stacks(self.entry[loan], self.exit[loan], self.status[loan], landmark)
 
-    def every_pick(
-        self, landmarks: Landmarks, among: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def every_pick(self, landmarks: Landmarks, among: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The loan and the landmark of each stack of the super dataset."""
         loans = np.arange(len(self.ids)) if among is None else among
         first, count = landmarks.within(self.entry[loans], self.exit[loans])

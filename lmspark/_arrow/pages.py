@@ -17,7 +17,6 @@ import pyarrow.compute as pc
 from lmspark._arrow.thrift import varint
 from lmspark._method.months import count_from
 
-
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
 
 
@@ -135,8 +134,6 @@ def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.nda
     count = len(starts)
     offsets = np.empty(2 * count + 2, np.int32)
     offsets[0], offsets[1:-1:2], offsets[2:-1:2], offsets[-1] = 0, starts, starts + lengths, len(data)
-    items = pa.Array.from_buffers(
-        pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-    )
+    items = pa.Array.from_buffers(pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
     joined = items.take(np.arange(1, 2 * count, 2, dtype=np.int32)).buffers()[2]
     return np.frombuffer(joined, np.uint8, int(lengths.sum()))

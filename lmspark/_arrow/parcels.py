@@ -26,9 +26,7 @@ def pack(table: pa.Table) -> bytes:
 
 
 def unpack(parcels: Iterable[bytes]) -> pa.Table:
-    return pa.concat_tables(
-        (pa.ipc.open_stream(parcel).read_all() for parcel in parcels), promote_options="default"
-    )
+    return pa.concat_tables((pa.ipc.open_stream(parcel).read_all() for parcel in parcels), promote_options="default")
 
 
 def split_by(table: pa.Table, keys: np.ndarray) -> Iterator[tuple[int, pa.Table]]:
@@ -46,9 +44,7 @@ def to_buckets(rows: pa.Table, buckets: int) -> Iterator[tuple[int, bytes]]:
         yield bucket, pack(part)
 
 
-def clean_bucket(
-    bucket: int, parcels: Iterable[tuple[str, bytes]], rules: Rules
-) -> Iterator[tuple[Any, ...]]:
+def clean_bucket(bucket: int, parcels: Iterable[tuple[str, bytes]], rules: Rules) -> Iterator[tuple[Any, ...]]:
     """Yield ("counts", Counter), and (table, bucket, origination month, parcel) for the three tables."""
     held: dict[bool, list[bytes]] = {True: [], False: []}
     for kind, parcel in parcels:

@@ -56,9 +56,7 @@ class Segments:
         segment: np.ndarray | int = 0
         for split in self.splits:
             runs = loans.covariate(split.covariate, loan, landmark, landmark, loan)
-            segment = segment * len(split.labels) + split.codes(runs.values.take(runs.starts)).astype(
-                np.int64
-            )
+            segment = segment * len(split.labels) + split.codes(runs.values.take(runs.starts)).astype(np.int64)
         return segment
 
 

@@ -17,9 +17,7 @@ class Tally:
         self._tables = [_SCHEMA.empty_table()]
         self._waiting = 0
 
-    def add(
-        self, segment: np.ndarray | int, stratum: np.ndarray, weight: np.ndarray, stacks: np.ndarray
-    ) -> None:
+    def add(self, segment: np.ndarray | int, stratum: np.ndarray, weight: np.ndarray, stacks: np.ndarray) -> None:
         self._append(pa.table([stratum + segment * _STRATA, weight, stacks], schema=_SCHEMA))
 
     def merge(self, other: "Tally") -> None:

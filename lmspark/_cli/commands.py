@@ -40,9 +40,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _lmspark(
-    _: Annotated[
-        bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
-    ] = False,
+    _: Annotated[bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)] = False,
 ) -> None:
     """Turn monthly histories into landmark datasets. Start with `lmspark demo`."""
 
@@ -99,9 +97,7 @@ _one_stage("stack", "Build or refresh the super dataset.")
 @with_shared_flags
 def sample(
     shared: Shared,
-    names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help="Default: all in the config.")
-    ] = None,
+    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Default: all in the config.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -147,9 +143,7 @@ def show(
     shared: Shared,
     name: Annotated[str, Argument(help="A table, or date_aligned.")],
     landmark: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this landmark.")] = None,
-    dataset: Annotated[
-        str | None, Option(help="Only this dataset. For date_aligned the default is super.")
-    ] = None,
+    dataset: Annotated[str | None, Option(help="Only this dataset. For date_aligned the default is super.")] = None,
     event: Annotated[str | None, Option(help="Only this event.")] = None,
     limit: Annotated[int, Option(min=0, help="At most this many rows; 0 for all.")] = 50,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
@@ -158,9 +152,7 @@ def show(
     context, month = shared.open(), month_number(landmark) if landmark else None
     if name.replace("-", "_") == views.DATE_ALIGNED:
         require(context, ["clean"])
-        rows = views.date_aligned_view(
-            context, dataset or SUPER, context.census.months[0] if month is None else month
-        )
+        rows = views.date_aligned_view(context, dataset or SUPER, context.census.months[0] if month is None else month)
     else:
         date = None if month is None else dt.date(1970 + month // 12, month % 12 + 1, 1)
         wanted = {"landmark": date, "dataset": dataset, "event": event}
@@ -216,9 +208,7 @@ def synth(
     with Terminal().working("synth"):
         written = synthesize(scale, out, seed)
     dirty = sum(written.dirty.values())
-    say(
-        f"Wrote {written.loans:,} synthetic loans of {written.rows:,} rows, and {dirty} for cleaning to reject:"
-    )
+    say(f"Wrote {written.loans:,} synthetic loans of {written.rows:,} rows, and {dirty} for cleaning to reject:")
     for file in written.files:
         say(f"  {file}")
 

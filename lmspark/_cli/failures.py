@@ -14,7 +14,9 @@ _KNOWN = {
     r"No space left on device|Disk quota exceeded|File too large": (
         f"The disk is full. Free space in the warehouse (lmspark vacuum) or in Spark's scratch folder. {_RERUN}"
     ),
-    r"OutOfMemoryError|MemoryError": f'Memory ran out. Raise spark.memory, or use fewer cores with spark.master = "local[2]". {_RERUN}',
+    r"OutOfMemoryError|MemoryError": (
+        f'Memory ran out. Raise spark.memory, or use fewer cores with spark.master = "local[2]". {_RERUN}'
+    ),
     r"Concurrent\w+Exception": f"Another writer changed a table at the same time. {_RERUN}",
 }
 
@@ -37,7 +39,7 @@ def _explain(error: Exception, text: str) -> str:
         if re.search(pattern, f"{type(error).__name__} {text}"):
             return message
     if missing := re.search(r"No module named '(\w+)", text):
-        return f"A Python that Spark uses lacks {missing[1]}. Install it there, or point PYSPARK_PYTHON at one that has it."
+        return f"A Python that Spark uses lacks {missing[1]}. Install it there, or change PYSPARK_PYTHON."
     causes = re.findall(r"^[\w.]*(?:Error|Exception)\w*: .+|^: .+", text, re.MULTILINE)
     cause = (causes[-1] if causes else text.partition("\n")[0]).removeprefix(": ")[:400].rstrip(".")
     if isinstance(error, CommitFailedError):

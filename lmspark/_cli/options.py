@@ -15,9 +15,7 @@ from lmspark._pipeline.context import Context
 from lmspark._warehouse.runs import latest_runs
 from lmspark._warehouse.warehouse import Warehouse
 
-Force = Annotated[
-    bool, Option("--force", help="Rebuild what is fresh, and allow going back to an earlier month.")
-]
+Force = Annotated[bool, Option("--force", help="Rebuild what is fresh, and allow going back to an earlier month.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 
@@ -34,23 +32,17 @@ class Shared:
 def _stored_config(location: str) -> dict[str, Any] | None:
     warehouse = Warehouse(location)
     # Until a first command has succeeded, the last finished stage tells what was meant.
-    return warehouse.stored_config or next(
-        (run.config for run in reversed(latest_runs(warehouse).values())), None
-    )
+    return warehouse.stored_config or next((run.config for run in reversed(latest_runs(warehouse).values())), None)
 
 
 def _shared(
     warehouse: Annotated[str | None, Option(metavar="DIR_OR_URI", help="The folder of Delta tables.")] = None,
     conf: Annotated[Path | None, Option(metavar="FILE", help="A TOML config.")] = None,
-    inputs: Annotated[
-        list[str] | None, Option("--input", metavar="PATH...", help="Files, folders or globs.")
-    ] = None,
+    inputs: Annotated[list[str] | None, Option("--input", metavar="PATH...", help="Files, folders or globs.")] = None,
     layout: Annotated[
         str | None, Option("--format", metavar="NAME", help="auto, freddie, fannie, panel or spells.")
     ] = None,
-    sets: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one config key.")
-    ] = None,
+    sets: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one config key.")] = None,
     verbose: Annotated[bool, Option("--verbose", help="Show Spark's log and full errors.")] = False,
 ) -> Shared:
     return Shared(Flags(conf, warehouse, sets or (), inputs or (), layout), verbose)
@@ -65,9 +57,7 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
         command(_shared(**{name: given.pop(name) for name in shared}), **given)
 
     own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*shared.values(), *own)
-    ]
+    parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*shared.values(), *own)]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

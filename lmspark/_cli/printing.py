@@ -20,13 +20,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, dt.date):
         return f"{value:%Y-%m}"
     if isinstance(value, float):
-        return (
-            f"{value:,.0f}"
-            if value.is_integer()
-            else f"{value:,.2f}"
-            if abs(value) >= 1000
-            else f"{value:.4g}"
-        )
+        return f"{value:,.0f}" if value.is_integer() else f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
@@ -51,9 +45,7 @@ def print_table(table: pa.Table, as_csv: bool = False) -> None:
         return
     for row in (table.column_names, *rows):
         # A spreadsheet would run text that starts like a formula.
-        risky = [
-            isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) for value in row
-        ]
+        risky = [isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) for value in row]
         csv.writer(sys.stdout, lineterminator="\n").writerow(
             f"'{v}" if r else v for v, r in zip(row, risky, strict=True)
         )
@@ -138,8 +130,6 @@ def print_plan(planned: dict[str, Any]) -> None:
 def print_status(status: dict[str, Any]) -> None:
     months = f", months up to {status['last_month']}" if status["last_month"] else ""
     say(f"{status['warehouse']}: format version {status['format_version']}{months}")
-    print_rows(
-        ["stage", "state", "why"], ((name, *state.values()) for name, state in status["stages"].items())
-    )
+    print_rows(["stage", "state", "why"], ((name, *state.values()) for name, state in status["stages"].items()))
     if status["leftover_tables"]:
         say(f"No longer in the config, and not kept up to date: {', '.join(status['leftover_tables'])}")

@@ -23,7 +23,5 @@ def date_aligned(cohort_ends: DataFrame, landmark: int) -> DataFrame:
         .withColumn("month", F.explode(F.sequence("landmark", "end")))
         .groupBy("month", status.alias("status"))
         .agg(F.sum(F.col("weight") * F.col("stacks")).alias("count"))
-        .select(
-            as_date(month).alias("month"), (month - landmark + 1).cast("int").alias("t"), "status", "count"
-        )
+        .select(as_date(month).alias("month"), (month - landmark + 1).cast("int").alias("t"), "status", "count")
     )

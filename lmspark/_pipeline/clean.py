@@ -29,9 +29,7 @@ _MAX_BUCKETS = 1 << 14
 
 
 def clean_stage(config: Config) -> Stage:
-    settings = keys_of("input", config.input.model_dump(exclude={"paths"})) | keys_of(
-        "clean", dict(config.clean)
-    )
+    settings = keys_of("input", config.input.model_dump(exclude={"paths"})) | keys_of("clean", dict(config.clean))
     return Stage("clean", [], ["loans", "panel", "rejects"], _build, settings, _file_states)
 
 
@@ -53,9 +51,7 @@ def input_survey(context: Context) -> Survey:
     """Everything about the input that can be known, or refused, without Spark."""
     if "survey" not in context.memo:
         _refuse_rollback(context)
-        context.memo["survey"] = survey(
-            _files(context), context.config.input.options(), context.memo["notices"]
-        )
+        context.memo["survey"] = survey(_files(context), context.config.input.options(), context.memo["notices"])
     found: Survey = context.memo["survey"]
     return found
 
@@ -134,9 +130,7 @@ def _details(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str,
     name = found.sources[0].entry.name + (" and the other input" if found.sources[1:] else "")
     if not statuses:
         causes = [f"{count:,} rejected as {reason}" for reason, count in rejects.items()]
-        causes += [
-            f"{n:,} {key.replace('_', ' ')}" for key, n in sorted(reading.counts.items()) if not rejects
-        ]
+        causes += [f"{n:,} {key.replace('_', ' ')}" for key, n in sorted(reading.counts.items()) if not rejects]
         fixes = [REMEDIES[reason] for reason in rejects if reason in REMEDIES]
         if "late_entry" in rejects and any(s.kind == "panel" for s in found.sources):
             fixes.append('input.columns = { age = "" } if age is not months since the start')
@@ -182,8 +176,6 @@ def _write(
         return task_of[month, part.share], (name, part, parcel)
 
     addressed = cleaned.filter(lambda item: len(item) > 2).map(address).partitionBy(count, int)
-    files = addressed.mapPartitions(
-        lambda items: write_parcels((item for _, item in items), targets)
-    ).collect()
+    files = addressed.mapPartitions(lambda items: write_parcels((item for _, item in items), targets)).collect()
     for name, target in targets.items():
         context.warehouse.commit(name, target.schema, [file for table, file in files if table == name])

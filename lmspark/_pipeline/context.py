@@ -75,9 +75,7 @@ class Context:
     @cached_property
     def loans(self) -> DataFrame:
         """The columns that samplers need, read once for all of them."""
-        return self.frame(
-            self.warehouse.table("loans").files, ["id", "origination_month", *CENSUS_COLUMNS]
-        ).cache()
+        return self.frame(self.warehouse.table("loans").files, ["id", "origination_month", *CENSUS_COLUMNS]).cache()
 
     @cached_property
     def slices(self) -> dict[Slice, int]:

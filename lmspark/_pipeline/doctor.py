@@ -36,9 +36,7 @@ def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Ca
     yield "JARs", lambda: _jars(spark_engine, s3)
     if config:
         yield "Warehouse", lambda: _warehouse(config.warehouse)
-    needs = (
-        Needs(config.spark.master, config.spark.memory, verbose=verbose) if config else Needs(verbose=verbose)
-    )
+    needs = Needs(config.spark.master, config.spark.memory, verbose=verbose) if config else Needs(verbose=verbose)
     yield "Spark", lambda: _spark(needs)
 
 
@@ -53,17 +51,13 @@ def _folder(folder: Path) -> str:
     existing = next(path for path in (folder, *folder.parents) if path.exists())
     free = shutil.disk_usage(existing).free / _GB
     if not os.access(existing, os.W_OK) or free < 1:
-        raise LmsparkError(
-            f"{existing} is read-only or nearly full ({free:.1f} GB free). Use another folder."
-        )
+        raise LmsparkError(f"{existing} is read-only or nearly full ({free:.1f} GB free). Use another folder.")
     return f"{folder}, {free:.0f} GB free"
 
 
 def _jars(spark_engine: bool, s3: bool) -> str:
     if missing_jars(s3):
-        return "not fetched yet; " + (
-            "`lmspark jars` fetches them" if spark_engine else "the arrow engine needs none"
-        )
+        return "not fetched yet; " + ("`lmspark jars` fetches them" if spark_engine else "the arrow engine needs none")
     return f"in {jar_folder()}"
 
 
@@ -74,9 +68,7 @@ def _warehouse(location: str) -> str:
 
 def _spark(needs: Needs) -> str:
     def imports(_: int) -> str:
-        return str(
-            import_module("lmspark._arrow.stacker") and import_module("pandas") and platform.python_version()
-        )
+        return str(import_module("lmspark._arrow.stacker") and import_module("pandas") and platform.python_version())
 
     cluster = start_spark(needs)
     [python] = cluster.parallelize([0], 1).map(imports).collect()

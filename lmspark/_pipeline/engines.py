@@ -50,12 +50,12 @@ def _stack_picks(context: Context, stacker: Stacker, picks: DataFrame) -> list[D
         return pa.table(written(stacker.picked(part, picks)))
 
     month = as_number(PARTITION) - first
-    number = F.lit(offsets)[month] + F.crc32(F.col("id").cast("binary")) % F.lit(shares)[month]
+    slice_of_pick = F.lit(offsets)[month] + F.crc32(F.col("id").cast("binary")) % F.lit(shares)[month]
     answers = (
-        picks.select(number.cast("int").alias("slice"), "id", "landmark", "weight")
+        picks.select(slice_of_pick.cast("int").alias("slice"), "id", "landmark", "weight")
         .repartition(context.task_count(len(slices), sum(context.slices.values())), "slice")
         .groupBy("slice")
-        .applyInArrow(write, from_arrow_schema(WRITTEN))  # type: ignore[arg-type]
+        .applyInArrow(write, from_arrow_schema(WRITTEN))
     )
     return [DataFile(*row) for row in answers.collect()]
 
@@ -68,11 +68,7 @@ def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None
         return f"s3a{location[2:]}" if location.startswith("s3://") else location
 
     def read(name: str) -> DataFrame:
-        return (
-            spark.read.format("delta")
-            .option("versionAsOf", warehouse.table(name).version)
-            .load(address(name))
-        )
+        return spark.read.format("delta").option("versionAsOf", warehouse.table(name).version).load(address(name))
 
     loans = read("loans")
     monthly = any(not covariate.fixed for covariate in dataset.covariates)
@@ -83,9 +79,7 @@ def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None
         is_new, restated = F.col("month") >= as_date(F.lit(refresh.since)), refresh.restated
         rows = rows.where(is_new | as_number(PARTITION).isin(restated))
         months = ", ".join(f"DATE '{month_text(month)}-01'" for month in restated)
-        mode, options = (
-            ("overwrite", {"replaceWhere": f"{PARTITION} IN ({months})"}) if months else ("append", {})
-        )
+        mode, options = ("overwrite", {"replaceWhere": f"{PARTITION} IN ({months})"}) if months else ("append", {})
 
     # The new month's rows lie outside the replaced partitions, and must land in the same commit.
     check = "spark.databricks.delta.replaceWhere.constraintCheck.enabled"

@@ -26,9 +26,7 @@ def macro_values(context: Context, names: Iterable[str]) -> Macro:
     """Those of `names` that are series."""
     lags = {keys.name: keys.lag for keys in context.config.macro}
     used = sorted(_series(context).keys() & set(names))
-    return {
-        name: {m + lags[name]: value for m, value in _series(context)[name].values.items()} for name in used
-    }
+    return {name: {m + lags[name]: value for m, value in _series(context)[name].values.items()} for name in used}
 
 
 def as_sources(macro: Macro) -> dict[str, dict[str, float]]:

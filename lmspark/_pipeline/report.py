@@ -34,9 +34,7 @@ def write_report(context: Context, out: Path) -> None:
     findings = Findings(
         title=context.warehouse.location.rpartition("/")[2],
         synthetic=all("synthetic_historical_data" in name for name in clean.basis["sources"]),
-        notes=[f"The checks are out of date: {verify.why}."]
-        if has_checks and not (verify.fresh or failed)
-        else [],
+        notes=[f"The checks are out of date: {verify.why}."] if has_checks and not (verify.fresh or failed) else [],
         cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")},
         agency=clean.details["agency"],
         rows={name: context.runs[stage_of(name)].details["rows"] for name in dataset_names(config)},

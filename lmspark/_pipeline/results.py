@@ -83,12 +83,8 @@ def _build_errors(context: Context) -> Built:
         config.hazards.by
     ):
         table = context.warehouse.table(f"hazards{suffix}").files
-        stored = context.frame(
-            table, ["dataset", *segments, "landmark", "event", "month_after_landmark", "hazard"]
-        )
-        context.save(
-            f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments)
-        )
+        stored = context.frame(table, ["dataset", *segments, "landmark", "event", "month_after_landmark", "hazard"])
+        context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments))
     horizon = max(config.errors.horizons)
     means = {table: _means(context, table, horizon) for table in _with_segments("errors", config)}
     return Built(context.warehouse.table("errors").rows, {"horizon": horizon, **means})

@@ -51,9 +51,7 @@ def run_stages(context: Context, names: Sequence[str]) -> dict[str, bool]:
             if built[stage.name]:
                 _build(context, stage, stages)
             else:
-                context.display.note(
-                    f"{stage.name}: skipped, as its input, config and upstream are unchanged."
-                )
+                context.display.note(f"{stage.name}: skipped, as its input, config and upstream are unchanged.")
             found[stage.name] = State("fresh")
             if stage.name == "clean":
                 _check_plan(context, stages, names)

@@ -49,9 +49,7 @@ def _split(context: Context, covariate: Covariate, macro: Macro) -> Split:
     name, is_text = covariate.source, covariate_type(context, covariate, macro) == pa.string()
     if edges := context.config.hazards.bands.get(name):
         if is_text:
-            raise LmsparkError(
-                f"hazards.bands.{name} needs a number, and {name} is text. Leave its bands out."
-            )
+            raise LmsparkError(f"hazards.bands.{name} needs a number, and {name} is text. Leave its bands out.")
         return Split(covariate, tuple(edges), banded=True)
     counts, rounded = _value_counts(context, covariate, macro, is_text)
     values = sorted(counts)
@@ -62,9 +60,7 @@ def _split(context: Context, covariate: Covariate, macro: Macro) -> Split:
     return Split(covariate, tuple(sorted(quintiles)), banded=True)
 
 
-def _value_counts(
-    context: Context, covariate: Covariate, macro: Macro, is_text: bool
-) -> tuple[Counter[Any], bool]:
+def _value_counts(context: Context, covariate: Covariate, macro: Macro, is_text: bool) -> tuple[Counter[Any], bool]:
     """Numbers with many values are rounded to four digits, which bounds the count and gives plain edges."""
     name = covariate.source
     if name in macro:
@@ -73,9 +69,7 @@ def _value_counts(
     counts, rounded = Counter[Any](), False
     for batch in (batch for file in table.files for batch in table.batches(file, [name])):
         found = pc.value_counts(batch[name].drop_null())
-        counts.update(
-            dict(zip(found.field("values").to_pylist(), found.field("counts").to_pylist(), strict=True))
-        )
+        counts.update(dict(zip(found.field("values").to_pylist(), found.field("counts").to_pylist(), strict=True)))
         if is_text and len(counts) > MAX_SEGMENTS:
             break
         if not is_text and len(counts) > 100_000:

@@ -22,9 +22,7 @@ def dataset_stage(config: Config, name: str) -> Stage:
     if name != SUPER:
         settings |= {"seed": config.seed, **keys_of(f"samples.{name}", config.resolved()["samples"][name])}
     build = partial(_build, name=name, settings=settings)
-    return Stage(
-        stage_of(name), ["clean"], [table_of(name)], build, settings, lambda c: as_sources(stack_macro(c))
-    )
+    return Stage(stage_of(name), ["clean"], [table_of(name)], build, settings, lambda c: as_sources(stack_macro(c)))
 
 
 def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
@@ -41,9 +39,7 @@ def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
     refresh = plan_refresh(context, dataset, settings) if name == SUPER else None
     kept = 0
     if refresh:
-        kept = sum(
-            f.rows for f in warehouse.table(dataset.table).files.files if f.month not in refresh.restated
-        )
+        kept = sum(f.rows for f in warehouse.table(dataset.table).files.files if f.month not in refresh.restated)
     (write_with_spark if context.engine == "spark" else write_with_arrow)(context, dataset, refresh)
 
     table = warehouse.table(dataset.table)

@@ -24,9 +24,7 @@ def run_summary(context: Context, built: Mapping[str, bool]) -> dict[str, Any]:
     }
     if "clean" in runs:
         summary["cleaning"] = runs["clean"].details
-    datasets = {
-        name: runs[stage_of(name)] for name in dataset_names(context.config) if stage_of(name) in runs
-    }
+    datasets = {name: runs[stage_of(name)] for name in dataset_names(context.config) if stage_of(name) in runs}
     summary["datasets"] = {
         name: {key: run.details[key] for key in ("rows", "bytes", "engine")} for name, run in datasets.items()
     }

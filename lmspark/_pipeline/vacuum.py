@@ -16,11 +16,7 @@ def vacuum(context: Context, keep_hours: int, dry_run: bool) -> dict[str, int]:
         for name in sorted(ours):
             if table := context.warehouse.find(name):
                 # The next refresh compares against the versions that the super dataset was built from.
-                needed = (
-                    [stack.read[name]]
-                    if stack and stack.read.get(name, table.version) < table.version
-                    else None
-                )
+                needed = [stack.read[name]] if stack and stack.read.get(name, table.version) < table.version else None
                 files = table.delta.vacuum(keep_hours, dry_run, False, full=True, keep_versions=needed)
                 deleted[name] = len(files)
         return deleted

@@ -81,9 +81,7 @@ def _dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterato
         yield Check("rows", table, audit.rows == rows, str(rows), str(audit.rows))
     if design in (Design.EVERYTHING, Design.STRATIFIED):
         sides = context.census.strata(dataset.landmarks), audit.ends.strata()
-        wrong = _differing(
-            *(dict(zip(keys.tolist(), totals.tolist(), strict=True)) for keys, totals in sides)
-        )
+        wrong = _differing(*(dict(zip(keys.tolist(), totals.tolist(), strict=True)) for keys, totals in sides))
         yield _none("counts", table, wrong, "wrong counts by landmark, month and status")
     stored = {field.name: field.type for field in context.warehouse.table(table).files.schema}
     wrong = sum(stored.get(field.name) != field.type for field in dataset.schema)
@@ -96,18 +94,12 @@ def _dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterato
 def _size_checks(context: Context) -> Iterator[Check]:
     census, sizes, warehouse = context.census, context.census.sizes(), context.warehouse
     days = first_days(np.array(census.months)).tolist()
-    expected = {
-        (days[m], census.statuses[s]): float(sizes[m, s]) for m, s in zip(*sizes.nonzero(), strict=True)
-    }
+    expected = {(days[m], census.statuses[s]): float(sizes[m, s]) for m, s in zip(*sizes.nonzero(), strict=True)}
     panel = warehouse.table("panel").files
 
     def count_panel(file: DataFile) -> Iterator[pa.Table]:
         for batch in panel.batches(file, ["month", "status"]):
-            yield (
-                pa.table(batch)
-                .group_by(["month", "status"], use_threads=False)
-                .aggregate([([], "count_all")])
-            )
+            yield (pa.table(batch).group_by(["month", "status"], use_threads=False).aggregate([([], "count_all")]))
 
     counted = {"panel": context.each({file: file.rows for file in panel.files}, count_panel)}
     if table := warehouse.find("size_table"):
@@ -115,9 +107,7 @@ def _size_checks(context: Context) -> Iterator[Check]:
     for name, tables in counted.items():
         found = Counter[Any]()
         for months, statuses, counts in (table.columns for table in tables):
-            for *cell, count in zip(
-                *(c.to_pylist() for c in (months.cast("int32"), statuses, counts)), strict=True
-            ):
+            for *cell, count in zip(*(c.to_pylist() for c in (months.cast("int32"), statuses, counts)), strict=True):
                 found[tuple(cell)] += count or 0
         yield _none("counts", name, _differing(expected, dict(found)), "wrong counts by month and status")
 
@@ -131,7 +121,5 @@ def _hazards_check(context: Context) -> Check:
     if both:
         groups = pa.concat_tables(both).group_by(columns[1:])
         counts = groups.aggregate([("dataset", "count"), ("dataset", "count_distinct")])
-        wrong = len(
-            counts.filter((pc.field("dataset_count") != 2) | (pc.field("dataset_count_distinct") != 2))
-        )
+        wrong = len(counts.filter((pc.field("dataset_count") != 2) | (pc.field("dataset_count_distinct") != 2)))
     return _none("super_equals_original", "hazards", wrong, "rows without their equal")

@@ -26,9 +26,7 @@ def stored_rows(context: Context, name: str, equal_to: Mapping[str, Any], limit:
     """The first matching rows: in order, unless the table is too large to sort."""
     names = context.warehouse.table_names()
     if name not in names:
-        raise LmsparkError(
-            f"{context.warehouse.location} has no table {name}. {suggest(name, [*names, DATE_ALIGNED])}"
-        )
+        raise LmsparkError(f"{context.warehouse.location} has no table {name}. {suggest(name, [*names, DATE_ALIGNED])}")
     table = context.warehouse.table(name)
     files = table.files
     for column in equal_to.keys() - set(files.schema.names):
@@ -54,9 +52,7 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
     census = context.census
     if landmark not in census.months:
         first, last = month_text(census.months[0]), month_text(census.months[-1])
-        raise LmsparkError(
-            f"{month_text(landmark)} is outside the data. Give a landmark from {first} to {last}."
-        )
+        raise LmsparkError(f"{month_text(landmark)} is outside the data. Give a landmark from {first} to {last}.")
     stored = [] if dataset == ORIGINAL else [as_built(context, dataset)]
     audit = scan(context, stored, Cohort(landmark=landmark), original=not stored)[dataset]
     ends = audit.ends.ends(census.statuses, by_segment=True).filter(pc.field("segment") == 1)
@@ -71,9 +67,7 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
     counts = {s: [row["counts"].get(s, 0) for row in months.values()] for s in (*census.events, SURVIVAL)}
     counts = {s: [round(n) if whole else float(n) for n in column] for s, column in counts.items()}
     totals = [sum(row) for row in zip(*counts.values(), strict=True)]
-    hazards = {
-        f"{e}_hazard": [n / total for n, total in zip(counts[e], totals, strict=True)] for e in census.events
-    }
+    hazards = {f"{e}_hazard": [n / total for n, total in zip(counts[e], totals, strict=True)] for e in census.events}
     columns = [
         [row["month"] for row in months.values()],
         [*months],

@@ -91,9 +91,7 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
 
     fitted, misfits = [], []
     for cells in (split(line, dialect.delimiter) for line in odd):
-        if len(cells) in dialect.other_widths or (
-            len(cells) > dialect.width and not any(cells[dialect.width :])
-        ):
+        if len(cells) in dialect.other_widths or (len(cells) > dialect.width and not any(cells[dialect.width :])):
             fitted.append({str(p): cells[p] or None for p in positions if p < len(cells)})
         elif any(cells):
             misfits.append(cells)
@@ -106,9 +104,7 @@ def _check_quotes(data: bytes, entry: Entry, dialect: Dialect) -> None:
     try:
         for cells in csv.reader(io.StringIO(data.decode(), newline=""), delimiter=dialect.delimiter):
             culprit = cells[0] if cells else culprit
-            later_lines = [
-                line for cell in cells if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:]
-            ]
+            later_lines = [line for cell in cells if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:]]
             if sum(line.count(dialect.delimiter) for line in later_lines) >= dialect.width - 1:
                 break
         else:
@@ -138,9 +134,7 @@ def parquet_schema(entry: Entry) -> pa.Schema:
     """The file's columns, then its partition's."""
     with entry.open() as stream:
         schema = _parquet(entry, stream).schema_arrow
-    return pa.schema(
-        [*schema, *((key, pa.string()) for key, _ in entry.partition if key not in schema.names)]
-    )
+    return pa.schema([*schema, *((key, pa.string()) for key, _ in entry.partition if key not in schema.names)])
 
 
 def parquet_cells(entry: Entry, positions: Sequence[int]) -> Iterator[Cells]:
@@ -165,6 +159,4 @@ def _parquet(entry: Entry, stream: Any) -> pq.ParquetFile:
     try:
         return pq.ParquetFile(stream)
     except (pa.ArrowException, ValueError) as error:
-        raise LmsparkError(
-            f"{entry.name} is truncated or damaged Parquet ({error}). Export it again."
-        ) from None
+        raise LmsparkError(f"{entry.name} is truncated or damaged Parquet ({error}). Export it again.") from None

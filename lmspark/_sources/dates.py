@@ -46,9 +46,7 @@ def _parse(text: str, agency: bool) -> _Sure | _EitherOrder | _Vague | None:
     sizes, numbers = [len(part) for part in digits], [int(part) for part in digits]
     if words in (["m"], ["q"]) and sizes in ([4, 1], [4, 2]):
         return _Sure(numbers[0], numbers[1] if words == ["m"] else 3 * numbers[1] - 2)
-    named = [
-        i + 1 for i, name in enumerate(_NAMES) if words and len(words[0]) > 2 and name.startswith(words[0])
-    ]
+    named = [i + 1 for i, name in enumerate(_NAMES) if words and len(words[0]) > 2 and name.startswith(words[0])]
     if len(words) != len(named) or not 2 <= len(parts) <= 3 or not set(sizes) <= {1, 2, 4}:
         return None
     if 4 not in sizes:
@@ -74,9 +72,7 @@ def _parse_compact(digits: str, agency: bool) -> _Sure | _EitherOrder | _Vague |
         return _Sure(int(digits[:4]), int(digits[4:]))
     if len(digits) == 6 or (len(digits) == 5 and agency and 1980 <= int(digits[1:]) <= 2099):
         return _Sure(int(digits[-4:]), int(digits[:-4]))
-    return (
-        _Vague("a count of days, or a month without its leading zero", "excel") if len(digits) == 5 else None
-    )
+    return _Vague("a count of days, or a month without its leading zero", "excel") if len(digits) == 5 else None
 
 
 def check_format(date_format: str) -> str:
@@ -97,13 +93,9 @@ def check_format(date_format: str) -> str:
         date_format = re.sub("|".join(codes), lambda code: codes[code[0]], date_format.lower())
     with suppress(ValueError, re.error):
         probe = dt.datetime(2011, 10, 9, tzinfo=dt.UTC)
-        if month_number(dt.datetime.strptime(probe.strftime(date_format), date_format)) == month_number(
-            probe
-        ):
+        if month_number(dt.datetime.strptime(probe.strftime(date_format), date_format)) == month_number(probe):
             return date_format
-    raise LmsparkError(
-        f'{date_format!r} does not give a year and a month. Write, say, "%d/%m/%Y" or "excel".'
-    )
+    raise LmsparkError(f'{date_format!r} does not give a year and a month. Write, say, "%d/%m/%Y" or "excel".')
 
 
 @dataclass(frozen=True)
@@ -140,9 +132,7 @@ def looks_like_date(text: str) -> bool:
     return isinstance(parsed, _Vague | _EitherOrder) or DateStyle(agency=True).month(text) is not None
 
 
-def settle_dates(
-    cells: Iterable[str], given: str | None, name: str, key: str, agency: bool = False
-) -> DateStyle:
+def settle_dates(cells: Iterable[str], given: str | None, name: str, key: str, agency: bool = False) -> DateStyle:
     """How to read a file's dates, from all their distinct spellings."""
     if given:
         day, month = given.find("%d"), given.find("%m")

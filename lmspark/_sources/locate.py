@@ -27,13 +27,9 @@ def locate(locations: Sequence[str], notices: list[str]) -> list[Entry]:
         fs, path = open_location(location)
         scheme = "s3://" if on_s3(location) else ""
         try:
-            found = [
-                entry for info in _matches(fs, path, scheme) for entry in _walk(fs, info, scheme, notices)
-            ]
+            found = [entry for info in _matches(fs, path, scheme) for entry in _walk(fs, info, scheme, notices)]
         except OSError as error:
-            raise LmsparkError(
-                f"{location} cannot be listed: {error}. Check the path and your access."
-            ) from None
+            raise LmsparkError(f"{location} cannot be listed: {error}. Check the path and your access.") from None
         if not found:
             raise LmsparkError(f"{location} holds no data file. Check --input or input.paths.")
         entries |= {entry.name: entry for entry in found}

@@ -37,27 +37,19 @@ def read_series(
     for block in blocks(entry, encoding, notices):
         text += block
         if len(text) > MAX_BYTES:
-            raise LmsparkError(
-                f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path."
-            )
+            raise LmsparkError(f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path.")
     delimiter, rows = _rows(location, lines_of(text), date_format)
     dates, cells = (trimmed(pa.array(column)) for column in zip(*rows, strict=True))
 
-    style = settle_dates(
-        set(dates.drop_null().to_pylist()), date_format, location, "date_format under [[macro]]"
-    )
+    style = settle_dates(set(dates.drop_null().to_pylist()), date_format, location, "date_format under [[macro]]")
     survey = NumberSurvey()
     survey.see(cells)
-    values, _ = numbers(
-        cells, settle_decimal([survey], delimiter, decimal, location, "decimal under [[macro]]")
-    )
+    values, _ = numbers(cells, settle_decimal([survey], delimiter, decimal, location, "decimal under [[macro]]"))
     seen: dict[dt.date, float | None] = {}
     for row, cell, value in zip(rows, cells.to_pylist(), values.to_pylist(), strict=True):
         date = style.date(row[0]) if style.month(row[0]) is not None else None
         if date is None or (value is None and cell is not None):
-            raise LmsparkError(
-                f"{location} has the row {quoted(row, delimiter)}, not a date and a number. Correct it."
-            )
+            raise LmsparkError(f"{location} has the row {quoted(row, delimiter)}, not a date and a number. Correct it.")
         if seen.setdefault(date, value) != value:
             raise LmsparkError(f"{location} has two values for {date}. Keep one.")
     return _by_month(location, seen)
@@ -88,9 +80,7 @@ def _rows(location: str, lines: list[str], date_format: str | None) -> tuple[str
                 "value: save each series in a file of its own, and check that it is whole."
             )
         return delimiter, [cells[:2] for cells in rows[first:]]
-    raise LmsparkError(
-        f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format."
-    )
+    raise LmsparkError(f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format.")
 
 
 def _by_month(location: str, seen: dict[dt.date, float | None]) -> Series:

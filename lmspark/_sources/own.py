@@ -52,9 +52,7 @@ def find_header(lines: list[str], encoding: str | None, options: Options) -> Dia
 
 
 def missing_columns(name: str, header: Sequence[str], options: Options) -> str:
-    lacking = [
-        f"{column!r}" for role, column in options.columns.items() if role not in _roles(header, options)
-    ]
+    lacking = [f"{column!r}" for role, column in options.columns.items() if role not in _roles(header, options)]
     shown = ", ".join(cell[:30] for cell in header[:12]) + (", ..." if len(header) > 12 else "")
     return (
         f"{name} has an unknown layout. Its first row is: {shown}. "
@@ -93,14 +91,10 @@ def survey(
     types = {name: stored.get(at) or numbers[at].kind(decimal) for name, at in source.covariates.items()}
     for name, at in source.covariates.items():
         if types[name] == pa.string() and numbers[at].some_number and numbers[at].not_a_number:
-            notices.add(
-                f"{name} is kept as text, because {entry.name} has {numbers[at].not_a_number!r} in it."
-            )
+            notices.add(f"{name} is kept as text, because {entry.name} has {numbers[at].not_a_number!r} in it.")
     style = settle_dates(dates, options.date_format, entry.name, "input.date_format")
     source = replace(source, dates=style, decimal=decimal, rows=statuses.total())
-    return replace(
-        source, rows=spell_rows(source, options.origin)
-    ) if source.kind == "spells" else source, types
+    return replace(source, rows=spell_rows(source, options.origin)) if source.kind == "spells" else source, types
 
 
 def _by_header(
@@ -130,9 +124,7 @@ def _by_header(
     if dialect is None:
         nested = _nested(entry)
         if nested & {*roles.values()}:
-            raise LmsparkError(
-                f"{entry.name} has lists, structs or bytes for {', '.join(roles)}. Store text."
-            )
+            raise LmsparkError(f"{entry.name} has lists, structs or bytes for {', '.join(roles)}. Store text.")
         for name in [name for name, at in covariates.items() if at in nested]:
             notices.add(f"Skipped the column {name}: it holds lists, structs or bytes.")
             del covariates[name]

@@ -58,9 +58,7 @@ class Reader:
 
     def rows(self, reading: Reading, span: Span = None) -> Iterator[pa.Table]:
         for cells in self.source.cells(reading.notices, span):
-            rows = self._counted(
-                pa.concat_tables(self._parts(cells, reading), promote_options="default"), reading
-            )
+            rows = self._counted(pa.concat_tables(self._parts(cells, reading), promote_options="default"), reading)
             if self.source.kind == "spells":
                 yield from expand_spells(rows, self.options.through)
             elif len(rows):
@@ -100,12 +98,8 @@ class Reader:
 
     def _read(self, table: pa.Table, ids: pa.Array, reading: Reading) -> pa.Table:
         source = self.source
-        cells = {
-            role: as_text(table[str(at)].combine_chunks())
-            for role, at in source.roles.items()
-            if role != "id"
-        }
-        columns, unread = {"id": ids}, {}
+        cells = {role: as_text(table[str(at)].combine_chunks()) for role, at in source.roles.items() if role != "id"}
+        columns, unread = {"id": ids}, dict[str, pa.Array]()
         if source.kind == "spells":
             columns["month"], columns["End"], unread = spell_months(cells, ids, source, self.options.origin)
         elif "month" in cells:
@@ -134,18 +128,12 @@ class Reader:
         kind = self.types[name]
         absent = NOT_AVAILABLE.get(name, ()) if self.source.agency else ()
         if kind == pa.string():
-            return (
-                by_value(cells, each(partial(_code, absent=absent), kind))
-                if self.source.agency
-                else texts(cells)
-            )
+            return by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
         if pa.types.is_integer(cells.type):
             return cells.cast(kind, safe=False)
         values, others = numbers(cells, self.source.decimal)
         if others:
-            reading.notices.add(
-                f"Some {name} cells in {self.source.entry.name} are not numbers, and are null."
-            )
+            reading.notices.add(f"Some {name} cells in {self.source.entry.name} are not numbers, and are null.")
         if absent:
             values = pc.if_else(pc.is_in(values, pa.array(absent, pa.float64())), None, values)
         return values.cast(kind, safe=False)

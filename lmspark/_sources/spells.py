@@ -47,9 +47,7 @@ def spell_months(
         )
     bad = ~((duration >= 0) & (duration == np.floor(duration))) | np.isnan(start)
     unread[role] = pa.array(bad)
-    first, last = (
-        np.nan_to_num(np.where(bad, start, month)).astype(np.int32) for month in (start, start + duration)
-    )
+    first, last = (np.nan_to_num(np.where(bad, start, month)).astype(np.int32) for month in (start, start + duration))
     return pa.array(first, mask=np.isnan(start)), pa.array(last, mask=bad), unread
 
 

@@ -17,9 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_FIX = (
-    'Save it as UTF-8, or name its code page, as in input.encoding = "cp1250" (for a series, under [[macro]])'
-)
+_FIX = 'Save it as UTF-8, or name its code page, as in input.encoding = "cp1250" (for a series, under [[macro]])'
 _LINE_END = re.compile(rb"\r\n|\n|\r")
 
 
@@ -55,8 +53,7 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notices: set[str], fix
             f"{name} is not {encoding or 'UTF-8'} text, near {line.decode('ascii', 'replace')!r}. {fix}."
         )
     notices.add(
-        f"{name} is not UTF-8, so it is read as Windows-1252: {line.decode('cp1252')!r}. "
-        f"If that looks wrong: {fix}."
+        f"{name} is not UTF-8, so it is read as Windows-1252: {line.decode('cp1252')!r}. If that looks wrong: {fix}."
     )
     return data.decode("cp1252").encode()
 

@@ -17,9 +17,7 @@ _SPACES = " \t\u00a0\u202f\ufeff"
 
 
 def _number_pattern(decimal: str, group: str) -> str:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{group} \u00a0\u202f'’]\d{{3}})+)".replace(
-        r"\u00a0\u202f", "\u00a0\u202f"
-    )
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{group} \u00a0\u202f'’]\d{{3}})+)".replace(r"\u00a0\u202f", "\u00a0\u202f")
     digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d{{1,2}})?"
     return f"^[-+−]?[$€£]? ?{digits}[ \u00a0]?[$€£%]?$"
 
@@ -100,17 +98,13 @@ class NumberSurvey:
         self.empty &= len(text) == 0
         if not len(text) or not self.marks:
             return
-        code = pc.match_substring_regex(
-            text, r"^(0\d+|\d{16,})$"
-        )  # a postcode or an account keeps its digits
+        code = pc.match_substring_regex(text, r"^(0\d+|\d{16,})$")  # a postcode or an account keeps its digits
         fits = {mark: pc.and_not(pc.match_substring_regex(text, _NUMBER[mark]), code) for mark in ".,"}
         self.marks &= {mark for mark in ".," if pc.all(fits[mark]).as_py()}
         number = pc.or_(*fits.values())
         self.some_number |= pc.any(number).as_py()
         self.not_a_number = next(iter(text.filter(pc.invert(number))[:1].to_pylist()), self.not_a_number)
-        self.marked = next(
-            iter(text.filter(pc.match_substring_regex(text, "[.,]"))[:1].to_pylist()), self.marked
-        )
+        self.marked = next(iter(text.filter(pc.match_substring_regex(text, "[.,]"))[:1].to_pylist()), self.marked)
         for mark in self.marks:
             values, _ = numbers(text, mark)
             whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
@@ -124,9 +118,7 @@ class NumberSurvey:
         return pa.int64() if self.whole[decimal] else pa.float64()
 
 
-def settle_decimal(
-    columns: list[NumberSurvey], delimiter: str, given: str | None, name: str, key: str
-) -> str:
+def settle_decimal(columns: list[NumberSurvey], delimiter: str, given: str | None, name: str, key: str) -> str:
     """The file's decimal mark. 1,234 alone does not tell; 1,5 or 1.234,5 does."""
     if given:
         return given

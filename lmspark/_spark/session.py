@@ -61,7 +61,7 @@ def start_spark(needs: Needs) -> SparkContext:
         context = _join_submitted(needs) if _submitted() else _launch(needs)
     if needs.delta:
         _check_delta(context)
-    if not context.master.startswith("local") or context.master.startswith("local-cluster"):
+    if not context.master.startswith("local"):
         _ship_package(context)
     return context
 
@@ -100,7 +100,7 @@ def _join_submitted(needs: Needs) -> SparkContext:
     conf = SparkConf()
     for key, value in (_defaults(needs) | ({} if needs.verbose else {"spark.log.level": "ERROR"})).items():
         conf.setIfMissing(key, value)
-    if conf.get("spark.master", "local").startswith("local"):
+    if conf.get("spark.master", "local[*]").startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         for key, value in _LOCAL.items():
             conf.setIfMissing(key, value)
@@ -148,7 +148,7 @@ def _check_delta(context: SparkContext) -> None:
 
 def _ship_package(context: SparkContext) -> None:
     """Send this very code to the executors, so that they need not have lmspark, nor the same version."""
-    if any(name == "lmspark.zip" for name in context._python_includes):
+    if "lmspark.zip" in (context._python_includes or []):
         return
     folder = tempfile.mkdtemp(prefix="lmspark-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -22,9 +22,7 @@ def count_dirty(kept: np.ndarray) -> dict[str, int]:
     return dirty
 
 
-def plan_defects(
-    kept: np.ndarray, twin: np.ndarray, dirty: dict[str, int], rng: np.random.Generator
-) -> np.ndarray:
+def plan_defects(kept: np.ndarray, twin: np.ndarray, dirty: dict[str, int], rng: np.random.Generator) -> np.ndarray:
     """The cells `kept`, a few of their loans marked to repeat a row, and dirty loans like `twin`'s."""
     spotless = kept.copy()
     chosen = rng.choice(len(kept), min(len(kept), 3 * max(dirty.values())), replace=False)

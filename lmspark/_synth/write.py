@@ -32,9 +32,7 @@ class Written:
     dirty: dict[str, int]  # further loans, by the reason for which cleaning rejects them
 
 
-def synthesize(
-    scale: float, out: Path, seed: int = 1, on_progress: Callable[[float], None] | None = None
-) -> Written:
+def synthesize(scale: float, out: Path, seed: int = 1, on_progress: Callable[[float], None] | None = None) -> Written:
     """Write the synthetic twin into the folder `out`, replacing an earlier one.
 
     Scale 1 is the paper's size. The same scale, seed and NumPy version give the same bytes.
@@ -59,9 +57,7 @@ def synthesize(
 
 def _check_scale(scale: float, twin: np.ndarray) -> None:
     if not 0 < scale < math.inf:
-        raise LmsparkError(
-            f"The scale must be a finite number above 0, not {scale}. Try 0.01; 1 is the paper's size."
-        )
+        raise LmsparkError(f"The scale must be a finite number above 0, not {scale}. Try 0.01; 1 is the paper's size.")
     loans = int(twin["loans"].sum())
     if scale * loans < 1:
         raise LmsparkError(

@@ -26,9 +26,7 @@ def lock(warehouse: Warehouse, scopes: Sequence[str]) -> AbstractContextManager[
 
 
 def _busy(warehouse: Warehouse) -> LmsparkError:
-    return LmsparkError(
-        f"Another lmspark run is writing to {warehouse.location}. Wait for it to end, then retry."
-    )
+    return LmsparkError(f"Another lmspark run is writing to {warehouse.location}. Wait for it to end, then retry.")
 
 
 @contextmanager
@@ -60,15 +58,9 @@ def _lease(warehouse: Warehouse, scopes: Sequence[str]) -> Iterator[None]:
                 fs.delete_file(path)
 
     def rivals() -> dict[str, int]:
-        leases = {
-            info.path: info for info in fs.get_file_info(FileSelector(folder, True)) if info.path not in mine
-        }
+        leases = {info.path: info for info in fs.get_file_info(FileSelector(folder, True)) if info.path not in mine}
         clashing = {WHOLE, *scopes}
-        return {
-            p: i.mtime_ns
-            for p, i in leases.items()
-            if WHOLE in scopes or i.base_name.split(".")[0] in clashing
-        }
+        return {p: i.mtime_ns for p, i in leases.items() if WHOLE in scopes or i.base_name.split(".")[0] in clashing}
 
     def beat() -> None:
         while not done.wait(BEAT_SECONDS):

@@ -37,13 +37,9 @@ class Table:
         for file in pa.table(self.delta.get_add_actions()).to_pylist():
             month = (file.get("partition") or {}).get(PARTITION)
             partition = None if month is None else month_number(month)
-            files.append(
-                DataFile(unquote(file["path"]), partition, file["num_records"] or 0, file["size_bytes"])
-            )
+            files.append(DataFile(unquote(file["path"]), partition, file["num_records"] or 0, file["size_bytes"]))
         fs, folder = open_location(self.location)
-        return TableFiles(
-            fs, folder, pa.schema(self.delta.schema().to_arrow()), sorted(files, key=lambda f: f.path)
-        )
+        return TableFiles(fs, folder, pa.schema(self.delta.schema().to_arrow()), sorted(files, key=lambda f: f.path))
 
     @property
     def rows(self) -> int:
@@ -81,9 +77,7 @@ def commit(
     def partition(file: DataFile) -> dict[str, str | None]:
         return {} if file.month is None else {PARTITION: f"{month_text(file.month)}-01"}
 
-    adds = [
-        AddAction(f.path, f.size, partition(f), now, True, json.dumps({"numRecords": f.rows})) for f in files
-    ]
+    adds = [AddAction(f.path, f.size, partition(f), now, True, json.dumps({"numRecords": f.rows})) for f in files]
     if before is None:
         create_table_with_add_actions(
             delta_uri(location),

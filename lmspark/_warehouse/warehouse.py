@@ -95,9 +95,7 @@ class Warehouse:
         if name not in self._tables:
             try:
                 log = self.fs.get_file_info(f"{self.folder}/{name}/_delta_log")
-                self._tables[name] = (
-                    Table(f"{self.location}/{name}") if log.type == FileType.Directory else None
-                )
+                self._tables[name] = Table(f"{self.location}/{name}") if log.type == FileType.Directory else None
             except TableNotFoundError:
                 self._tables[name] = None
         return self._tables[name]

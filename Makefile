@@ -1,0 +1,53 @@
+# Every target sets up what it needs in .venv, from Python and make alone.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SCALE ?= 1
+OUT ?= out
+
+.PHONY: demo test test-deployment lint paper bench faults studies
+
+demo: $(VENV)/.run
+	$(BIN)/lmspark demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+test-deployment: $(VENV)/.test $(VENV)-airflow/.ready
+	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) $(BIN)/pytest -m deployment
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.paper --scale $(SCALE) --out $(OUT)/paper
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.stacking --scale $(SCALE) --out $(OUT)/bench $(FLAGS)
+
+faults: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.faults --out $(OUT)/faults $(FLAGS)
+
+studies: $(VENV)/.test
+	$(BIN)/python -m benchmarks.segments --scale $(SCALE) --out $(OUT)/segments
+	$(BIN)/python -m benchmarks.coverage --out $(OUT)/coverage
+	$(BIN)/python -m benchmarks.coefficients --out $(OUT)/coefficients
+
+$(VENV)/.run: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lmspark needs Python 3.11 or later: run make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m lmspark._spark.java >/dev/null || $(BIN)/pip install --quiet --editable '.[java]'
+	@touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@
+
+# Airflow's Spark provider brings a second pyspark, so it cannot share our environment.
+$(VENV)-airflow/.ready: deploy/airflow/requirements.txt
+	$(PYTHON) -m venv $(VENV)-airflow
+	$(VENV)-airflow/bin/pip install --quiet -r $<
+	@touch $@

@@ -1,0 +1,1 @@
+"""Benchmarks and studies. The Makefile runs them, and docs/ holds their figures."""

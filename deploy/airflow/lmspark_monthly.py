@@ -1,0 +1,80 @@
+"""Bring an lmspark warehouse up to date once a month. docs/operations.md says how to install this DAG.
+
+A run on any day of July takes the data through June.
+"""
+
+import json
+import os
+import subprocess
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
+from airflow.sdk import BaseHook, dag, get_current_context, task
+
+CONF = os.environ.get("LMSPARK_CONF", "/opt/lmspark/conf/production.toml")
+JOBS = os.environ.get("LMSPARK_JOBS", "/opt/lmspark/jobs")
+BIN = os.environ.get("LMSPARK_BIN", "/opt/lmspark/.venv/bin")  # lmspark's own environment, not Airflow's
+CONNECTION = "lmspark_spark"
+
+
+@task.short_circuit
+def month_to_build() -> dict[str, Any] | None:
+    """Skips the run if the warehouse is already past its month, so a backfill never rolls it back."""
+    BaseHook.get_connection(CONNECTION)  # without it, the operator would silently submit to YARN
+    run = get_current_context()["dag_run"]
+    month = f"{(run.logical_date or run.run_after).replace(day=1) - timedelta(days=1):%Y-%m}"
+    flags = ["--conf", CONF, "--set", f"input.through={month}"]
+    status = json.loads(subprocess.check_output([f"{BIN}/lmspark", "status", "--json", *flags]))
+    if (status["last_month"] or month) > month:
+        print(f"Skipping {month}: the warehouse already holds {status['last_month']}.")
+        return None
+    return {
+        "flags": flags,
+        "samples": [stage.split()[1] for stage in status["stages"] if stage.startswith("sample ")],
+    }
+
+
+@task
+def flags(month: dict[str, Any]) -> list[str]:
+    return list(month["flags"])
+
+
+@task
+def flags_of_each_sample(month: dict[str, Any]) -> list[list[str]]:
+    return [[name, *month["flags"]] for name in month["samples"]]
+
+
+def job(stage: str) -> dict[str, Any]:
+    return {
+        "task_id": stage,
+        "name": f"lmspark {stage}",
+        "application": f"{JOBS}/{stage}.py",
+        "conn_id": CONNECTION,
+        "conf": {"spark.pyspark.driver.python": f"{BIN}/python"},
+    }
+
+
+@dag(
+    schedule="@monthly",
+    start_date=datetime(2009, 1, 1, tzinfo=UTC),
+    catchup=False,
+    max_active_runs=1,
+    # A retry skips what its first try finished.
+    default_args={"retries": 2, "retry_delay": timedelta(minutes=5)},
+)
+def lmspark_monthly() -> None:
+    month = month_to_build()
+    shared = flags(month)
+    clean, sizes, stack, hazards, errors = (
+        SparkSubmitOperator(**job(stage), application_args=shared)
+        for stage in ("clean", "sizes", "stack", "hazards", "errors")
+    )
+    samples = SparkSubmitOperator.partial(**job("sample")).expand(application_args=flags_of_each_sample(month))
+    # The gate: put whatever publishes or trains after it.
+    verify = SparkSubmitOperator(**job("verify"), application_args=shared)
+    hazards.trigger_rule = "none_failed_min_one_success"  # a config may have no samples
+    clean >> sizes >> [stack, samples] >> hazards >> errors >> verify
+
+
+lmspark_monthly()

@@ -1,0 +1,76 @@
+"""Input and warehouse on a local S3 server."""
+
+import os
+
+import boto3
+import pyarrow as pa
+import pytest
+from deltalake import DeltaTable
+from moto.server import ThreadedMotoServer
+
+from lmspark import LmsparkError
+from lmspark._warehouse import locks
+from lmspark._warehouse.warehouse import Warehouse
+from tests.deployment.processes import BIN, run
+from tests.running import Lmspark, in_order
+
+pytestmark = pytest.mark.deployment
+KEY, SECRET = "TESTKEYID0123456789", "test-secret-0123456789"
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    settings = {"ENDPOINT_URL": "http://{}:{}".format(*server.get_host_and_port()), "REGION": "us-east-1"}
+    settings |= {"ACCESS_KEY_ID": KEY, "SECRET_ACCESS_KEY": SECRET, "EC2_METADATA_DISABLED": "true"}
+    for name, value in settings.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    client = boto3.client("s3", "us-east-1")
+    client.create_bucket(Bucket="bank")
+    yield client
+    server.stop()
+
+
+def stored(name):
+    return pa.table(DeltaTable(f"s3://bank/w/{name}", storage_options={"AWS_ALLOW_HTTP": "true"}).scan()).to_pylist()
+
+
+def test_both_engines(s3, built, tmp_path):
+    s3.upload_file(str(built.warehouse.parent / "panel.csv"), "bank", "in/2001/panel.csv")
+    flags = ["--conf", built.warehouse.parent / "lmspark.toml", "--input", "s3://bank/in/*/*.csv"]
+    said = run(BIN / "lmspark", "run", *flags, "--warehouse", "s3://bank/w", "--verbose", cwd=tmp_path)
+    assert "the arrow engine" in said
+    for name in built.versions().keys() - {"runs"}:
+        assert in_order(stored(name)) == in_order(built.rows(name)), name
+    cli = Lmspark("s3://bank/w")
+    said += cli.ok("report", "--out", tmp_path / "report.html").err + (tmp_path / "report.html").read_text()
+    assert cli.ok("run").err.count("skipped") == 12
+
+    flags = ["--warehouse", "s3a://bank/w", "--set", "stack.engine=spark", "--verbose"]
+    said += run(BIN / "lmspark", "stack", *flags, cwd=tmp_path)
+    assert "the spark engine" in said
+    cli.ok("vacuum", "--keep-hours", 0)
+    assert in_order(stored("super_dataset")) == in_order(built.rows("super_dataset"))
+    run(BIN / "lmspark", "verify", "--warehouse", "s3://bank/w", cwd=tmp_path)
+
+    said += str(stored("runs")) + s3.get_object(Bucket="bank", Key="w/_lmspark.json")["Body"].read().decode()
+    assert KEY not in said
+    assert SECRET not in said
+    assert "holds other files" in Lmspark("s3://bank/in").refuses("status")
+
+
+def test_a_live_lease_keeps_a_second_run_out_and_a_dead_one_expires(s3, monkeypatch):
+    monkeypatch.setattr(locks, "BEAT_SECONDS", 0.3)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 4)
+    warehouse = Warehouse("s3://bank/leases")
+    with locks.lock(warehouse, ["sample a"]), locks.lock(warehouse, ["sample b"]):
+        for scope in ("sample a", locks.WHOLE):
+            with pytest.raises(LmsparkError, match="Another lmspark run"), locks.lock(warehouse, [scope]):
+                pass
+    s3.put_object(Bucket="bank", Key="leases/_locks/warehouse.of-a-killed-run", Body=b"")
+    with locks.lock(warehouse, ["stack"]):
+        keys = [item["Key"] for item in s3.list_objects_v2(Bucket="bank", Prefix="leases/_locks/")["Contents"]]
+    assert [key.split("/")[-1].split(".")[0] for key in keys if not key.endswith("/")] == ["stack"]

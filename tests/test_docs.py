@@ -1,0 +1,86 @@
+"""The examples in the docs, run as written."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lmspark._cli.commands import app
+from lmspark._cli.main import main
+from lmspark._config.model import Config
+from tests.browser import chromium, open_report
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = runpy.run_path(str(ROOT / "examples/fit_model.py"))
+
+
+def follow(page, capsys):
+    """Save each block that a line "`name`:" introduces, run each sh block, and return what was printed."""
+    for name, language, body in re.findall(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language in ("csv", "toml") and name:
+            Path(name).write_text(body)
+        for program, *arguments in (shlex.split(line, comments=True) for line in body.splitlines() if language == "sh"):
+            if program == "lmspark":
+                assert main(arguments) == 0, capsys.readouterr().err
+            else:
+                assert (program, arguments[0]) == ("python", "examples/fit_model.py")
+                EXAMPLE["main"](*arguments[1:])
+    return capsys.readouterr().out
+
+
+@pytest.fixture
+def here(spark, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_credit_modellers_page(here, capsys):
+    said = follow(ROOT / "docs/credit.md", capsys)
+    assert "checks passed" in said
+    predicted, observed = map(float, re.search(r"([\d.]+)% predicted, ([\d.]+)% observed", said).groups())
+    assert predicted == pytest.approx(observed, rel=0.3)
+    with chromium() as browser, open_report(browser, here / "report.html") as page:
+        assert "train" in page.inner_text("main")
+
+
+def test_the_biostatisticians_page(here, capsys):
+    page = ROOT / "docs/biostatistics.md"
+    shown = re.search(r"```text\n(.*?)```", page.read_text(), re.DOTALL)[1]
+    said = [line.split() for line in follow(page, capsys).splitlines()]
+    assert all(line.split() in said for line in shown.splitlines())
+
+
+def test_the_library_page(spark):
+    names = {"spark": spark}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)[1], names)
+    assert names["super_dataset"].count() == 21 + 10 + 21 + 6
+
+
+def test_the_models_errors_are_the_weighted_sandwich_by_loan():
+    draw = np.random.default_rng(1)
+    loans = pd.DataFrame({"id": range(400), "x": draw.normal(size=400), "weight": draw.integers(1, 9, 400) / 2})
+    loans["month_after_landmark"] = draw.integers(2, 9, 400)
+    loans["status"] = np.where(draw.random(400) < 1 / (1 + np.exp(1 - loans.x)), "payoff", "survival")
+    model = EXAMPLE["fit"](pd.concat([loans] * 9), "payoff", ["x"])  # nine copies tell no more than one
+
+    terms, weight = EXAMPLE["design"](loans, ["x"]).to_numpy(), loans.weight.to_numpy()
+    chance = 1 / (1 + np.exp(-terms @ model.params.to_numpy()))
+    scores = terms * (weight * ((loans.status == "payoff").to_numpy() - chance))[:, None]
+    bread = np.linalg.inv(terms.T @ (terms * (weight * chance * (1 - chance))[:, None]))
+    assert scores.sum(axis=0) == pytest.approx(0, abs=1e-6)
+    assert model.bse.to_numpy() == pytest.approx(np.sqrt(np.diag(bread @ scores.T @ scores @ bread)), rel=0.01)
+
+
+def test_every_command_and_key_is_documented_and_every_link_leads_somewhere():
+    commands, keys = ((ROOT / f"docs/{name}.md").read_text() for name in ("commands", "config"))
+    assert all(f"`{command.name or command.callback.__name__}" in commands for command in app.registered_commands)
+    for section, values in Config(warehouse="w").model_dump(exclude={"samples", "macro"}).items():
+        for key in [f"{section}.{key}" for key in values] if isinstance(values, dict) else [section]:
+            assert f"`{key}`" in keys
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
