@@ -39,6 +39,8 @@ REFUSED_BEFORE_SPARK = {
         "id,month,status\n1,2001-01,alive\n1,2001-02,alive\n1,2001-03,dead\n",
         "'alive'.*input.events",
     ),
+    "survival misspelt": ("id,duration,status\n1,2,Survived\n2,3,dead\n3,1,0\n", "'survived'.*input.events"),
+    "mixed encodings": ("id,month,status\nJosé,2001-01,\n".encode() + b"Zo\xeb,2001-01,\n", "not UTF-8"),
     "column twice": ("id,month,status,A b,a_B\n1,2001-01,,1,2\n", "two columns"),
     "stray quote": ('id,month,status,x\n1,2001-01,,"a\n2,2001-01,,b\n3,2001-01,,c"\n', "quote"),
     "long line": ("id,month,status\n" + "x" * 2_000_000, "line of over 1 MiB"),

@@ -58,6 +58,7 @@ def test_the_stored_config_is_the_base_only_without_conf_and_input(conf):
         *(FILE.replace("\n", end).encode() for end in ("\r\n", "\r", "\n\n")),
         *(FILE.replace('"2018-06"', month).encode() for month in ("2018-06-30", "201806", '"Jun 2018"', '"06/2018"')),
         FILE.replace("[clean]", "[Clean]").replace("gaps", "GAPS").replace("censor", "Censor").encode(),
+        FILE.replace("gaps = ", "gaps\xa0=\xa0").encode(),
         FILE.replace("paths", "Paths").replace("method", "Method").replace("backward", "BACKWARD").encode(),
         FILE.replace('["data/é.csv"]', "'data/é.csv'").encode(),
     ],

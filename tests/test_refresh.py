@@ -55,7 +55,8 @@ def test_a_revised_macro_series_restates_the_months_that_it_reaches(lmspark, tmp
 
     series = revise(dict.fromkeys(range(12), 1.5))
     keys = sets(f"macro={{name='index', path='{tmp_path / 'index.csv'}'}}", "stack.at_landmark=index")
-    lmspark.ok("clean", "--input", write_panel(tmp_path / "panel.csv", BOOK), *keys)
+    write_panel(tmp_path / "panel.csv", BOOK)
+    lmspark.ok("clean", "--input", tmp_path, *keys)  # the folder holds the series and the warehouse too
     lmspark.ok("stack")
     before, series = files(lmspark), revise(series | {0: 2.5})
     lmspark.ok("stack")

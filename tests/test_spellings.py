@@ -245,6 +245,27 @@ def test_fannies_single_file_after_other_tools(tmp_path, width):
     assert [found.loans[0][name] for name in ("id", "credit_score", "state")] == ["100001", 700, "CO"]
 
 
+def test_fannies_older_layout_after_a_spreadsheet(tmp_path):
+    lines = [f"{id_}|{n + 1:02d}/01/2001||{rate}||{n}" + "|" * 26 for n, (id_, rate) in enumerate(
+        [("100006457919", "6,375"), ("100.006.457.919", "6,375"), ("100,006,457,919.00", "6.375")]
+    )]  # fmt: skip
+    found = read(save(tmp_path / "a.txt", "\n".join(lines)))
+    assert [(row["id"], row["age"], row["rate"]) for row in found.panel] == [
+        ("100006457919", n, 6.375) for n in range(3)
+    ]
+
+
+def test_a_macro_file_may_have_its_columns_in_any_order_and_remarks(tmp_path):
+    for content in ("v,date\n1.5,2001-01\n", "date,v,note\n2001-01,1.5,checked\n", ",date,v\n0,2001-01,1.5\n"):
+        assert read_series(str(save(tmp_path / "a.csv", content)), set()).values == {372: 1.5}
+
+
+def test_a_file_that_could_be_a_panel_or_spells_is_not_taken_silently(tmp_path):
+    path = save(tmp_path / "a.csv", "id,month,duration,status\n1,2001-01,2,\n")
+    assert "input.format" in read(path).notices[0]
+    assert [len(read(path, format=name).panel) for name in ("panel", "spells")] == [1, 3]
+
+
 def test_columns_and_events_are_mapped(tmp_path):
     path = save(
         tmp_path / "a.csv",

@@ -158,6 +158,8 @@ def show(
         wanted = {"landmark": date, "dataset": dataset, "event": event}
         equal_to = {column: value for column, value in wanted.items() if value is not None}
         rows = views.stored_rows(context, name, equal_to, limit + 1 if limit else None)
+    if name == "runs" and not as_csv:
+        rows = rows.select(["stage", "start", "end", "rows", "read", "wrote", "format_version"])
     printing.print_table(rows.slice(0, limit or None), as_csv)
     if 0 < limit < len(rows):
         say(f"These are the first {limit} rows. --limit shows more.", "dim", stderr=True)

@@ -1,5 +1,6 @@
 """One config from a file or the warehouse's stored one, and the flags on top."""
 
+import re
 import tomllib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -78,6 +79,7 @@ def _read(path: Path, notice: Callable[[str], None]) -> Keys:
     for message in notices:
         notice(message)
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = re.sub(r"(?m)^([\w. \xa0]+=[ \xa0]*)", lambda key: key[0].replace("\xa0", " "), text)  # pasted from a page
     try:
         keys = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -38,7 +38,8 @@ def _files(context: Context) -> list[Entry]:
         if not context.config.input.paths:
             raise LmsparkError("No input is named. Give --input PATH, or set input.paths in the config.")
         notices = context.memo["notices"] = []
-        context.memo["files"] = locate(context.config.input.paths, notices)
+        found, series = locate(context.config.input.paths, notices), {keys.path for keys in context.config.macro}
+        context.memo["files"] = [file for file in found if file.name not in series] or found
     files: list[Entry] = context.memo["files"]
     return files
 

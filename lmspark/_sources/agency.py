@@ -8,7 +8,7 @@ import pyarrow as pa
 from lmspark._errors import LmsparkError
 from lmspark._sources.cells import DELIMITERS, Dialect, split
 from lmspark._sources.dates import settle_dates
-from lmspark._sources.layouts import FIXED, LAYOUTS, MONTHLY, Layout
+from lmspark._sources.layouts import FIXED, LAYOUTS, MONTHLY, RATES, Layout
 from lmspark._sources.source import Options, Source
 from lmspark._sources.streams import Entry
 from lmspark._sources.values import NumberSurvey, settle_decimal
@@ -60,8 +60,7 @@ def _is_heading(cells: list[str]) -> bool:
 
 
 def _decimal(entry: Entry, layout: Layout, data: list[list[str]], delimiter: str) -> str:
-    # An interest rate has no thousands, so its mark is the decimal one.
-    rate = layout.positions.get("rate") or layout.positions["original_rate"]
+    rate = next(layout.positions[name] for name in RATES if name in layout.positions)
     if marks := Counter(mark for cells in data for mark in ".," if mark in cells[rate - 1][1:]):
         return marks.most_common(1)[0][0]
     surveys = []

@@ -22,6 +22,7 @@ FIXED = {
     "original_upb": pa.float64(),
     "original_rate": pa.float64(),
 }
+RATES = ("rate", "original_rate")  # they have no thousands, so any mark in one is the decimal mark
 NOT_AVAILABLE: dict[str, tuple[float | str, ...]] = {
     "credit_score": (9999,),
     "ltv": (999,),
@@ -73,7 +74,8 @@ class Layout:
         return "month" in self.positions
 
     def fits(self, cells: Sequence[str]) -> bool:
-        return len(cells) in self.widths and all(test(cells[at - 1]) for at, test in self.marks.items())
+        wide_enough = len(cells) in self.widths or (len(cells) - 1 in self.widths and not cells[-1])
+        return wide_enough and all(test(cells[at - 1]) for at, test in self.marks.items())
 
 
 # Releases add fields at the end, so a few more than the newest release has are allowed for.

@@ -1,7 +1,9 @@
 """A macro series, as FRED exports it, to one value a month."""
 
 import datetime as dt
+import re
 from collections import defaultdict
+from itertools import product
 from math import fsum, gcd
 from typing import NamedTuple
 
@@ -41,10 +43,10 @@ def read_series(
     delimiter, rows = _rows(location, lines_of(text), date_format)
     dates, cells = (trimmed(pa.array(column)) for column in zip(*rows, strict=True))
 
-    style = settle_dates(set(dates.drop_null().to_pylist()), date_format, location, "date_format under [[macro]]")
+    style = settle_dates(set(dates.drop_null().to_pylist()), date_format, location, "macro.date_format")
     survey = NumberSurvey()
     survey.see(cells)
-    values, _ = numbers(cells, settle_decimal([survey], delimiter, decimal, location, "decimal under [[macro]]"))
+    values, _ = numbers(cells, settle_decimal([survey], delimiter, decimal, location, "macro.decimal"))
     seen: dict[dt.date, float | None] = {}
     for row, cell, value in zip(rows, cells.to_pylist(), values.to_pylist(), strict=True):
         date = style.date(row[0]) if style.month(row[0]) is not None else None
@@ -56,30 +58,33 @@ def read_series(
 
 
 def _rows(location: str, lines: list[str], date_format: str | None) -> tuple[str, list[list[str]]]:
-    """The delimiter, and the rows below any title and header."""
+    """The delimiter, and the [date, value] of each row below any title and header."""
     given = settle_dates([], date_format, location, "")
 
-    def is_data(cells: list[str]) -> bool:
-        return len(cells) >= 2 and (looks_like_date(cells[0]) or given.month(cells[0]) is not None)
+    def is_date(cell: str) -> bool:
+        return looks_like_date(cell) or given.month(cell) is not None
 
-    for delimiter in DELIMITERS:
+    def has_number(cell: str) -> bool:
+        return bool(re.match(r"[-+−$€£.,]*\d", cell))
+
+    for date_at, delimiter in product((0, 1), DELIMITERS):
         rows = [cells for line in lines if any(cells := split(line, delimiter))]
-        first = next((at for at, cells in enumerate(rows) if is_data(cells)), None)
-        if first is None:
+        dated = [at for at, cells in enumerate(rows) if len(cells) >= 2 and is_date(cells[date_at])]
+        if not dated or 2 * len(dated) < len(rows) - dated[0]:
             continue
-        while (
-            first
-            and len(rows[first - 1]) >= 2
-            and rows[first - 1][0][:1].isdigit()
-            and rows[first - 1][1][:1].isdigit()
-        ):
+        first = dated[0]
+        while first and sum(map(has_number, rows[first - 1])) >= 2:
             first -= 1  # a first row with a mistyped date is no header
-        if odd := next((cells for cells in rows[first:] if len(cells) < 2 or any(cells[2:])), None):
+        # Remarks, the series' name and a row number without a heading may stand beside the value.
+        unnamed = {at for at, cell in enumerate(rows[first - 1]) if not cell} if first else set()
+        numeric = {at for cells in rows[first:] for at, cell in enumerate(cells) if has_number(cell)} - {date_at}
+        value_at, *more = sorted(numeric - unnamed or numeric or {1 - date_at})
+        if odd := next((cells for cells in rows[first:] if more or len(cells) <= max(date_at, value_at)), None):
             raise LmsparkError(
-                f"{location} has the row {quoted(odd, delimiter)}. A macro file has two columns, a date and a "
-                "value: save each series in a file of its own, and check that it is whole."
+                f"{location} has the row {quoted(odd, delimiter)}. A macro file has a date and one value in each "
+                "row: save each series in a file of its own, and check that it is whole."
             )
-        return delimiter, [cells[:2] for cells in rows[first:]]
+        return delimiter, [[cells[date_at], cells[value_at]] for cells in rows[first:]]
     raise LmsparkError(f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format.")
 
 

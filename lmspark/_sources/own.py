@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -106,6 +107,11 @@ def _by_header(
         raise LmsparkError(missing_columns(entry.name, header, options))
     if len(header) > MAX_COLUMNS:
         raise LmsparkError(f"{entry.name} has over {MAX_COLUMNS:,} columns. Keep those that you need.")
+    if kind == "panel" and options.format == "auto" and (spell_roles := {"duration", "end"} & found.keys()):
+        notices.add(
+            f"{entry.name} has month and {min(spell_roles)}, and is read as a panel. If it has one row a "
+            'subject, set input.format = "spells".'
+        )
     roles = {role: at for role, at in found.items() if role in ROLES[kind]}
     if {"duration", "end"} <= roles.keys():
         del roles["duration" if "end" in options.columns else "end"]
@@ -149,10 +155,11 @@ def _check_statuses(source: Source, words: Counter[str], options: Options, notic
     unmapped = [(word, count) for word, count in events.most_common() if word not in options.events]
     if not unmapped:
         return
-    word, count = unmapped[0]
+    near_misses = [item for item in unmapped if get_close_matches(item[0], [SURVIVAL, "censored"], cutoff=0.75)]
+    word, count = (near_misses or unmapped)[0]
     fix = f'If it means no event, set input.events = {{ "{word}" = "survival" }}'
     no_survival = events.total() == words.total()
-    if source.kind == "panel" and (2 * count > words.total() or (no_survival and count > 1)):
+    if near_misses or (source.kind == "panel" and (2 * count > words.total() or (no_survival and count > 1))):
         raise LmsparkError(
             f"In {source.entry.name}, the status {word!r} would be an event in {count:,} of "
             f"{words.total():,} rows. {fix}; if it is one, map it to its name there."

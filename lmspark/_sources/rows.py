@@ -14,7 +14,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.cleaning import UNREADABLE, stored_as
 from lmspark._method.months import MAX_HISTORY
 from lmspark._sources.cells import Cells, Span, quoted
-from lmspark._sources.layouts import NOT_AVAILABLE
+from lmspark._sources.layouts import NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spells import expand_spells, spell_months
 from lmspark._sources.statuses import agency_status, own_status
@@ -92,7 +92,10 @@ class Reader:
                     f"{self.source.entry.name} has ids such as {lost[0]}: a spreadsheet has rounded them. "
                     "Use the file as it was downloaded."
                 )
-            return pc.replace_substring_regex(ids, r"^(\d+)[.,]0+$", r"\1")
+            # A tool that took the id for a number may have given it decimals or thousands marks.
+            ids = pc.replace_substring_regex(ids, r"^([\d,. \xa0]+)[.,]00?$", r"\1")
+            grouped = pc.match_substring_regex(ids, r"^\d{1,3}([,. \xa0]\d{3})+$")
+            return pc.if_else(grouped, pc.replace_substring_regex(ids, r"\D", ""), ids)
 
         return by_value(as_text(cells), tidy)
 
@@ -131,7 +134,10 @@ class Reader:
             return by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
         if pa.types.is_integer(cells.type):
             return cells.cast(kind, safe=False)
-        values, others = numbers(cells, self.source.decimal)
+        decimal = self.source.decimal
+        if self.source.agency and name in RATES:
+            cells, decimal = pc.replace_substring(cells, ",", "."), "."
+        values, others = numbers(cells, decimal)
         if others:
             reading.notices.add(f"Some {name} cells in {self.source.entry.name} are not numbers, and are null.")
         if absent:

@@ -48,7 +48,8 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notices: set[str], fix
         at = getattr(error, "start", 0)
     line = data[max(data.rfind(b"\n", 0, at) + 1, at - 60) : at + 20].splitlines()[0]
     # Western text has few accents in a row; Cyrillic, Greek and East Asian text has little else.
-    if encoding or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
+    # A UTF-8 accent beside the bad byte means a damaged or mixed file.
+    if encoding or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]", data):
         raise LmsparkError(
             f"{name} is not {encoding or 'UTF-8'} text, near {line.decode('ascii', 'replace')!r}. {fix}."
         )

@@ -32,7 +32,7 @@ def column_name(text: str) -> str:
 
 def status_word(text: str) -> str:
     """Lower case, with 1, 01 and 1.0 as one word."""
-    word = unicodedata.normalize("NFC", text).strip().lower()
+    word = unicodedata.normalize("NFKC", text).strip().lower()
     number = re.fullmatch(r"0*([0-9]+?)([.,]0*)?", word)
     return number[1] if number else word
 
