@@ -14,7 +14,7 @@ test: $(VENV)/.test
 	$(BIN)/pytest
 
 test-deployment: $(VENV)/.test $(VENV)-airflow/.ready
-	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) $(BIN)/pytest -m deployment
+	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) $(BIN)/pytest -m deployment --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ def main() -> None:
         lmspark("stack", warehouse)
         lmspark("clean", warehouse, *sets("input.through=2018-06"))
         refreshed = lmspark("stack --json", warehouse)
-        print(lmspark("verify", warehouse).out)
+        lmspark("verify", warehouse)
         timings = {"refresh by 2018-06": refreshed, "full build": lmspark("stack --json --force", warehouse)}
     rows = [
         [way, json.loads(t.out)["stages"]["stack"]["rows_written"], f"{t.seconds:.1f}"] for way, t in timings.items()

@@ -37,7 +37,7 @@ class Histories:
         self._found = self.ids[:0], np.zeros(0, np.int64)
         self.statuses = pa.array(book.statuses)
         self.entry, self.exit = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
-        self.status = pc.index_in(loans["status"], self.statuses).to_numpy().astype(np.int64)
+        self.status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
         lengths = self.exit - self.entry + 1
         self.panel_rows = int(lengths.sum())
         self.row_zero = np.cumsum(lengths) - lengths - self.entry  # plus a month gives a panel row

@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 from deltalake.exceptions import DeltaError
-from pyspark.sql import DataFrame
 
-from lmspark._method.covariates import Macro, with_macro
+from lmspark._arrow.histories import Book
+from lmspark._arrow.restatement import is_restated
 from lmspark._method.months import month_number
-from lmspark._method.refresh import digest, restated_months
 from lmspark._pipeline.context import Context
-from lmspark._pipeline.datasets import Dataset
+from lmspark._pipeline.datasets import Dataset, book
 from lmspark._pipeline.freshness import altered_table
 from lmspark._pipeline.macro import from_sources
 from lmspark._warehouse.tables import Table
@@ -38,10 +37,11 @@ def plan_refresh(context: Context, dataset: Dataset, settings: dict[str, object]
         return None
     through = month_number(run.details["last_month"])
 
-    def digests(loans: Table, panel: Table, macro: Macro) -> DataFrame:
-        monthly = [c.source for c in dataset.covariates if not c.fixed and c.source not in macro]
-        rows = context.frame(panel.files, ["id", "origination_month", "month", *dict.fromkeys(monthly)])
-        return digest(context.frame(loans.files), with_macro(rows, macro), dataset.covariates, through)
-
-    before = digests(then[0], then[1], from_sources(run.basis["sources"]))
-    return Refresh(through + 1, restated_months(before, digests(now[0], now[1], dataset.macro)))
+    old = Book(then[0].files, then[1].files, from_sources(run.basis["sources"]), context.census.statuses)
+    new, covariates = book(context, dataset.macro), dataset.covariates
+    restated = context.each(
+        context.slices, lambda part: [part.month] * is_restated(old, new, part, covariates, through)
+    )
+    emptied = {file.month for file in stored.files.files if file.month is not None}
+    emptied -= {part.month for part in context.slices}
+    return Refresh(through + 1, sorted({*restated, *emptied}))

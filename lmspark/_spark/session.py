@@ -61,7 +61,7 @@ def start_spark(needs: Needs) -> SparkContext:
         context = _join_submitted(needs) if _submitted() else _launch(needs)
     if needs.delta:
         _check_delta(context)
-    if not context.master.startswith("local"):
+    if not str(context.master).startswith("local"):
         _ship_package(context)
     return context
 
