@@ -31,7 +31,7 @@ def _rough_bytes(context: Context, dataset: Dataset, expected: Expected) -> int:
     """Stacks repeat each other, so size goes by stacks and loans far more than by rows."""
     regular = dataset.sampler.design in (Design.EVERYTHING, Design.WHOLE_LOANS, Design.SYSTEMATIC)
     monthly = sum(not covariate.fixed for covariate in dataset.covariates)
-    each_stack = (0.3 if regular else 6) + 3 * monthly
+    each_stack = (0.1 if regular else 6) + 3 * monthly
     loans = min(int(context.census.loans.sum()), expected.stacks)
     panel_rows = min(sum(context.slices.values()), expected.rows)
     size = each_stack * expected.stacks + (6 + 2 * len(dataset.covariates)) * loans + monthly * panel_rows
