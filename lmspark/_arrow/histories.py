@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from lmspark._arrow.files import TableFiles
 from lmspark._arrow.pages import Runs
 from lmspark._arrow.slices import Slice
-from lmspark._method.census import CENSUS_COLUMNS, Stacks
+from lmspark._method.census import CENSUS_COLUMNS, Stacks, stratum_key
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import count_from, from_dates
@@ -31,13 +31,15 @@ class Histories:
         fixed = sorted({c.source for c in covariates if c.fixed})
         monthly = sorted({c.source for c in covariates if not c.fixed})
         loans = book.loans.read(["id", *CENSUS_COLUMNS, *fixed], part)
+        self.statuses = pa.array(book.statuses)
+        entry, exit_ = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
+        status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
         # Loans of one shape stack to the same bytes, which costs next to nothing once they are neighbours.
-        loans = loans.sort_by([(column, "ascending") for column in (*CENSUS_COLUMNS, "id")])
+        by_shape = np.argsort(stratum_key(entry, exit_, status), kind="stable")
+        self.entry, self.exit, self.status = entry[by_shape], exit_[by_shape], status[by_shape]
+        loans = loans.drop_columns(CENSUS_COLUMNS).take(by_shape)
         self.ids = loans["id"].combine_chunks()
         self._found = self.ids[:0], np.zeros(0, np.int64)
-        self.statuses = pa.array(book.statuses)
-        self.entry, self.exit = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
-        self.status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
         lengths = self.exit - self.entry + 1
         self.panel_rows = int(lengths.sum())
         self.row_zero = np.cumsum(lengths) - lengths - self.entry  # plus a month gives a panel row

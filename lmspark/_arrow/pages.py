@@ -71,7 +71,8 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memor
     size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
     packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
     pieces = _copied(packed, lengths * size, runs.copies)
-    padded = memoryview(b"".join([*pieces, bytes(-sum(map(len, pieces)) % (8 * size))]))
+    times = 1 if runs.copies is None else runs.copies.times[runs.copies.block]
+    padded = memoryview(b"".join([*pieces, bytes(-int((lengths * times).sum()) % 8 * size)]))
     parts: list[bytes | memoryview] = [*head, bytes([8 * size])]
     for start in range(0, len(padded), _PACKED_CODES * size):
         some = padded[start : start + _PACKED_CODES * size]

@@ -57,9 +57,9 @@ def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, ro
         # Arrow's pool reuses a large buffer, where malloc would map and fault in a new one for each page.
         body = pa.allocate_buffer(sum(map(len, parts)))
         pa.FixedSizeBufferWriter(body).writelines(parts)
-        packed = codec.compress(body, asbytes=True)
+        packed = codec.compress(body)
         header = struct({1: i32(kind), 2: i32(len(body)), 3: i32(len(packed)), **details}).encoded
-        sink.write(header + packed)
+        sink.writelines([header, packed])
         return len(header) + len(body)
 
     dictionary, data = encode(runs, field.nullable)

@@ -125,5 +125,7 @@ def _columns(
             copies,
         ),
         Runs(loans.statuses, status[filled], status_lengths[filled], False, status_copies),
-        Runs(pa.array(weight), np.arange(len(weight)), lengths, False, copies),
+        Runs(pa.array(weight[:1]), np.zeros(1, np.int64), id_lengths.sum(keepdims=True))
+        if (weight == weight[0]).all()
+        else Runs(pa.array(weight), np.arange(len(weight)), lengths, False, copies),
     ]

@@ -1,5 +1,6 @@
 """Exit codes: 0 done, 1 a check failed, 2 bad input, config or set-up, 130 interrupted."""
 
+import gc
 import logging
 import sys
 import traceback
@@ -18,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = spread_inputs(sys.argv[1:] if arguments is None else arguments)
     verbose = "--verbose" in arguments
     logging.disable(logging.NOTSET if verbose else logging.CRITICAL)  # Py4J logs a stack for each lost call
+    if not gc.get_freeze_count():
+        gc.freeze()  # or each collection, and the exit, walks everything that was imported
     code = 0
     try:
         app(arguments, prog_name="lmspark")

@@ -35,7 +35,7 @@ def stack(
         histories = histories.join(panel.groupBy("id").agg(months), "id", "inner")
 
     landmark, month = F.col("landmark"), F.col("month")
-    picks_of_loan = picks.groupBy("id").agg(F.collect_list(F.struct("landmark", "weight")).alias("picks"))
+    picks_of_loan = picks.groupBy("id").agg(F.sort_array(F.collect_list(F.struct("landmark", "weight"))).alias("picks"))
     rows = (
         histories.join(picks_of_loan, "id", "inner")
         .repartition("origination_month", F.pmod(F.hash("id"), F.lit(_LOAN_GROUPS)))

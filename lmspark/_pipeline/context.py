@@ -17,7 +17,7 @@ from lmspark._arrow.files import WRITTEN, DataFile, TableFiles, written
 from lmspark._arrow.slices import Slice, shares_for
 from lmspark._config.model import Config
 from lmspark._method.census import CENSUS_COLUMNS, Census
-from lmspark._spark.session import Needs, local_threads, sql_session, start_spark
+from lmspark._spark.session import Needs, local_threads, sql_session, start_spark, usable_cores
 from lmspark._storage import on_s3
 from lmspark._warehouse.runs import Run, latest_runs
 from lmspark._warehouse.warehouse import Warehouse
@@ -68,9 +68,13 @@ class Context:
     @cached_property
     def census(self) -> Census:
         loans = self.warehouse.table("loans").files
-        batches = (batch for file in loans.files for batch in loans.batches(file, CENSUS_COLUMNS))
-        tables = (pa.table(batch).group_by(CENSUS_COLUMNS, use_threads=False) for batch in batches)
-        return Census.of(table.aggregate([([], "count_all")]) for table in tables)
+
+        def count(file: DataFile) -> list[pa.Table]:
+            batches = (pa.table(batch) for batch in loans.batches(file, CENSUS_COLUMNS))
+            return [rows.group_by(CENSUS_COLUMNS, use_threads=False).aggregate([([], "count_all")]) for rows in batches]
+
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            return Census.of(counts for of_file in pool.map(count, loans.files) for counts in of_file)
 
     @cached_property
     def loans(self) -> DataFrame:
