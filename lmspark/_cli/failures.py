@@ -12,7 +12,8 @@ from lmspark._storage import without_secrets
 _RERUN = "Every table is whole, and the same command resumes."
 _KNOWN = {
     r"No space left on device|Disk quota exceeded|File too large": (
-        f"The disk is full. Free space in the warehouse (lmspark vacuum) or in Spark's scratch folder. {_RERUN}"
+        "The disk is full. Free space in the warehouse (lmspark vacuum --keep-hours 0) or in Spark's scratch "
+        f"folder. {_RERUN}"
     ),
     r"OutOfMemoryError|MemoryError": (
         f'Memory ran out. Raise spark.memory, or use fewer cores with spark.master = "local[2]". {_RERUN}'

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pyarrow as pa
-from rich import box
+from rich import box, filesize
 from rich.table import Table
 
 from lmspark._cli.display import console, plain, say
@@ -22,11 +22,6 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if value.is_integer() else f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
-
-
-def _size(size: int) -> str:
-    unit, scale = ("GB", 1e9) if size >= 1e9 else ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
-    return f"{size / scale:,.1f} {unit}"
 
 
 def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers: Sequence[str] = ()) -> None:
@@ -100,7 +95,7 @@ def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str
     columns: dict[str, list[Any]] = {"dataset": [*names]}
     if datasets:
         columns["rows"] = [datasets[name]["rows"] for name in names]
-        columns["size"] = [_size(datasets[name]["bytes"]) for name in names]
+        columns["size"] = [filesize.decimal(datasets[name]["bytes"]) for name in names]
     for title, table, measure in (
         ("MAE", "errors", "mae"),
         ("RMSE", "errors", "rmse"),
@@ -120,12 +115,12 @@ def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str
 
 def print_plan(planned: dict[str, Any]) -> None:
     rows = [
-        (name, plan["rows"], "exact" if plan["exact"] else f"± {plan['sd']:,.0f}", _size(plan["bytes"]))
+        (name, plan["rows"], "exact" if plan["exact"] else f"± {plan['sd']:,.0f}", filesize.decimal(plan["bytes"]))
         for name, plan in planned["datasets"].items()
     ]
     print_rows(["dataset", "rows", "spread (1 sd)", "rough size"], rows, ["spread (1 sd)", "rough size"])
     if planned["free_bytes"] is not None:
-        say(f"The warehouse's disk has {_size(planned['free_bytes'])} free.")
+        say(f"The warehouse's disk has {filesize.decimal(planned['free_bytes'])} free.")
 
 
 def print_status(status: dict[str, Any]) -> None:

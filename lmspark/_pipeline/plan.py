@@ -4,6 +4,8 @@ import shutil
 from collections.abc import Sequence
 from typing import Any
 
+from rich import filesize
+
 from lmspark._errors import LmsparkError
 from lmspark._method.expected_rows import Expected
 from lmspark._method.months import month_text
@@ -55,6 +57,6 @@ def check_plan(context: Context, names: Sequence[str]) -> None:
     needed, free = sum(dataset["bytes"] for dataset in plan(context, names).values()), free_bytes(context)
     if free is not None and needed > free:
         context.display.notice(
-            f"This will not fit: {', '.join(names)} need about {needed / 1e6:,.0f} MB, and the disk has "
-            f"{free / 1e6:,.0f} MB free. Free some (lmspark vacuum), or set stack.horizon or stack.landmarks."
+            f"This will not fit: it needs about {filesize.decimal(needed)}, and the disk has {filesize.decimal(free)} "
+            "free. Free some (lmspark vacuum), or set stack.horizon or stack.landmarks."
         )

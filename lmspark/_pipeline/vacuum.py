@@ -1,5 +1,7 @@
 """Reclaim old versions and the files that failed attempts left."""
 
+from contextlib import suppress
+
 from lmspark._pipeline.context import Context
 from lmspark._pipeline.runner import require
 from lmspark._warehouse.locks import WHOLE, lock
@@ -17,6 +19,10 @@ def vacuum(context: Context, keep_hours: int, dry_run: bool) -> dict[str, int]:
             if table := context.warehouse.find(name):
                 # The next refresh compares against the versions that the super dataset was built from.
                 needed = [stack.read[name]] if stack and stack.read.get(name, table.version) < table.version else None
-                files = table.delta.vacuum(keep_hours, dry_run, False, full=True, keep_versions=needed)
+                # Delta only names them: its own deletion commits first, which a full disk would refuse.
+                files = table.delta.vacuum(keep_hours, True, False, full=True, keep_versions=needed)
+                for path in [] if dry_run else files:
+                    with suppress(FileNotFoundError):
+                        table.files.fs.delete_file(f"{table.files.folder}/{path}")
                 deleted[name] = len(files)
         return deleted

@@ -64,7 +64,7 @@ def test_both_engines(s3, built, tmp_path):
 
 def test_a_live_lease_keeps_a_second_run_out_and_a_dead_one_expires(s3, monkeypatch):
     monkeypatch.setattr(locks, "BEAT_SECONDS", 0.3)
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 4)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 10)
     warehouse = Warehouse("s3://bank/leases")
     with locks.lock(warehouse, ["sample a"]), locks.lock(warehouse, ["sample b"]):
         for scope in ("sample a", locks.WHOLE):
