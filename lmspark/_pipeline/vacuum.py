@@ -1,7 +1,5 @@
 """Reclaim old versions and the files that failed attempts left."""
 
-from contextlib import suppress
-
 from lmspark._pipeline.context import Context
 from lmspark._pipeline.runner import require
 from lmspark._warehouse.locks import WHOLE, lock
@@ -20,9 +18,10 @@ def vacuum(context: Context, keep_hours: int, dry_run: bool) -> dict[str, int]:
                 # The next refresh compares against the versions that the super dataset was built from.
                 needed = [stack.read[name]] if stack and stack.read.get(name, table.version) < table.version else None
                 # Delta only names them: its own deletion commits first, which a full disk would refuse.
-                files = table.delta.vacuum(keep_hours, True, False, full=True, keep_versions=needed)
-                for path in [] if dry_run else files:
-                    with suppress(FileNotFoundError):
-                        table.files.fs.delete_file(f"{table.files.folder}/{path}")
+                names = table.delta.vacuum(keep_hours, True, False, full=True, keep_versions=needed)
+                fs, folder = table.files.fs, table.files.folder
+                files = [info for info in fs.get_file_info([f"{folder}/{path}" for path in names]) if info.is_file]
+                for info in [] if dry_run else files:
+                    fs.delete_file(info.path)
                 deleted[name] = len(files)
         return deleted
