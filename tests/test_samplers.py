@@ -69,6 +69,17 @@ def test_balanced_meets_its_budget_and_each_stratum_keeps_its_weight(built, book
     assert 6950 <= len(built.rows("sample_balanced")) <= 7000 < len(built.rows("super_dataset")) / 2
 
 
+@pytest.mark.parametrize("every", [1, 5])
+def test_balanced_lets_the_loans_of_a_stratum_take_turns(spark, every):
+    """A tenth of 500 loans at each of 40 landmarks is 4 turns each. Independent draws give about 0 to 10."""
+    loans = loans_frame(spark, [Loan(str(n), 0, 40 * every - 1, "survival") for n in range(500)])
+    grid = {"from": month(0), "every": every}
+    picks = library.sample(loans, "balanced", rows=50 * 40, horizon=1, landmarks=grid).collect()
+    turns = Counter(pick.id for pick in picks)
+    assert (len(picks), len(turns)) == (2000, 500)
+    assert 2 <= min(turns.values()) <= max(turns.values()) <= 7
+
+
 def test_a_budget_that_is_too_small_names_the_smallest_that_works(copy, book):
     sizes = Counter((at, loan.exit, loan.status) for loan in book for at in range(loan.entry, loan.exit + 1))
     smallest = sum(min(2, size) * (end - at + 1) for (at, end, _), size in sizes.items())

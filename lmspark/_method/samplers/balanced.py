@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
@@ -16,6 +16,16 @@ from lmspark._method.landmarks import Landmarks
 from lmspark._method.picks import chance, every_landmark, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
 from lmspark._method.samplers.budget import allocate
+
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def _turning_chance(draw: Draw, landmark: Column) -> Column:
+    """At one landmark, an independent uniform number for each loan. From one to the next, all turn by the
+    golden ratio, so loans take turns, and fewer rows go to near copies of a stack that is already picked.
+    """
+    step = (landmark - draw.landmarks.first) / draw.landmarks.every
+    return (chance(draw.seed, "id") + step * _GOLDEN % 1) % 1
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,7 @@ class Balanced(Sampler):
         chosen = (
             every_landmark(loans.withColumn("code", code))
             .withColumn("stratum", stratum_key(landmark, end, last_status))  # type: ignore[arg-type]
-            .withColumn("hash", chance(draw.seed, "id", "landmark"))
+            .withColumn("hash", _turning_chance(draw, landmark))
             .join(F.broadcast(strata), "stratum", "inner")
             .where(F.col("hash") < F.col("cutoff"))
             .withColumn("rank", rank)
