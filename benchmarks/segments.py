@@ -11,9 +11,9 @@ _SAMPLES = ["backward", "vertical", "balanced"]
 _BANDS = "hazards={by=['credit_score'], bands={credit_score=[660, 700, 740, 780]}}"
 
 
-def relative_rmse(hazards: pd.DataFrame, time: str) -> pd.DataFrame:
+def relative_rmse(hazards: pd.DataFrame, *apart: str) -> pd.DataFrame:
     """By sample and event: the RMSE of hazards pooled over landmarks, over the original's root mean square."""
-    sums = hazards.groupby(["dataset", "event", "credit_score", time])[["events", "at_risk"]].sum()
+    sums = hazards.groupby(["dataset", "event", "credit_score", *apart])[["events", "at_risk"]].sum()
     pooled = (sums.events / sums.at_risk).unstack("dataset")
     squares = pooled[_SAMPLES].sub(pooled.original, axis=0) ** 2
     return np.sqrt(squares.groupby("event").mean().div((pooled.original**2).groupby("event").mean(), axis=0)).T
@@ -42,6 +42,7 @@ def main() -> None:
     )
     print(f"{report} has {report.stat().st_size / 1e6:.1f} MB.")
     for title, table, style in (
+        ("Relative RMSE, one hazard for each band and event", relative_rmse(hazards), ".2%"),
         (
             "Relative RMSE, pooled by month after the landmark (2 to 36)",
             relative_rmse(hazards.query("month_after_landmark <= 36"), "month_after_landmark"),
