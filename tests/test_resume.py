@@ -1,7 +1,10 @@
 """What is skipped, what is stale, and what a warehouse protects itself from."""
 
 import json
+import os
 import shutil
+import subprocess
+import sys
 from collections import namedtuple
 from pathlib import Path
 
@@ -171,6 +174,15 @@ def test_show(built, lmspark, tmp_path):
     lmspark.ok("clean", "--input", tmp_path / "a.csv")
     assert "[red]\\x1b[2J" in lmspark.ok("show", "loans").out
     assert lmspark.ok("show", "loans", "--csv").out.splitlines()[1].startswith("'=1+1,")
+
+
+def test_a_terminal_that_lacks_a_letter_gets_it_spelt_out_and_csv_stays_utf8(lmspark, tmp_path):
+    (tmp_path / "a.csv").write_text("id,month,status\nZoë,2001-01,\n", encoding="utf-8")
+    lmspark.ok("clean", "--input", tmp_path / "a.csv")
+    show = [sys.executable, "-m", "lmspark", "show", "loans", "--warehouse", lmspark.warehouse]
+    ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    assert rb"Zo\xeb" in subprocess.check_output(show, env=ascii_only)
+    assert "Zoë,".encode() in subprocess.check_output([*show, "--csv"], env=ascii_only)
 
 
 def test_doctor(built):

@@ -1,6 +1,8 @@
 """Progress and warnings on standard error, results on standard output. Users' text is never markup."""
 
+import io
 import re
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +19,12 @@ from rich.text import Text
 def plain(text: object, style: str = "") -> Text:
     """With control characters spelt out, so that an id cannot steer the terminal."""
     return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], str(text)), style)
+
+
+def encode_output(encoding: str | None = None) -> None:
+    """A letter that the encoding lacks is spelt out, as on standard error, and fails no command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def console(stderr: bool = False) -> Console:

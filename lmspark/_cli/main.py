@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Sequence
 
 from lmspark._cli.commands import app
-from lmspark._cli.display import say
+from lmspark._cli.display import encode_output, say
 from lmspark._cli.failures import explain
 from lmspark._cli.options import spread_inputs
 from lmspark._storage import without_secrets
@@ -21,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.disable(logging.NOTSET if verbose else logging.CRITICAL)  # Py4J logs a stack for each lost call
     if not gc.get_freeze_count():
         gc.freeze()  # or each collection, and the exit, walks everything that was imported
+    encode_output()
     code = 0
     try:
         app(arguments, prog_name="lmspark")

@@ -10,7 +10,7 @@ import pyarrow as pa
 from rich import box, filesize
 from rich.table import Table
 
-from lmspark._cli.display import console, plain, say
+from lmspark._cli.display import console, encode_output, plain, say
 from lmspark._pipeline.clean import REMEDIES
 
 
@@ -39,6 +39,7 @@ def print_table(table: pa.Table, as_csv: bool = False) -> None:
     if not as_csv:
         print_rows(table.column_names, rows)
         return
+    encode_output("utf-8")
     for row in (table.column_names, *rows):
         # A spreadsheet would run text that starts like a formula.
         risky = [isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) for value in row]
