@@ -92,6 +92,7 @@ def main() -> None:
             good = "TORN" not in states and contents(trial) == new
             passed += good
             rows.append([victim, f"{moment:.1f}", *outcome, dict(states), "yes" if good else "NO"])
+            print(f"Fault {len(rows)} of {arguments.kills}:", *rows[-1], file=sys.stderr)
     print_table("Faults", ["victim", "second", "exit", "last line", "tables", "rerun equal"], rows)
     print(f"\n{passed} of {len(rows)} disturbed runs left whole tables and were finished by a rerun.")
     sys.exit(passed != len(rows))

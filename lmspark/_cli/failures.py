@@ -1,9 +1,11 @@
 """Any failure as one message with the cause and the fix."""
 
 import re
+import traceback
+from pathlib import Path
 
 from deltalake.exceptions import CommitFailedError, DeltaError
-from py4j.protocol import Py4JError
+from py4j.protocol import Py4JError, Py4JNetworkError
 from pyspark.errors import PySparkException
 
 from lmspark._errors import LmsparkError
@@ -32,6 +34,14 @@ def explain(error: Exception) -> str:
     return without_secrets(_explain(error, text))
 
 
+def _lost_the_jvm(error: Exception) -> bool:
+    """Py4J's socket to the JVM broke. A refusal from any other server is not this."""
+    frames = traceback.extract_tb(error.__traceback__)
+    in_py4j = bool(frames) and Path(frames[-1].filename).parent.name == "py4j"
+    broke = isinstance(error, Py4JNetworkError | ConnectionError) or isinstance(error.__cause__, Py4JNetworkError)
+    return in_py4j and broke
+
+
 def _explain(error: Exception, text: str) -> str:
     # An error raised in a task comes back inside Spark's own.
     if ours := re.search(r"^lmspark\.[\w.]+Error: (.+)", text, re.MULTILINE):
@@ -45,6 +55,8 @@ def _explain(error: Exception, text: str) -> str:
     cause = (causes[-1] if causes else text.partition("\n")[0]).removeprefix(": ")[:400].rstrip(".")
     if isinstance(error, CommitFailedError):
         return f"A commit failed: {cause}. {_RERUN}"
+    if _lost_the_jvm(error):
+        return f"Spark's Java process ended. If nobody stopped it, the machine may be short of memory. {_RERUN}"
     if isinstance(error, Py4JError | PySparkException | ConnectionError | EOFError):
         return f"Spark failed: {cause or 'its JVM is gone'}. {_RERUN} Add --verbose for Spark's log."
     if isinstance(error, OSError | DeltaError):

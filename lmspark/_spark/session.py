@@ -60,6 +60,9 @@ def start_spark(needs: Needs) -> SparkContext:
     context = SparkContext._active_spark_context
     if context is None:
         context = _join_submitted(needs) if _submitted() else _launch(needs)
+        if not needs.verbose:
+            # This thread of PySpark's prints a stack when the JVM dies. The command's next call says so, too.
+            context._accumulatorServer.handle_error = lambda *_: None  # type: ignore[method-assign]
     if needs.delta:
         _check_delta(context)
     if not str(context.master).startswith("local"):
