@@ -44,5 +44,13 @@ def test_the_wheel_runs_the_demo_with_the_machines_java_hidden(tmp_path):
 
 
 def test_a_git_url_runs_the_demo(tmp_path):
-    lmspark = install(f"git+{ROOT.as_uri()}", tmp_path)
+    """From a repository of the files as they are now, since the checkout may be shallow or have uncommitted work."""
+    repository = tmp_path / "repository"
+    shutil.copytree(ROOT / "lmspark", repository / "lmspark")
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, repository)
+    git = ["git", "-c", "user.name=lmspark", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    for step in (["init"], ["add", "."], ["commit", "--message", "The package"]):
+        run(*git, *step, cwd=repository)
+    lmspark = install(f"git+{repository.as_uri()}", tmp_path)
     assert "checks passed" in run(lmspark, "demo", "--set", "samples={single={}}", cwd=tmp_path)
