@@ -33,7 +33,6 @@ def test_two_months_equal_one_direct_run_and_a_backfill_changes_nothing(tmp_path
         LMSPARK_CONF=str(conf),
         LMSPARK_JOBS=str(ROOT / "jobs"),
         LMSPARK_BIN=str(BIN),
-        SPARK_SUBMIT_OPTS="-XX:TieredStopAtLevel=1",
     )
     scheduled, direct = Lmspark(tmp_path / "scheduled"), Lmspark(tmp_path / "direct")
 
