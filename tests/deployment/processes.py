@@ -20,7 +20,8 @@ SHORT_LIVED_JVM = "-XX:TieredStopAtLevel=1"  # these end before the optimising c
 def environment(**changes):
     """A new shell's, with our environment first on PATH and nothing left by the tests' own Spark."""
     kept = {key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK", "SPARK", "PYTHONPATH"))}
-    kept |= dict.fromkeys(("SPARK_SUBMIT_OPTS", "SPARK_DAEMON_JAVA_OPTS"), SHORT_LIVED_JVM)
+    kept["SPARK_DAEMON_JAVA_OPTS"] = SHORT_LIVED_JVM
+    kept["SPARK_SUBMIT_OPTS"] = f"{SHORT_LIVED_JVM} -Dspark.executor.extraJavaOptions={SHORT_LIVED_JVM}"
     return kept | {"PATH": f"{BIN}:{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"} | changes
 
 

@@ -12,7 +12,6 @@ import yaml
 from tests.deployment.processes import (
     BIN,
     ROOT,
-    SHORT_LIVED_JVM,
     assert_same_tables,
     environment,
     free_port,
@@ -68,7 +67,6 @@ def test_a_cluster_gives_local_modes_tables_although_a_worker_dies(built, tmp_pa
         wait_until(lambda: master_log.read_text().count("Registering worker") == 2)
 
         submit, *flags = command("driver")
-        flags[:0] = ["--conf", f"spark.executor.extraJavaOptions={SHORT_LIVED_JVM}"]
         speculate = ["--conf", "spark.speculation=true", "--conf", "spark.speculation.multiplier=0.1"]
         conf = ["--conf", built.warehouse.parent / "lmspark.toml"]
         driver = processes.enter_context(started([submit, *speculate, *flags, *conf], driver_log, env))
@@ -78,7 +76,7 @@ def test_a_cluster_gives_local_modes_tables_although_a_worker_dies(built, tmp_pa
         assert driver.wait(600) == 0, driver_log.read_text()
         assert_same_tables(cluster, built)
 
-        stack = [*flags[:4], ROOT / "jobs/stack.py", "--warehouse", cluster.warehouse, "--set", "stack.engine=spark"]
+        stack = [*flags[:2], ROOT / "jobs/stack.py", "--warehouse", cluster.warehouse, "--set", "stack.engine=spark"]
         assert "lmspark jars" in run(submit, *stack, cwd=tmp_path, env=env, code=2)
         jars = run(BIN / "lmspark", "jars", cwd=tmp_path).strip()
         assert "the spark engine" in run(submit, "--jars", jars, *stack, cwd=tmp_path, env=env)
