@@ -9,26 +9,28 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from benchmarks.common import cleaned_twin, parser, print_table, scratch
-from lmspark._method.census import CENSUS_COLUMNS, Census
+from lmspark._compute.session import Needs, sql_session, start_spark
 from lmspark._method.hazards import hazards
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
 from lmspark._method.months import as_date, as_number, month_number
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
-from lmspark._spark.session import Needs, sql_session, start_spark
 
 _GRID = Landmarks(month_number("2013-01"), month_number("2016-01"), every=36, horizon=24)
 _CELL = ["segment", "landmark", "month", "event"]
 _SEEDS_A_QUERY = 20
 
 
-def cells(loans: DataFrame, census: Census, sampler: Sampler, method: str, seeds: range) -> pd.DataFrame:
+def cells(loans: DataFrame, loan_counts: LoanCounts, sampler: Sampler, method: str, seeds: range) -> pd.DataFrame:
     """Each seed's hazards, with the number of sampled events. Picks give their stacks' ends without stacking."""
     picks = reduce(
         DataFrame.union,
         (
-            sampler.picks(loans, Draw(seed_for(seed, method), census, _GRID)).withColumn("dataset", F.lit(str(seed)))
+            sampler.picks(loans, Draw(seed_for(seed, method), loan_counts, _GRID)).withColumn(
+                "dataset", F.lit(str(seed))
+            )
             for seed in seeds
         ),
     )
@@ -44,18 +46,20 @@ def cells(loans: DataFrame, census: Census, sampler: Sampler, method: str, seeds
         F.col("status").alias("event"),
     ]
     sampled = ends.groupBy("dataset", "segment", *cell).agg(F.sum("stacks").alias("sampled"))
-    found = hazards(ends, census.events, dict.fromkeys(map(str, seeds), sampler.design))
+    found = hazards(ends, loan_counts.events, dict.fromkeys(map(str, seeds), sampler.design))
     return found.join(sampled, ["dataset", *_CELL], "left").where("month_after_landmark > 1").toPandas()
 
 
 def coverage(table: pa.Table, method: str, seeds: int) -> list[str]:
     spark = sql_session(start_spark(Needs()))
     loans = spark.createDataFrame(table).coalesce(1).cache()
-    census = Census.of([table.group_by(CENSUS_COLUMNS).aggregate([([], "count_all")])])
+    loan_counts = LoanCounts.of([table.group_by(SHAPE_COLUMNS).aggregate([([], "count_all")])])
     keys = {"rows": 3 * len(table)} if method == "balanced" else {}
     sampler, batches = SAMPLERS[method](**keys), range(0, seeds, _SEEDS_A_QUERY)
-    drawn = pd.concat(cells(loans, census, sampler, method, range(s, min(s + _SEEDS_A_QUERY, seeds))) for s in batches)
-    both = drawn.merge(cells(loans, census, Everything(), "super", range(1)), on=_CELL, suffixes=("", "_true"))
+    drawn = pd.concat(
+        cells(loans, loan_counts, sampler, method, range(s, min(s + _SEEDS_A_QUERY, seeds))) for s in batches
+    )
+    both = drawn.merge(cells(loans, loan_counts, Everything(), "super", range(1)), on=_CELL, suffixes=("", "_true"))
     loans.unpersist()
     covered = (both.hazard - both.hazard_true).abs() <= 1.96 * both.sampling_se + 1e-12
     sampled = both.sampled.fillna(0)[both.hazard_true > 0]
@@ -76,9 +80,7 @@ def main() -> None:
         some = loans if method == "single" else loans.take(list(range(0, len(loans), 6)))
         # Balanced is exact overall, so it is judged within two segments.
         segment = (some["credit_score"].fill_null(0).to_numpy() >= 740) * (method == "balanced")
-        some = some.select(["id", "origination_month", *CENSUS_COLUMNS]).append_column(
-            "segment", [segment.astype("i4")]
-        )
+        some = some.select(["id", "origination_month", *SHAPE_COLUMNS]).append_column("segment", [segment.astype("i4")])
         rows.append(coverage(some, method, arguments.seeds))
     header = ["sample", "loans", "20 or more sampled events", "5 to 19", "1 to 4", "none"]
     print_table(f"Coverage over {arguments.seeds} seeds, of cells in which the original has events", header, rows)

@@ -3,7 +3,7 @@
 These names are the library. Every module whose name starts with an underscore is private.
 """
 
+from lmspark._api.library import clean, date_aligned, errors, hazards, sample, size_table, stack
 from lmspark._errors import LmsparkError
-from lmspark._library import clean, date_aligned, errors, hazards, sample, size_table, stack
 
 __all__ = ["LmsparkError", "clean", "date_aligned", "errors", "hazards", "sample", "size_table", "stack"]

@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def spark():
-    from lmspark._spark.session import Needs, sql_session, start_spark
+    from lmspark._compute.session import Needs, sql_session, start_spark
 
     session = sql_session(start_spark(Needs(master="local[2]", delta=True)))
     session.conf.set("spark.sql.shuffle.partitions", 2)
@@ -46,7 +46,7 @@ def without_spark(tmp_path, monkeypatch):
     def refuse(*_):
         pytest.fail("Spark was asked to start")
 
-    monkeypatch.setattr("lmspark._pipeline.context.start_spark", refuse)
+    monkeypatch.setattr("lmspark._context.context.start_spark", refuse)
     return Lmspark(tmp_path / "warehouse")
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from lmspark._cleaning.rules import Rules, clean
 from lmspark._config.model import Input
-from lmspark._method.cleaning import Rules, clean
 from lmspark._sources.locate import locate
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.survey import survey

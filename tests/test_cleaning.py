@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lmspark as library
-from lmspark._method.cleaning import Rules, clean
+from lmspark._cleaning.rules import Rules, clean
 from lmspark._method.months import month_number
 from tests import naive
 from tests.loans import freddie, month

@@ -12,8 +12,8 @@ from tests.running import in_order, sets
 @pytest.fixture
 def small_units(monkeypatch):
     """Several slices a month and several row groups a file, as large data has."""
-    monkeypatch.setattr("lmspark._arrow.slices.SLICE_ROWS", 64)
-    monkeypatch.setattr("lmspark._arrow.stacker.ROW_GROUP", 100)
+    monkeypatch.setattr("lmspark._warehouse.slices.SLICE_ROWS", 64)
+    monkeypatch.setattr("lmspark._stacking.stacker.ROW_GROUP", 100)
 
 
 def random_case(seed, folder):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from lmspark import LmsparkError
-from lmspark._spark.jars import jars
+from lmspark._compute.jars import jars
 
 
 def test_a_mirror_is_used_once_and_a_wrong_checksum_is_refused(tmp_path, monkeypatch):

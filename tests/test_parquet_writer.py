@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lmspark._arrow.pages import Runs
-from lmspark._arrow.parquet import write_runs
+from lmspark._parquet.pages import Runs
+from lmspark._parquet.writer import write_runs
 
 VALUES = {
     pa.string(): st.text(max_size=4),

@@ -153,8 +153,8 @@ def test_a_full_disk_leaves_the_old_table(copy, monkeypatch):
 
     before = copy.versions()
     with monkeypatch.context() as patch:
-        patch.setattr("lmspark._pipeline.context.local_threads", lambda _: 2)
-        patch.setattr("lmspark._arrow.stacker.write_runs", fill_the_disk)
+        patch.setattr("lmspark._context.context.local_threads", lambda _: 2)
+        patch.setattr("lmspark._stacking.stacker.write_runs", fill_the_disk)
         assert "The disk is full" in copy.refuses("stack", "--force")
         assert copy.versions() == before
         copy.ok("verify")

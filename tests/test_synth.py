@@ -18,7 +18,7 @@ import pytest
 from lmspark._errors import LmsparkError
 from lmspark._synth import Written, freddie, synthesize
 from lmspark._synth.defects import count_dirty, plan_defects
-from lmspark._synth.twin import count_rows, deal, lengths, read_cells, rescale
+from lmspark._synth.twin import count_rows, in_batches, lengths, read_cells, rescale
 
 SCALE = 0.008
 EVENTS = {"": "survival", "01": "payoff", "03": "chargeoff", "09": "reo"}
@@ -121,7 +121,7 @@ def test_scale_one_has_the_papers_totals_after_defects_and_shuffling() -> None:
     rng, cells = np.random.default_rng(3), read_cells()
     kept = rescale(cells, 1, rng)
     assert np.array_equal(kept, cells)
-    dealt = np.concatenate(list(deal(plan_defects(kept, cells, count_dirty(kept), rng), 50_000, rng)))
+    dealt = np.concatenate(list(in_batches(plan_defects(kept, cells, count_dirty(kept), rng), 50_000, rng)))
     loans = dealt[np.isin(dealt["defect"], [b"", b"duplicate"])]
     n = lengths(loans).astype(np.int64)
     assert (len(loans), n.sum(), (n * (n + 1) // 2).sum()) == (959_959, 56_119_398, 1_898_799_764)

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from lmspark._method.census import Census
 from lmspark._method.expected_rows import expected_rows
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.months import to_dates
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.everything import Everything
@@ -17,16 +17,18 @@ from lmspark._synth.twin import read_cells
 
 
 @pytest.fixture(scope="module")
-def census():
+def loan_counts():
     cells = read_cells()
     months = {f"{end}_month": to_dates(cells[end].astype(np.int64)) for end in ("entry", "exit")}
-    return Census.of([pa.table(months | {"status": cells["status"].astype(str), "count_all": cells["loans"].copy()})])
+    return LoanCounts.of(
+        [pa.table(months | {"status": cells["status"].astype(str), "count_all": cells["loans"].copy()})]
+    )
 
 
-def test_appendix_a(census):
+def test_appendix_a(loan_counts):
     with (Path(__file__).parents[1] / "benchmarks/paper_tables/size_table.csv").open() as file:
-        printed = [[int(row[status]) for status in census.statuses] for row in csv.DictReader(file)]
-    assert census.sizes().tolist() == printed
+        printed = [[int(row[status]) for status in loan_counts.statuses] for row in csv.DictReader(file)]
+    assert loan_counts.sizes().tolist() == printed
 
 
 @pytest.mark.parametrize(
@@ -40,6 +42,6 @@ def test_appendix_a(census):
         ("backward", 295_777_972, 748_340),
     ],
 )
-def test_expected_rows(census, method, rows, sd):
-    expected = expected_rows(SAMPLERS.get(method, Everything)(), census, Landmarks())
+def test_expected_rows(loan_counts, method, rows, sd):
+    expected = expected_rows(SAMPLERS.get(method, Everything)(), loan_counts, Landmarks())
     assert (expected.rows, round(expected.sd)) == (rows, sd)

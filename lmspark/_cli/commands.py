@@ -12,21 +12,23 @@ from typer import Argument, Exit, Option, Typer
 
 from lmspark._cli import printing
 from lmspark._cli.display import Terminal, say
-from lmspark._cli.failures import explain
 from lmspark._cli.options import Force, Json, Shared, with_shared_flags
+from lmspark._commands import demo as demo_data
+from lmspark._commands import views
+from lmspark._commands.doctor import examinations
+from lmspark._commands.report import write_report
+from lmspark._commands.vacuum import vacuum as reclaim
+from lmspark._compute.jars import jars as fetch_jars
+from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.months import month_number
 from lmspark._method.names import SUPER
-from lmspark._pipeline import demo as demo_data
-from lmspark._pipeline import plan as planning
-from lmspark._pipeline import summary, views
-from lmspark._pipeline.context import Context
-from lmspark._pipeline.datasets import dataset_names, stage_of
-from lmspark._pipeline.doctor import examinations
-from lmspark._pipeline.report import write_report
-from lmspark._pipeline.runner import all_stages, require, run_stages
-from lmspark._pipeline.vacuum import vacuum as reclaim
-from lmspark._spark.jars import jars as fetch_jars
+from lmspark._run import summary
+from lmspark._run.failures import explain
+from lmspark._run.runner import require, run_stages
+from lmspark._stacking import plan as planning
+from lmspark._stacking.datasets import dataset_names, stage_of
+from lmspark._stages import all_stages
 from lmspark._synth import synthesize
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -152,7 +154,9 @@ def show(
     context, month = shared.open(), month_number(landmark) if landmark else None
     if name.replace("-", "_") == views.DATE_ALIGNED:
         require(context, ["clean"])
-        rows = views.date_aligned_view(context, dataset or SUPER, context.census.months[0] if month is None else month)
+        rows = views.date_aligned_view(
+            context, dataset or SUPER, context.loan_counts.months[0] if month is None else month
+        )
     else:
         date = None if month is None else dt.date(1970 + month // 12, month % 12 + 1, 1)
         wanted = {"landmark": date, "dataset": dataset, "event": event}

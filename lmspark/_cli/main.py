@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from lmspark._cli.commands import app
 from lmspark._cli.display import encode_output, say
-from lmspark._cli.failures import explain
 from lmspark._cli.options import spread_inputs
+from lmspark._run.failures import explain
 from lmspark._storage import without_secrets
 
 _INTERRUPTED = 130

@@ -11,7 +11,7 @@ from typer import Option
 
 from lmspark._cli.display import Terminal
 from lmspark._config.load import Flags, load_config
-from lmspark._pipeline.context import Context
+from lmspark._context.context import Context
 from lmspark._warehouse.runs import latest_runs
 from lmspark._warehouse.warehouse import Warehouse
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 from rich import box, filesize
 from rich.table import Table
 
+from lmspark._cleaning.summary import REMEDIES
 from lmspark._cli.display import console, encode_output, plain, say
-from lmspark._pipeline.clean import REMEDIES
 
 
 def _cell(value: Any) -> str:

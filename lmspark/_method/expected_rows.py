@@ -1,11 +1,11 @@
-"""How many rows a sampler will give, from the census alone."""
+"""How many rows a sampler will give, from the loan counts alone."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.samplers.base import Design, Sampler
 
 
@@ -15,11 +15,11 @@ class Expected(NamedTuple):
     stacks: int
 
 
-def expected_rows(sampler: Sampler, census: Census, landmarks: Landmarks) -> Expected:
-    weigh = sampler.weigher(census, landmarks)
+def expected_rows(sampler: Sampler, loan_counts: LoanCounts, landmarks: Landmarks) -> Expected:
+    weigh = sampler.weigher(loan_counts, landmarks)
     # Sums over the possible stacks of one loan in each cell; p is a stack's chance and n its length.
-    sum_p, sum_n, sum_pn, sum_pnn, sum_ppnn = np.zeros((5, len(census.loans)))
-    for cells, stacks in census.by_landmark(landmarks):
+    sum_p, sum_n, sum_pn, sum_pnn, sum_ppnn = np.zeros((5, len(loan_counts.loans)))
+    for cells, stacks in loan_counts.by_landmark(landmarks):
         weight = weigh(stacks)
         p = np.isfinite(weight) if sampler.design is Design.SYSTEMATIC else 1 / weight
         n = landmarks.end(stacks.landmark, stacks.exit) - stacks.landmark + 1
@@ -33,5 +33,5 @@ def expected_rows(sampler: Sampler, census: Census, landmarks: Landmarks) -> Exp
         Design.ONE_PER_LOAN: sum_pnn - sum_pn**2,
         Design.WHOLE_LOANS: sum_pn * (sum_n - sum_pn),
     }.get(sampler.design, np.zeros_like(sum_n))
-    sd = float(np.sqrt(max(variance @ census.loans, 0)))
-    return Expected(round(sum_pn @ census.loans), sd, round(sum_p @ census.loans))
+    sd = float(np.sqrt(max(variance @ loan_counts.loans, 0)))
+    return Expected(round(sum_pn @ loan_counts.loans), sd, round(sum_p @ loan_counts.loans))

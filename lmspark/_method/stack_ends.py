@@ -9,8 +9,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.census import Census, stratum_parts
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts, stratum_parts
 from lmspark._method.months import as_number
 from lmspark._method.names import SURVIVAL
 
@@ -28,10 +28,10 @@ def ends_table(
     return pa.table(columns | {"status": pa.array(statuses).take(status), "weight": weight, "stacks": stacks})
 
 
-def original_ends(census: Census, landmarks: Landmarks) -> pa.Table:
+def original_ends(loan_counts: LoanCounts, landmarks: Landmarks) -> pa.Table:
     """From the unstacked loans, in closed form."""
-    stratum, stacks = census.strata(landmarks)
-    return ends_table(np.zeros(len(stacks)), stratum, np.ones(len(stacks)), stacks, census.statuses)
+    stratum, stacks = loan_counts.strata(landmarks)
+    return ends_table(np.zeros(len(stacks)), stratum, np.ones(len(stacks)), stacks, loan_counts.statuses)
 
 
 def stack_ends(stacks: DataFrame) -> DataFrame:

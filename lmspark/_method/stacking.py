@@ -5,17 +5,13 @@ from collections.abc import Sequence
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._method.columns import named
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import as_date, as_number
 from lmspark._method.names import SURVIVAL
 
 _LOAN_GROUPS = 8  # lets one large origination month use several cores
-
-
-def named(column: str) -> Column:
-    """A column whose name is text, whatever dots or backticks it holds."""
-    return F.col("`" + column.replace("`", "``") + "`")
 
 
 def stack(

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.cleaning import UNREADABLE, stored_as
 from lmspark._method.months import MAX_HISTORY
 from lmspark._sources.cells import Cells, Span, quoted
 from lmspark._sources.layouts import NOT_AVAILABLE, RATES
+from lmspark._sources.raw import UNREADABLE, stored_as
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spells import expand_spells, spell_months
 from lmspark._sources.statuses import agency_status, own_status

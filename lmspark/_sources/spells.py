@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.census import MONTH_CODES
-from lmspark._method.cleaning import SPELL
+from lmspark._method.loan_counts import MONTH_CODES
 from lmspark._method.months import LAST_MONTH, MAX_HISTORY, count_from, month_number
 from lmspark._method.names import SURVIVAL
+from lmspark._sources.raw import SPELL
 from lmspark._sources.source import Source
 from lmspark._sources.values import as_text, by_value, each, numbers
 

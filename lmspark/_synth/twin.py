@@ -47,7 +47,7 @@ def rescale(cells: np.ndarray, scale: float, rng: np.random.Generator) -> np.nda
     return scaled[scaled["loans"] > 0]
 
 
-def deal(cells: np.ndarray, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+def in_batches(cells: np.ndarray, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
     """Every loan once, in random order, in batches of about `size`: one copy of its cell a loan.
 
     Each loan falls into a random batch, which shuffles them all without ever holding them all.

@@ -15,7 +15,7 @@ from lmspark._synth import freddie
 from lmspark._synth.defects import count_dirty, plan_defects, spoil
 from lmspark._synth.loans import draw_loans
 from lmspark._synth.months import draw_rows
-from lmspark._synth.twin import count_rows, deal, read_cells, rescale
+from lmspark._synth.twin import count_rows, in_batches, read_cells, rescale
 
 _NAMES = ("synthetic_historical_data.txt", "synthetic_historical_data_time.txt")
 # Small enough for a batch's text to stay in the CPU's cache. Changing it changes what a seed gives.
@@ -85,7 +85,7 @@ def _texts(
 ) -> Iterator[tuple[bytes, bytes]]:
     """The lines of both files, a batch at a time."""
     done, total = 0, int(cells["loans"].sum())
-    for histories in deal(cells, _BATCH_LOANS, rng):
+    for histories in in_batches(cells, _BATCH_LOANS, rng):
         loans = draw_loans(histories, rng)
         ids = freddie.loan_ids(loans.entry, done + 1)
         rows = spoil(draw_rows(loans, rng), loans)

@@ -10,11 +10,11 @@ import pyarrow as pa
 from deltalake import DeltaTable, Schema
 from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
 
-from lmspark._arrow.files import DataFile, TableFiles
 from lmspark._errors import LmsparkError
 from lmspark._method.months import month_number, month_text
 from lmspark._method.names import PARTITION
 from lmspark._storage import delta_options, delta_uri, open_location
+from lmspark._warehouse.files import DataFile, TableFiles
 
 _MAINTENANCE = {"VACUUM START", "VACUUM END", "OPTIMIZE", "SET TBLPROPERTIES"}
 

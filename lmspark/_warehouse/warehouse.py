@@ -10,10 +10,10 @@ import pyarrow as pa
 from deltalake.exceptions import TableNotFoundError
 from pyarrow.fs import FileSelector, FileType
 
-from lmspark._arrow.files import DataFile, TableFiles
 from lmspark._errors import LmsparkError
 from lmspark._sources.locate import WAREHOUSE_MARKER
 from lmspark._storage import on_s3, open_location
+from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.tables import Table, commit
 
 FORMAT_VERSION = 1

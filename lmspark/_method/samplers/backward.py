@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
 
@@ -32,19 +32,19 @@ class Backward(Sampler):
         for _, fraction in self.schedule:
             check_fraction("schedule: a fraction", fraction)
 
-    def _fractions(self, census: Census) -> np.ndarray:
+    def _fractions(self, loan_counts: LoanCounts) -> np.ndarray:
         """A fraction for each cell of the size table."""
         counts, fractions = np.array(self.schedule, float).T
-        return fractions[np.searchsorted(counts, census.sizes())]
+        return fractions[np.searchsorted(counts, loan_counts.sizes())]
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
-        statuses, fractions = draw.census.statuses, self._fractions(draw.census).ravel()
+        statuses, fractions = draw.loan_counts.statuses, self._fractions(draw.loan_counts).ravel()
         status = F.array_position(F.lit(list(statuses)), F.col("status")).cast("int") - 1
-        cell = (F.col("exit") - draw.census.months.start) * len(statuses) + status
+        cell = (F.col("exit") - draw.loan_counts.months.start) * len(statuses) + status
         by_cell = dict(enumerate(fractions.tolist()))
         chosen = in_draw_order(loans).withColumn("cell", cell).sampleBy("cell", by_cell, draw.seed)
         return weighted(every_landmark(chosen), 1 / F.lit(fractions)[F.col("cell")])
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
-        weights, first = 1 / self._fractions(census), census.months.start
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
+        weights, first = 1 / self._fractions(loan_counts), loan_counts.months.start
         return lambda stacks: weights[stacks.exit - first, stacks.status]

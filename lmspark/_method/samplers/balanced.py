@@ -11,8 +11,8 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.census import Census, stratum_key, stratum_of, stratum_parts
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts, stratum_key, stratum_of, stratum_parts
 from lmspark._method.picks import chance, every_landmark, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
 from lmspark._method.samplers.budget import allocate
@@ -33,9 +33,9 @@ class Balanced(Sampler):
     rows: int
     design = Design.STRATIFIED
 
-    def _strata(self, census: Census, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _strata(self, loan_counts: LoanCounts, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each stratum's key, its size, and how many of its stacks to take."""
-        key, size = census.strata(landmarks)
+        key, size = loan_counts.strata(landmarks)
         landmark, end, status = stratum_parts(key)
         length = end - landmark + 1
         smallest = max(int(np.minimum(size, 2) @ length), 1)
@@ -47,14 +47,14 @@ class Balanced(Sampler):
         return key, size, allocate(self.rows, size, length, status)
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
-        key, size, take = self._strata(draw.census, draw.landmarks)
+        key, size, take = self._strata(draw.loan_counts, draw.landmarks)
         # Only stacks below this hash are ranked. The odds that fewer than `take` are, are under 1e-13,
         # and `verify` would say so.
         cutoff = (take + 8 * np.sqrt(take) + 30) / size
         strata = loans.sparkSession.createDataFrame(
             pa.table({"stratum": key, "take": take, "weight": size / take, "cutoff": cutoff})
         )
-        code = F.array_position(F.lit(list(draw.census.statuses)), F.col("status")) - 1
+        code = F.array_position(F.lit(list(draw.loan_counts.statuses)), F.col("status")) - 1
         landmark = F.col("landmark").cast("long")
         end = draw.landmarks.end_column(landmark, F.col("exit"))
         last_status = F.when(end == F.col("exit"), F.col("code")).otherwise(0)
@@ -70,7 +70,7 @@ class Balanced(Sampler):
         )
         return weighted(chosen, F.col("weight"))
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
-        key, size, take = self._strata(census, landmarks)
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
+        key, size, take = self._strata(loan_counts, landmarks)
         weights = size / take
         return lambda stacks: weights[np.searchsorted(key, stratum_of(stacks, landmarks))]

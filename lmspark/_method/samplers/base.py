@@ -12,8 +12,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.census import Census, Stacks
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts, Stacks
 from lmspark._method.picks import histories
 
 Weigher = Callable[[Stacks], np.ndarray]
@@ -35,7 +35,7 @@ class Draw:
     """What a sampler may know besides the loans."""
 
     seed: int
-    census: Census
+    loan_counts: LoanCounts
     landmarks: Landmarks
 
 
@@ -59,7 +59,7 @@ class Sampler(ABC):
         """The picks from `picks.histories`."""
 
     @abstractmethod
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         """The weight that a stack has if it is picked, and NaN if it cannot be.
 
         It states the rule a second time and without Spark, for `plan` to predict and `verify` to check.

@@ -6,8 +6,8 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import every_landmark, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
 
@@ -19,5 +19,5 @@ class Everything(Sampler):
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return weighted(every_landmark(loans), F.lit(1))
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.ones(len(stacks.landmark))

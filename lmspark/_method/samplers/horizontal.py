@@ -6,8 +6,8 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.months import month_number
 from lmspark._method.picks import every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
@@ -25,17 +25,17 @@ class Horizontal(Sampler):
             month_number(month)
             check_fraction(f"fractions.{month}", fraction)
 
-    def _by_month(self, census: Census) -> dict[int, float]:
+    def _by_month(self, loan_counts: LoanCounts) -> dict[int, float]:
         # Every month is listed, because sampleBy silently drops a stratum that is not.
         named = {month_number(month): fraction for month, fraction in self.fractions.items()}
-        return {month: float(named.get(month, self.fraction)) for month in census.months}
+        return {month: float(named.get(month, self.fraction)) for month in loan_counts.months}
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
-        fractions = self._by_month(draw.census)
+        fractions = self._by_month(draw.loan_counts)
         chosen = every_landmark(in_draw_order(loans)).sampleBy("landmark", fractions, draw.seed)
-        fraction = F.lit(np.array([*fractions.values()]))[F.col("landmark") - draw.census.months.start]
+        fraction = F.lit(np.array([*fractions.values()]))[F.col("landmark") - draw.loan_counts.months.start]
         return weighted(chosen, 1 / fraction)
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
-        weights, first = 1 / np.array([*self._by_month(census).values()]), census.months.start
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
+        weights, first = 1 / np.array([*self._by_month(loan_counts).values()]), loan_counts.months.start
         return lambda stacks: weights[stacks.landmark - first]

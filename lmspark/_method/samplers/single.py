@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import chance, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
 
@@ -20,5 +20,5 @@ class Single(Sampler):
         landmark = F.col("entry") + (chance(draw.seed, "id") * rows).cast("int")
         return weighted(loans.withColumn("landmark", landmark), rows)
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: stacks.exit - stacks.entry + 1.0

@@ -7,8 +7,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.months import MAX_HISTORY
 from lmspark._method.picks import every_landmark, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
@@ -26,5 +26,5 @@ class Uniform(Sampler):
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return weighted(every_landmark(loans, self.spacing), F.lit(self.spacing))
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.where((stacks.landmark - stacks.entry) % self.spacing, np.nan, self.spacing)

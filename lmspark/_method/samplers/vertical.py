@@ -6,8 +6,8 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.census import Census
 from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import chance, every_landmark, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
 
@@ -24,5 +24,5 @@ class Vertical(Sampler):
         chosen = every_landmark(loans).where(chance(draw.seed, "id", "landmark") < self.fraction)
         return weighted(chosen, F.lit(1 / self.fraction))
 
-    def weigher(self, census: Census, landmarks: Landmarks) -> Weigher:
+    def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.full(len(stacks.landmark), 1 / self.fraction)

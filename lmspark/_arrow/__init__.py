@@ -1,1 +1,0 @@
-"""What runs inside Spark's tasks. It needs NumPy, PyArrow and nothing else that executors lack."""

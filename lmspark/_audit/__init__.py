@@ -1,0 +1,1 @@
+"""Read the stored stacks back: their counts for `hazards`, and their faults for `verify`."""

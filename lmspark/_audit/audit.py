@@ -1,0 +1,173 @@
+"""One pass over a stored dataset: its stack ends for `hazards`, and its faults for `verify`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from lmspark._audit.segments import Segments
+from lmspark._audit.spans import Spans, spans_of
+from lmspark._audit.tally import Tally
+from lmspark._method.columns import values_differ
+from lmspark._method.covariates import Covariate
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import stratum_key, stratum_of
+from lmspark._method.months import count_from
+from lmspark._method.names import PARTITION, STACKS
+from lmspark._method.samplers.base import Design, Weigher
+from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._warehouse.files import DamagedFileError, TableFiles
+from lmspark._warehouse.slices import Slice
+
+_CORE = [name for name in STACKS.names if name != PARTITION]
+
+
+@dataclass
+class Audit:
+    rows: int = 0
+    faults: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)  # the id of a loan with each fault
+    ends: Tally = field(default_factory=Tally)
+
+    def merge(self, other: "Audit") -> None:
+        self.rows += other.rows
+        self.faults += other.faults
+        self.examples |= other.examples
+        self.ends.merge(other.ends)
+
+    def note(self, fault: str, wrong: np.ndarray, ids: pa.Array, at: np.ndarray | None = None) -> None:
+        """Count `wrong`, whose i-th item is about `ids[at[i]]`."""
+        if wrong.any():
+            first = int(wrong.astype(bool).argmax())
+            self.faults[fault] += int(wrong.sum())
+            self.examples[fault] = str(ids[first if at is None else int(at[first])].as_py())
+
+
+@dataclass(frozen=True)
+class Auditor:
+    source: HistoryFiles
+    table: TableFiles
+    landmarks: Landmarks
+    covariates: Sequence[Covariate]
+    design: Design
+    weigh: Weigher
+    segments: Segments
+
+    def audit(self, part: Slice, audit: Audit) -> None:
+        try:
+            self._audit(part, audit)
+        except DamagedFileError as error:
+            audit.faults["files"] += 1
+            audit.examples["files"] = error.path
+
+    def _audit(self, part: Slice, audit: Audit) -> None:
+        loans = Histories(self.source, part, [*self.covariates, *self.segments.covariates])
+        stacks_at = np.zeros(loans.panel_rows, np.int64)  # how many stacks begin at each panel row
+        loose_ends = np.zeros(len(loans.ids), np.uint64)
+        stored = [c for c in self.covariates if c.column in self.table.schema.names]
+        for file in self.table.of(part):
+            for batch in self.table.batches(file, _CORE + [c.column for c in stored], ["id", "status"]):
+                batch = _without_nulls(batch, part, audit)
+                if not len(batch):
+                    continue
+                spans = self._sound(spans_of(batch, loans), batch, loans, part, audit)
+                heads = spans.first == spans.landmark
+                np.add.at(stacks_at, (loans.row_zero[spans.loan] + spans.landmark)[heads], 1)
+                self._chain(spans, heads, loans, loose_ends)
+                self._tally(spans, heads, loans, audit.ends)
+                right = self.weigh(loans.stacks(spans.loan, spans.landmark))
+                audit.note("weights", ~(np.abs(spans.weight - right) <= 1e-14 * right), loans.ids, spans.loan)
+                _check_covariates(stored, spans, batch, loans, audit)
+        audit.note("whole_stacks", loose_ends != 0, loans.ids)
+        audit.note("landmarks", self._wrongly_picked(loans, stacks_at), loans.ids)
+
+    def _sound(self, spans: Spans, batch: pa.RecordBatch, loans: Histories, part: Slice, audit: Audit) -> Spans:
+        """The spans whose rows the super dataset has. The others are noted."""
+        ids, unknown = batch["id"], spans.loan < 0
+        if unknown.any():
+            ours = unknown & part.holds(ids.dictionary)[ids.indices.to_numpy()[spans.row]]
+            audit.rows += int(spans.lengths[ours].sum())
+            audit.note("values", spans.lengths * ours, ids, spans.row)
+            spans = spans.only(~unknown)
+        audit.rows += int(spans.lengths.sum())
+        loan = loans.stacks(spans.loan, spans.landmark)
+        sound = spans.aligned & self.landmarks.holds(spans.landmark)
+        sound &= (loan.entry <= spans.landmark) & (spans.landmark <= spans.first)
+        sound &= spans.last <= self.landmarks.end(spans.landmark, loan.exit)
+        sound &= spans.status == loan.status * (spans.last == loan.exit)
+        audit.note("values", spans.lengths * ~sound, ids, spans.row)
+        return spans.only(sound)
+
+    def _chain(self, spans: Spans, heads: np.ndarray, loans: Histories, loose_ends: np.ndarray) -> None:
+        """An order-free checksum for each loan, which is 0 when all its stacks are whole.
+
+        A span adds a hash of its last month and takes off that of the month before its first, so the
+        spans of one stack cancel in pairs. The first span takes off the stack's rightful end instead.
+        """
+        before = np.where(heads, self.landmarks.end(spans.landmark, loans.exit[spans.loan]), spans.first - 1)
+        cut = np.flatnonzero(before != spans.last)
+        landmark = spans.landmark[cut]
+        np.add.at(loose_ends, spans.loan[cut], _mix(landmark, spans.last[cut]) - _mix(landmark, before[cut]))
+
+    def _tally(self, spans: Spans, heads: np.ndarray, loans: Histories, ends: Tally) -> None:
+        for some, end, status, sign in (
+            (spans, spans.last, spans.status, 1),
+            (later := spans.only(~heads), later.first - 1, 0 * later.status, -1),
+        ):
+            segment = self.segments.of(loans, some.loan, some.landmark)
+            ends.add(segment, stratum_key(some.landmark, end, status), some.weight, np.full(len(end), sign))
+
+    def _wrongly_picked(self, loans: Histories, stacks_at: np.ndarray) -> np.ndarray:
+        """The loans with a stack twice, or with a number of stacks that the design cannot give."""
+        loan, landmark = loans.every_pick(self.landmarks)
+        count, stacks = len(loans.ids), stacks_at[loans.row_zero[loan] + landmark]
+        found = np.bincount(loan, stacks, count)
+        possible = np.bincount(loan, np.isfinite(self.weigh(loans.stacks(loan, landmark))), count)
+        always_on_grid = possible == loans.exit - loans.entry + 1
+        wrong = {
+            Design.EVERYTHING: found != possible,
+            Design.SYSTEMATIC: found != possible,
+            Design.WHOLE_LOANS: (found != possible) & (found != 0),
+            Design.ONE_PER_LOAN: (found > 1) | (always_on_grid & (found == 0)),
+        }.get(self.design, np.zeros(count, bool))
+        wrong[loan[stacks > 1]] = True
+        return wrong
+
+
+def tally_original(source: HistoryFiles, landmarks: Landmarks, segments: Segments, part: Slice, audit: Audit) -> None:
+    """The stack ends that the unstacked loans imply."""
+    loans = Histories(source, part, segments.covariates)
+    loan, landmark = loans.every_pick(landmarks)
+    stratum, ones = stratum_of(loans.stacks(loan, landmark), landmarks), np.ones(len(loan), np.int64)
+    audit.ends.add(segments.of(loans, loan, landmark), stratum, ones.astype(float), ones)
+
+
+def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.RecordBatch:
+    holed = [name for name in _CORE if batch[name].null_count]
+    if not holed:
+        return batch
+    null = np.any([batch[name].is_null().to_numpy(zero_copy_only=False) for name in holed], axis=0)
+    ids = batch["id"].filter(null).dictionary_decode().fill_null("")
+    audit.rows += int(part.holds(ids).sum())
+    audit.note("values", part.holds(ids), ids)
+    return batch.filter(~null)
+
+
+def _check_covariates(
+    covariates: Sequence[Covariate], spans: Spans, batch: pa.RecordBatch, loans: Histories, audit: Audit
+) -> None:
+    if covariates and spans.lengths.sum() < len(batch):
+        batch = batch.take(count_from(spans.row, spans.lengths))
+    for covariate in covariates:
+        right = loans.covariate(covariate, spans.loan, spans.landmark, spans.first, spans.lengths).expand()
+        audit.note("covariates", values_differ(batch[covariate.column].cast(right.type), right), batch["id"])
+
+
+def _mix(landmark: np.ndarray, month: np.ndarray) -> np.ndarray:
+    """SplitMix64's finaliser."""
+    word = stratum_key(landmark, month, np.ones_like(month)).astype(np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        word = (word ^ (word >> np.uint64(shift))) * np.uint64(factor)
+    return word ^ (word >> np.uint64(31))

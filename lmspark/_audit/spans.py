@@ -1,0 +1,61 @@
+"""Stored rows reduced to spans: consecutive rows that continue one stack.
+
+Every stored value is compared with its neighbour's, so a span's two ends vouch for all rows between
+them. Rows in any order still reduce rightly, at worst to spans of one row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._method.months import LAST_MONTH, days_of, first_days, months_of_days
+from lmspark._stacking.histories import Histories
+
+_DAY_CODES = 1 << 18  # more days than the calendar has, so that a day's low bits name it
+_MONTHS = np.arange(LAST_MONTH - _DAY_CODES // 31, LAST_MONTH + 1)
+_NEXT_MONTH = np.full(_DAY_CODES, np.iinfo(np.int32).min, np.int32)
+_NEXT_MONTH[first_days(_MONTHS) % _DAY_CODES] = first_days(_MONTHS + 1)
+
+
+class Spans(NamedTuple):
+    row: np.ndarray  # where it begins in the batch
+    lengths: np.ndarray
+    loan: np.ndarray  # -1 for an unknown id
+    landmark: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    status: np.ndarray  # of the last row; -1 for an unknown one
+    weight: np.ndarray
+    aligned: np.ndarray  # its dates are firsts of months, and its counter agrees with them
+
+    def only(self, keep: np.ndarray) -> "Spans":
+        return self if keep.all() else Spans(*(column[keep] for column in self))
+
+
+def spans_of(batch: pa.RecordBatch, loans: Histories) -> Spans:
+    """From a batch without nulls in our columns, whose id and status are dictionaries."""
+    ids, statuses = batch["id"].indices.to_numpy(), batch["status"].indices.to_numpy()
+    landmark, month = days_of(batch["landmark"]), days_of(batch["month"])
+    counter, weight = batch["month_after_landmark"].to_numpy(), batch["weight"].to_numpy()
+    status_codes = pc.index_in(batch["status"].dictionary, loans.statuses).fill_null(-1).to_numpy()
+    survival = np.flatnonzero(status_codes == 0)
+
+    breaks = np.ones(len(batch), bool)
+    broken = breaks[1:]
+    np.not_equal(counter[1:], counter[:-1] + 1, out=broken)
+    for column in (ids, landmark, weight):
+        broken |= column[1:] != column[:-1]
+    broken |= month[1:] != _NEXT_MONTH.take(month[:-1] & (_DAY_CODES - 1), mode="clip")
+    broken |= statuses[:-1] != (survival[0] if len(survival) else -1)
+
+    row = np.flatnonzero(breaks)
+    lengths = np.diff(row, append=len(batch))
+    landmark_day, first_day = landmark[row], month[row]
+    at, first = months_of_days(landmark_day), months_of_days(first_day)
+    aligned = (first_days(at) == landmark_day) & (first_days(first) == first_day)
+    aligned &= counter[row] == first - at + 1
+    loan = loans.find(batch["id"].dictionary)[ids[row]]
+    status = status_codes[statuses[row + lengths - 1]]
+    return Spans(row, lengths, loan, at, first, first + lengths - 1, status, weight[row], aligned)

@@ -1,0 +1,1 @@
+"""Raw rows to loans, panel and rejects."""

@@ -1,0 +1,26 @@
+"""The demo: a small synthetic twin, kept inside its own warehouse."""
+
+from pathlib import Path
+
+from lmspark._context.context import Context
+from lmspark._errors import LmsparkError
+from lmspark._storage import on_s3
+from lmspark._synth import synthesize
+
+SCALE = 0.02
+INPUT = "_synthetic_input"
+SETTINGS = ("samples.balanced.rows=4000000", 'hazards.by=["credit_score"]')
+
+
+def prepare_demo(context: Context) -> None:
+    warehouse, clean = context.warehouse, context.runs.get("clean")
+    folder = Path(warehouse.folder, INPUT)
+    if on_s3(warehouse.location):
+        raise LmsparkError("The demo writes to a local folder. Give --warehouse one.")
+    if clean and not folder.exists():
+        raise LmsparkError(f"{warehouse.location} holds other data. Give the demo a new --warehouse.")
+    context.config.input.paths = [str(folder)]
+    if len(list(folder.glob("*.txt"))) < 2:
+        warehouse.claim()
+        with context.display.working("synth"):
+            synthesize(SCALE, folder)

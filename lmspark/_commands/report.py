@@ -1,0 +1,53 @@
+"""Gather the stored results for the HTML report."""
+
+from pathlib import Path
+
+import pyarrow as pa
+
+from lmspark._context.context import Context
+from lmspark._errors import LmsparkError
+from lmspark._report import Findings, render
+from lmspark._run.freshness import states
+from lmspark._run.runner import require
+from lmspark._stacking.datasets import dataset_names, stage_of
+from lmspark._stages import all_stages
+
+_CLEANING = (
+    "rows_read",
+    "rows_without_id",
+    "rows_after_through",
+    "loans_kept",
+    "panel_rows",
+    "origination_only",
+)
+
+
+def write_report(context: Context, out: Path) -> None:
+    require(context, ["clean", "sizes", "hazards", "errors"])
+    config, clean = context.config, context.runs["clean"]
+
+    def read(name: str) -> pa.Table:
+        return context.warehouse.table(name).files.read()
+
+    verify = states(context, all_stages(config))["verify"]
+    has_checks = verify.state != "missing"
+    failed = has_checks and context.runs["verify"].details["failed"]
+    findings = Findings(
+        title=context.warehouse.location.rpartition("/")[2],
+        synthetic=all("synthetic_historical_data" in name for name in clean.basis["sources"]),
+        notes=[f"The checks are out of date: {verify.why}."] if has_checks and not (verify.fresh or failed) else [],
+        cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")},
+        agency=clean.details["agency"],
+        rows={name: context.runs[stage_of(name)].details["rows"] for name in dataset_names(config)},
+        methods={name: keys["method"] for name, keys in config.samples.items()},
+        size_table=read("size_table"),
+        hazards=read("hazards"),
+        errors=read("errors"),
+        segment_errors=read("errors_by_segment") if config.hazards.by else None,
+        checks=read("checks") if has_checks else None,
+    )
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        out.write_bytes(render(findings).encode())
+    except OSError as error:
+        raise LmsparkError(f"{out} cannot be written: {error.strerror}. Give --out another file.") from None

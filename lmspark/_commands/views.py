@@ -1,0 +1,80 @@
+"""What `show` prints: a stored table, or the date-aligned view."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import functions as F
+
+from lmspark._audit.scan import scan
+from lmspark._audit.segments import Cohort
+from lmspark._context.context import Context
+from lmspark._errors import LmsparkError, suggest
+from lmspark._method.date_aligned import date_aligned
+from lmspark._method.months import month_text
+from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
+from lmspark._run.runner import require
+from lmspark._stacking.datasets import as_built, dataset_names, stage_of
+
+DATE_ALIGNED = "date_aligned"
+_SORTED_UP_TO = 5_000_000
+_ORDER = ("dataset", "number", "id", "landmark", "event", "horizon", "month", "status")
+
+
+def stored_rows(context: Context, name: str, equal_to: Mapping[str, Any], limit: int | None) -> pa.Table:
+    """The first matching rows: in order, unless the table is too large to sort."""
+    names = context.warehouse.table_names()
+    if name not in names:
+        raise LmsparkError(f"{context.warehouse.location} has no table {name}. {suggest(name, [*names, DATE_ALIGNED])}")
+    table = context.warehouse.table(name)
+    files = table.files
+    for column in equal_to.keys() - set(files.schema.names):
+        raise LmsparkError(f"{name} has no column {column}. Leave out --{column}.")
+    held = [files.schema.empty_table()]
+    for batch in (batch for file in files.files for batch in files.batches(file, files.schema.names)):
+        for column, value in equal_to.items():
+            batch = batch.filter(pc.equal(batch[column], value))
+        held.append(pa.table(batch))
+        if table.rows > _SORTED_UP_TO and limit and sum(map(len, held)) >= limit:
+            break
+    rows = pa.concat_tables(held)
+    order = [(column, "ascending") for column in _ORDER if column in rows.column_names]
+    return (rows.sort_by(order) if order else rows).slice(0, limit)
+
+
+def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table:
+    """A row a month: t, the count of each event, the survivors, the total and each event's hazard."""
+    known = [ORIGINAL, *dataset_names(context.config)]
+    if dataset not in known:
+        raise LmsparkError(f"There is no dataset {dataset}. {suggest(dataset, known)}")
+    require(context, ["clean" if dataset == ORIGINAL else stage_of(dataset)])
+    loan_counts = context.loan_counts
+    if landmark not in loan_counts.months:
+        first, last = month_text(loan_counts.months[0]), month_text(loan_counts.months[-1])
+        raise LmsparkError(f"{month_text(landmark)} is outside the data. Give a landmark from {first} to {last}.")
+    stored = [] if dataset == ORIGINAL else [as_built(context, dataset)]
+    audit = scan(context, stored, Cohort(landmark=landmark), original=not stored)[dataset]
+    ends = audit.ends.ends(loan_counts.statuses, by_segment=True).filter(pc.field("segment") == 1)
+    frame = context.spark.createDataFrame(ends)
+    # Unstacked, each loan of the cohort counts once: as its stack at the landmark does.
+    cells = date_aligned(frame if stored else frame.where(F.col("landmark") == landmark), landmark).collect()
+
+    months: dict[int, dict[str, Any]] = {}
+    for cell in sorted(cells):
+        months.setdefault(cell.t, {"month": cell.month, "counts": {}})["counts"][cell.status] = cell["count"]
+    whole = dataset in (ORIGINAL, SUPER)
+    counts = {s: [row["counts"].get(s, 0) for row in months.values()] for s in (*loan_counts.events, SURVIVAL)}
+    counts = {s: [round(n) if whole else float(n) for n in column] for s, column in counts.items()}
+    totals = [sum(row) for row in zip(*counts.values(), strict=True)]
+    hazards = {
+        f"{e}_hazard": [n / total for n, total in zip(counts[e], totals, strict=True)] for e in loan_counts.events
+    }
+    columns = [
+        [row["month"] for row in months.values()],
+        [*months],
+        *counts.values(),
+        totals,
+        *hazards.values(),
+    ]
+    return pa.table(columns, names=["month", "t", *counts, "total", *hazards])

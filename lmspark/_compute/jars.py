@@ -1,0 +1,88 @@
+"""The JARs that the `spark` engine needs: fetched once, checked, and then started from the cache."""
+
+import hashlib
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+from xml.sax.saxutils import quoteattr
+
+import pyspark
+
+from lmspark._compute.java import cache_folder, java_home
+from lmspark._errors import LmsparkError
+
+_SPARK = ".".join(pyspark.__version__.split(".")[:2])
+
+
+class Jar(NamedTuple):
+    group: str
+    artifact: str
+    version: str
+
+    @property
+    def file(self) -> str:
+        return f"{self.artifact}-{self.version}.jar"
+
+
+_DELTA = [Jar("io.delta", f"delta-spark_{_SPARK}_2.13", "4.4.1"), Jar("io.delta", "delta-storage", "4.4.1")]
+_S3_SPARK = "4.2"  # hadoop-aws must match the Hadoop that Spark ships
+_S3 = [
+    Jar("org.apache.hadoop", "hadoop-aws", "3.5.0"),
+    Jar("software.amazon.awssdk", "bundle", "2.35.4"),
+    Jar("software.amazon.s3.analyticsaccelerator", "analyticsaccelerator-s3", "1.3.1"),
+]
+_SHA256 = {
+    "delta-spark_4.0_2.13": "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8",
+    "delta-spark_4.1_2.13": "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979",
+    "delta-spark_4.2_2.13": "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be",
+    "delta-storage": "f585818d646cb3625b305270ec24f3e6f0b6ea63ed9bac1ae8f340f8faaeae8f",
+    "hadoop-aws": "66bd9eefb938b1a1657487324b63c13df2d8b17164a1dd24e0ef37b905bc5baa",
+    "bundle": "db4b55f24ad1b4e70f17eb1717a4de76a8dadc5a27d764be7c44ff67b2c1c677",
+    "analyticsaccelerator-s3": "4959a9747cbb479c73c3ffbcd479bee5b014f8b2880994585a8693fb9d24675e",
+}
+
+
+def jar_folder() -> Path:
+    return Path(os.environ.get("LMSPARK_JARS") or cache_folder() / "jars").absolute()
+
+
+def missing_jars(s3: bool = False) -> list[Jar]:
+    return [jar for jar in _DELTA + _S3 * s3 if not (jar_folder() / jar.file).is_file()]
+
+
+def jars(s3: bool = False) -> list[Path]:
+    if s3 and _SPARK != _S3_SPARK:
+        raise LmsparkError(
+            f"The spark engine's S3 JARs are known only for Spark {_S3_SPARK}. Use the arrow engine, or "
+            "spark-submit with your own hadoop-aws."
+        )
+    for jar in missing_jars(s3):
+        _fetch(jar)
+    return [jar_folder() / jar.file for jar in _DELTA + _S3 * s3]
+
+
+def _fetch(jar: Jar) -> None:
+    """With the Ivy that Spark ships, from Maven Central or the mirror, and without dependencies."""
+    mirror = os.environ.get("LMSPARK_MAVEN_MIRROR")
+    root = f"root={quoteattr(mirror)}" if mirror else ""
+    jar_folder().mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=jar_folder(), prefix=".") as scratch:
+        Path(scratch, "settings.xml").write_text(
+            '<ivysettings><settings defaultResolver="maven"/><resolvers>'
+            f'<ibiblio name="maven" m2compatible="true" usepoms="false" {root}/></resolvers></ivysettings>'
+        )
+        ivy = next(Path(pyspark.__file__).parent.glob("jars/ivy-*.jar"), "ivy.jar")
+        command = ["-settings", "settings.xml", "-cache", "cache", "-notransitive", "-dependency", *jar]
+        subprocess.run([java_home() / "bin/java", "-jar", ivy, *command], cwd=scratch, capture_output=True)
+        fetched = next(Path(scratch).rglob(jar.file), None)
+        if fetched is None:
+            raise LmsparkError(
+                f"{jar.file} could not be fetched from {'your mirror' if mirror else 'Maven Central'}. Set "
+                f"LMSPARK_MAVEN_MIRROR to a mirror, or put the file in {jar_folder()} (LMSPARK_JARS)."
+            )
+        with fetched.open("rb") as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() != _SHA256[jar.artifact]:
+                raise LmsparkError(f"{jar.file} was fetched with the wrong checksum. Check the mirror.")
+        fetched.replace(jar_folder() / jar.file)

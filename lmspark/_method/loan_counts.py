@@ -1,0 +1,96 @@
+"""Loans counted by entry month, exit month and status: small, and enough for every closed form."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.months import FIRST_MONTH, from_dates
+from lmspark._method.names import SURVIVAL
+
+SHAPE_COLUMNS = ["entry_month", "exit_month", "status"]
+MAX_STATUSES = 64
+MONTH_CODES = 1 << 13
+
+
+class Stacks(NamedTuple):
+    """Stacks as arrays: the loan's entry month, exit month and status code, and the landmark."""
+
+    entry: np.ndarray
+    exit: np.ndarray
+    status: np.ndarray
+    landmark: np.ndarray
+
+
+def stratum_key(landmark: np.ndarray, end: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """One sortable integer for (landmark, last month of the stack, last status code)."""
+    return ((landmark - FIRST_MONTH) * MONTH_CODES + (end - FIRST_MONTH)) * MAX_STATUSES + status
+
+
+def stratum_parts(key: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    months, status = np.divmod(key, MAX_STATUSES)
+    landmark, end = np.divmod(months, MONTH_CODES)
+    return landmark + FIRST_MONTH, end + FIRST_MONTH, status
+
+
+def stratum_of(stacks: Stacks, landmarks: Landmarks) -> np.ndarray:
+    end = landmarks.end(stacks.landmark, stacks.exit)
+    return stratum_key(stacks.landmark, end, np.where(end == stacks.exit, stacks.status, 0))
+
+
+@dataclass(frozen=True)
+class LoanCounts:
+    statuses: tuple[str, ...]  # survival is code 0, and the events follow by name
+    entry: np.ndarray
+    exit: np.ndarray
+    status: np.ndarray
+    loans: np.ndarray
+
+    @classmethod
+    def of(cls, counts: Iterable[pa.Table]) -> "LoanCounts":
+        """From tables of SHAPE_COLUMNS and `count_all`."""
+        cells = pa.concat_tables(counts).group_by(SHAPE_COLUMNS).aggregate([("count_all", "sum")])
+        cells = cells.sort_by([(column, "ascending") for column in SHAPE_COLUMNS])
+        statuses = (SURVIVAL, *sorted(set(cells["status"].unique().to_pylist()) - {SURVIVAL}))
+        status = pc.index_in(cells["status"], pa.array(statuses)).to_numpy().astype(np.int64)
+        entry, exit_ = from_dates(cells["entry_month"]), from_dates(cells["exit_month"])
+        return cls(statuses, entry, exit_, status, cells["count_all_sum"].to_numpy())
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        return self.statuses[1:]
+
+    @property
+    def months(self) -> range:
+        return range(int(self.entry.min()), int(self.exit.max()) + 1)
+
+    def sizes(self) -> np.ndarray:
+        """The size table as an array of [month - first month, status code]."""
+        first = self.months.start
+        sizes = np.zeros((len(self.months) + 1, len(self.statuses)), np.int64)
+        np.add.at(sizes[:, 0], self.entry - first, self.loans)
+        np.add.at(sizes[:, 0], self.exit - first + (self.status == 0), -self.loans)
+        sizes[:, 0] = sizes[:, 0].cumsum()
+        np.add.at(sizes, (self.exit - first, self.status), self.loans * (self.status > 0))
+        return sizes[:-1]
+
+    def by_landmark(self, landmarks: Landmarks) -> Iterator[tuple[np.ndarray, Stacks]]:
+        """For each landmark, the cells that have a stack there, and those stacks."""
+        months = np.array(self.months)
+        for landmark in months[landmarks.holds(months)]:
+            cells = np.flatnonzero((self.entry <= landmark) & (landmark <= self.exit))
+            at = np.full(len(cells), landmark)
+            yield cells, Stacks(self.entry[cells], self.exit[cells], self.status[cells], at)
+
+    def strata(self, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray]:
+        """The super dataset's stratum keys in order, and the number of stacks in each."""
+        keys, sizes = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+        for cells, stacks in self.by_landmark(landmarks):
+            distinct, which = np.unique(stratum_of(stacks, landmarks), return_inverse=True)
+            keys.append(distinct)
+            sizes.append(np.bincount(which, self.loans[cells]).astype(np.int64))
+        return np.concatenate(keys), np.concatenate(sizes)

@@ -1,0 +1,140 @@
+"""Parquet pages made straight from runs, without first expanding them to rows.
+
+In a stack, a column either repeats one value (the id, the landmark, a covariate at the landmark) or walks
+along a short table (the month, the counter, a monthly covariate). Parquet's dictionary encoding can say
+the first in two or three bytes, and the second is a copy of a slice of codes. So the work goes by
+stacks, where a general writer's goes by rows. Loans of one shape even share those bytes.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._method.months import count_from
+from lmspark._parquet.thrift import varint
+
+_PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
+
+
+class Copies(NamedTuple):
+    """Runs in consecutive blocks, of which the i-th is written `times[i]` over."""
+
+    block: np.ndarray  # of each run
+    times: np.ndarray
+
+
+class Runs(NamedTuple):
+    """A column whose i-th run is `lengths[i]` rows that begin at `values[starts[i]]`."""
+
+    values: pa.Array
+    starts: np.ndarray
+    lengths: np.ndarray
+    walks: bool = False  # each row takes the next value, rather than the same
+    copies: Copies | None = None  # only for a column that cannot be null
+
+    def expand(self) -> pa.Array:
+        index = count_from(self.starts, self.lengths) if self.walks else self.starts.repeat(self.lengths)
+        return self.values.take(index)
+
+
+def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memoryview]]:
+    """The dictionary, and the body of one data page in parts."""
+    starts, lengths = runs.starts, runs.lengths
+    low, high = starts.min(), (starts + lengths if runs.walks else starts + 1).max()
+    coded, starts = runs.values[low:high].dictionary_encode(), starts - low
+    codes = (coded.indices.fill_null(0) if coded.null_count else coded.indices).to_numpy()
+
+    levels = _run_length(np.ones(1, int), lengths.sum(keepdims=True), 1) if nullable else b""
+    if coded.null_count:
+        valid = coded.is_valid().to_numpy(zero_copy_only=False)
+        if runs.walks:
+            bits = np.packbits(_slices(valid.view(np.uint8), starts, lengths), bitorder="little")
+            levels = varint(len(bits) << 1 | 1) + bits.tobytes()
+            rank = np.concatenate([[0], valid.cumsum()])
+            codes, starts, lengths = codes[valid], rank[starts], rank[starts + lengths] - rank[starts]
+        else:
+            levels = _run_length(valid[starts], lengths, 1)
+            starts, lengths = starts[valid[starts]], lengths[valid[starts]]
+    head = [len(levels).to_bytes(4, "little"), levels] if nullable else []
+
+    bits_needed = max(1, (len(coded.dictionary) - 1).bit_length())
+    if not lengths.any():
+        return coded.dictionary, [*head, bytes([bits_needed])]
+    if not runs.walks:
+        body = _run_length(codes[starts], lengths, bits_needed, runs.copies)
+        return coded.dictionary, [*head, bytes([bits_needed]), body]
+    # Whole bytes for each code, so that slices can be copied and zstd finds the repeats.
+    size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
+    packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
+    pieces = _copied(packed, lengths * size, runs.copies)
+    times = 1 if runs.copies is None else runs.copies.times[runs.copies.block]
+    padded = memoryview(b"".join([*pieces, bytes(-int((lengths * times).sum()) % 8 * size)]))
+    parts: list[bytes | memoryview] = [*head, bytes([8 * size])]
+    for start in range(0, len(padded), _PACKED_CODES * size):
+        some = padded[start : start + _PACKED_CODES * size]
+        parts += [varint(len(some) // (8 * size) << 1 | 1), some]
+    return coded.dictionary, parts
+
+
+def plain(values: pa.Array) -> bytes:
+    """The body of a dictionary page."""
+    if values.type != pa.string():
+        return (values.view(pa.int32()) if values.type == pa.date32() else values).to_numpy().tobytes()
+    texts = values.cast(pa.binary())
+    sizes = pc.binary_length(texts).view(pa.binary(4)).cast(pa.binary())
+    joined = pc.binary_join_element_wise(sizes, texts, b"")
+    return joined.buffers()[2].to_pybytes() if len(values) else b""
+
+
+def _run_length(codes: np.ndarray, lengths: np.ndarray, bits: int, copies: Copies | None = None) -> bytes:
+    """Each run as a varint of twice its length, then its code. Both fit one 64-bit word."""
+    changes = codes[1:] != codes[:-1]
+    if copies:
+        changes |= copies.block[1:] != copies.block[:-1]
+    if not changes.all():
+        firsts = np.concatenate([[0], np.flatnonzero(changes) + 1])
+        codes, lengths = codes[firsts], np.add.reduceat(lengths, firsts)
+        copies = copies and Copies(copies.block[firsts], copies.times)
+    rest = lengths << 1
+    word, shift = rest & 0x7F, np.full(len(rest), 8)
+    for byte in (1, 2, 3):
+        rest = rest >> 7
+        more = rest > 0
+        if not more.any():
+            break
+        word |= more * (1 << 8 * byte - 1) | (rest & 0x7F) << 8 * byte
+        shift += 8 * more
+    word |= codes.astype(np.int64) << shift
+    sizes = (shift + bits + 7) >> 3
+    data = _slices(word.astype("<i8", copy=False).view(np.uint8), np.arange(0, 8 * len(word), 8), sizes)
+    return b"".join(_copied(data, sizes, copies))
+
+
+def _copied(data: np.ndarray, run_sizes: np.ndarray, copies: Copies | None) -> list[bytes]:
+    """The pieces of a page, so that it is put together in one pass."""
+    whole = data.tobytes()
+    if copies is None:
+        return [whole]
+    ends = np.bincount(copies.block, run_sizes).cumsum().astype(np.int64).tolist()
+    pieces: list[bytes] = []
+    for (start, end), times in zip(pairwise([0, *ends]), copies.times.tolist(), strict=True):
+        pieces += [whole[start:end]] * times
+    return pieces
+
+
+def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """`data[start : start + length]` for each pair, joined, at the speed of memcpy.
+
+    The slices are laid out as the odd items of a binary array, and Arrow's `take` copies those. The even
+    items run from one slice's end to the next one's start, perhaps backwards, and are never read.
+    """
+    count = len(starts)
+    offsets = np.empty(2 * count + 2, np.int32)
+    offsets[0], offsets[1:-1:2], offsets[2:-1:2], offsets[-1] = 0, starts, starts + lengths, len(data)
+    items = pa.Array.from_buffers(pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
+    joined = items.take(np.arange(1, 2 * count, 2, dtype=np.int32)).buffers()[2]
+    return np.frombuffer(joined, np.uint8, int(lengths.sum()))

@@ -1,1 +1,0 @@
-"""The stages: each reads tables, calls the method, writes tables, and is recorded in `runs`."""

@@ -1,0 +1,118 @@
+"""Run stages in order: check, lock, skip what is fresh, build, record."""
+
+import datetime as dt
+import shlex
+import uuid
+from collections.abc import Sequence
+
+from lmspark._context.context import Context
+from lmspark._context.macro import macro_values
+from lmspark._errors import LmsparkError
+from lmspark._method.covariates import Catalogue
+from lmspark._method.names import LOANS, PANEL
+from lmspark._run.freshness import State, state_of, states
+from lmspark._stacking.datasets import dataset_names, stage_of
+from lmspark._stacking.plan import check_plan
+from lmspark._stages import all_stages
+from lmspark._stages.clean import input_survey
+from lmspark._stages.stage import Stage
+from lmspark._warehouse.locks import WHOLE, lock
+from lmspark._warehouse.runs import Run, record
+
+
+def run_stages(context: Context, names: Sequence[str]) -> dict[str, bool]:
+    """Returns whether each stage was built, rather than skipped."""
+    stages = all_stages(context.config)
+    if "clean" in names:
+        _check_input(context, stages["clean"])
+    elif not context.warehouse.exists:
+        require(context, ["clean"])
+    context.warehouse.claim()
+    with lock(context.warehouse, [WHOLE] if "clean" in names else names):
+        context.reload()
+        if list(names) == ["verify"]:  # it judges rows, not their age
+            require(context, [] if context.warehouse.find("loans") else ["clean"])
+        else:
+            require(context, [need for name in names for need in stages[name].needs if need not in names])
+        found, built = states(context, stages), {}
+        for stage in (stages[name] for name in names):
+            stage.sources(context)
+            state = state_of(context, stage, found)
+            built[stage.name] = context.force or not state.fresh or list(names) == ["verify"]
+            if built[stage.name]:
+                _build(context, stage, stages)
+            else:
+                context.display.note(f"{stage.name}: skipped, as its input, config and upstream are unchanged.")
+            found[stage.name] = State("fresh")
+            if stage.name == "clean":
+                _check_plan(context, stages, names)
+        if not (context.runs["verify"].details["failed"] if "verify" in names else None):
+            context.warehouse.store_config(context.config.stored())
+    return built
+
+
+def require(context: Context, names: Sequence[str]) -> None:
+    """Name the earliest stage that is missing or stale, with the command that builds it."""
+    if not names:
+        return
+    stages = all_stages(context.config)
+    needed = {*names, *(need for name in names for need in stages[name].needs)}
+    for name, state in states(context, stages).items():
+        if name in needed and not state.fresh:
+            command = f"lmspark {name} --warehouse {shlex.quote(context.warehouse.location)}"
+            command += " --input PATH" if name == "clean" and not context.config.input.paths else ""
+            raise LmsparkError(
+                f"The stage {name} is {state.state}: {state.why}. Run `{command}` first, with any --conf and "
+                "--set given here, or `lmspark run` for every stage."
+            )
+
+
+def _check_input(context: Context, clean: Stage) -> None:
+    """Bad input and unknown covariates are refused before Spark starts or the warehouse is touched."""
+    clean.sources(context)
+    if state_of(context, clean, {}).fresh and not context.force:
+        loans, panel = (context.warehouse.table(name).files.schema.names for name in ("loans", "panel"))
+    else:
+        found = input_survey(context)
+        loans, panel = LOANS.names + found.fixed.names, PANEL.names + found.monthly.names
+    keys = context.config
+    catalogue = Catalogue(loans, panel, macro_values(context, [series.name for series in keys.macro]))
+    catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
+    catalogue.choose([], keys.hazards.by)
+
+
+def _check_plan(context: Context, stages: dict[str, Stage], names: Sequence[str]) -> None:
+    found = states(context, stages)
+    due = {name for name in names if context.force or not found[name].fresh}
+    if datasets := [name for name in dataset_names(context.config) if stage_of(name) in due]:
+        check_plan(context, datasets)
+
+
+def _build(context: Context, stage: Stage, stages: dict[str, Stage]) -> None:
+    warehouse, start = context.warehouse, dt.datetime.now(dt.UTC)
+    inputs = [table for need in stage.needs for table in stages[need].tables]
+    read = {name: table.version for name in inputs if (table := warehouse.find(name))}
+    with context.display.working(stage.name):
+        rows, details = stage.build(context)
+    wrote = {name: warehouse.table(name) for name in stage.tables}
+    basis = {
+        "settings": stage.settings,
+        "sources": stage.sources(context),
+        "upstream": {need: context.runs[need].build for need in stage.needs if need in context.runs},
+        "tables": {name: table.id for name, table in wrote.items()},
+    }
+    run = Run(
+        stage=stage.name,
+        start=start,
+        end=dt.datetime.now(dt.UTC),
+        rows=rows,
+        config=context.config.resolved(),
+        read=read,
+        wrote={name: table.version for name, table in wrote.items()},
+        basis=basis,
+        details=details,
+        build=uuid.uuid4().hex,
+        number=max((run.number for run in context.runs.values()), default=0) + 1,
+    )
+    record(warehouse, run)
+    context.runs[stage.name] = run

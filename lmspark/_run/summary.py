@@ -1,0 +1,49 @@
+"""A command's outcome and the warehouse's status as plain data: what `--json` prints."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lmspark._context.context import Context
+from lmspark._run.freshness import states
+from lmspark._stacking.datasets import dataset_names, stage_of
+from lmspark._stages import all_stages
+from lmspark._warehouse.warehouse import FORMAT_VERSION
+
+
+def run_summary(context: Context, built: Mapping[str, bool]) -> dict[str, Any]:
+    runs = {name: context.runs[name] for name in built}
+    summary: dict[str, Any] = {"warehouse": context.warehouse.location, "format_version": FORMAT_VERSION}
+    summary["stages"] = {
+        name: {
+            "outcome": "built" if built[name] else "skipped",
+            "seconds": round((run.end - run.start).total_seconds(), 1) if built[name] else 0,
+            "rows_written": run.rows if built[name] else 0,
+            "versions": run.wrote,
+        }
+        for name, run in runs.items()
+    }
+    if "clean" in runs:
+        summary["cleaning"] = runs["clean"].details
+    datasets = {name: runs[stage_of(name)] for name in dataset_names(context.config) if stage_of(name) in runs}
+    summary["datasets"] = {
+        name: {key: run.details[key] for key in ("rows", "bytes", "engine")} for name, run in datasets.items()
+    }
+    if "errors" in runs:
+        summary["errors"] = runs["errors"].details
+    if "verify" in runs:
+        summary["checks"] = {"run": runs["verify"].rows, "failed": runs["verify"].details["failed"]}
+    summary["passed"] = not summary.get("checks", {}).get("failed")
+    return summary
+
+
+def status(context: Context) -> dict[str, Any]:
+    stages, clean = all_stages(context.config), context.runs.get("clean")
+    current = {table for stage in stages.values() for table in stage.tables}
+    written = {table for run in context.runs.values() for table in run.wrote}
+    return {
+        "warehouse": context.warehouse.location,
+        "format_version": FORMAT_VERSION,
+        "last_month": clean.details["last_month"] if clean else None,
+        "stages": {name: state._asdict() for name, state in states(context, stages).items()},
+        "leftover_tables": sorted(filter(context.warehouse.find, written - current)),
+    }

@@ -1,1 +1,0 @@
-"""Java, JARs and the Spark session."""

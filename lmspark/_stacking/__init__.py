@@ -1,0 +1,1 @@
+"""Picks to stored stacks: the two engines, what they will cost, and what a refresh may keep."""

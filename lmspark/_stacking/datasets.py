@@ -1,0 +1,91 @@
+"""A dataset: the super dataset or a sample, as a config defines it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from lmspark._config.model import Config, make_sampler
+from lmspark._context.context import Context
+from lmspark._context.macro import from_sources, macro_values
+from lmspark._errors import LmsparkError
+from lmspark._method.covariates import Catalogue, Covariate, Macro
+from lmspark._method.expected_rows import Expected, expected_rows
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.names import STACKS, SUPER, table_of
+from lmspark._method.samplers.base import Draw, Sampler, seed_for
+from lmspark._method.samplers.everything import Everything
+from lmspark._stacking.histories import HistoryFiles
+
+
+def stage_of(dataset: str) -> str:
+    return "stack" if dataset == SUPER else f"sample {dataset}"
+
+
+def dataset_names(config: Config) -> list[str]:
+    return [SUPER, *config.samples]
+
+
+def stack_macro(context: Context) -> Macro:
+    return macro_values(context, context.config.stack.covariates + context.config.stack.at_landmark)
+
+
+def catalogue(context: Context, macro: Macro) -> Catalogue:
+    loans, panel = (context.warehouse.table(name).files.schema.names for name in ("loans", "panel"))
+    return Catalogue(loans, panel, macro)
+
+
+def history_files(context: Context, macro: Macro) -> HistoryFiles:
+    loans, panel = (context.warehouse.table(name).files for name in ("loans", "panel"))
+    return HistoryFiles(loans, panel, macro, context.loan_counts.statuses)
+
+
+def covariate_type(context: Context, covariate: Covariate, macro: Macro) -> pa.DataType:
+    if covariate.source in macro:
+        return pa.float64()
+    table = context.warehouse.table("loans" if covariate.fixed else "panel")
+    return table.files.schema.field(covariate.source).type
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    sampler: Sampler
+    landmarks: Landmarks
+    covariates: Sequence[Covariate]
+    macro: Macro
+    schema: pa.Schema
+
+    @property
+    def table(self) -> str:
+        return table_of(self.name)
+
+    def picks(self, context: Context, loans: DataFrame) -> DataFrame:
+        seed = seed_for(context.config.seed, self.name)
+        return self.sampler.picks(loans, Draw(seed, context.loan_counts, self.landmarks))
+
+    def expected(self, context: Context) -> Expected:
+        try:
+            return expected_rows(self.sampler, context.loan_counts, self.landmarks)
+        except LmsparkError as error:
+            raise LmsparkError(f"samples.{self.name}: {error}") from None
+
+
+def as_configured(context: Context, name: str) -> Dataset:
+    return _dataset(context, name, context.config, stack_macro(context))
+
+
+def as_built(context: Context, name: str) -> Dataset:
+    """As the config and the macro files were when its table was written."""
+    run = context.runs.get(stage_of(name))
+    if run is None:
+        return as_configured(context, name)
+    return _dataset(context, name, Config.model_validate(run.config), from_sources(run.basis["sources"]))
+
+
+def _dataset(context: Context, name: str, config: Config, macro: Macro) -> Dataset:
+    covariates = catalogue(context, macro).choose(config.stack.covariates, config.stack.at_landmark)
+    schema = pa.schema([*STACKS, *((c.column, covariate_type(context, c, macro)) for c in covariates)])
+    sampler = Everything() if name == SUPER else make_sampler(config.samples[name])
+    return Dataset(name, sampler, config.stack.grid(), covariates, macro, schema)

@@ -1,0 +1,95 @@
+"""One slice's loans in memory, with their covariates ready to be looked up by loan and month."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._method.covariates import Covariate, Macro
+from lmspark._method.landmarks import Landmarks
+from lmspark._method.loan_counts import SHAPE_COLUMNS, Stacks, stratum_key
+from lmspark._method.months import count_from, from_dates
+from lmspark._parquet.pages import Runs
+from lmspark._warehouse.files import TableFiles
+from lmspark._warehouse.slices import Slice
+
+
+@dataclass(frozen=True)
+class HistoryFiles:
+    """Where a task finds the loans and their covariates."""
+
+    loans: TableFiles
+    panel: TableFiles
+    macro: Macro
+    statuses: tuple[str, ...]
+
+
+class Histories:
+    def __init__(self, source: HistoryFiles, part: Slice, covariates: Sequence[Covariate] = ()) -> None:
+        fixed = sorted({c.source for c in covariates if c.fixed})
+        monthly = sorted({c.source for c in covariates if not c.fixed})
+        loans = source.loans.read(["id", *SHAPE_COLUMNS, *fixed], part)
+        self.statuses = pa.array(source.statuses)
+        entry, exit_ = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
+        status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
+        # Loans of one shape stack to the same bytes, which costs next to nothing once they are neighbours.
+        by_shape = np.argsort(stratum_key(entry, exit_, status), kind="stable")
+        self.entry, self.exit, self.status = entry[by_shape], exit_[by_shape], status[by_shape]
+        loans = loans.drop_columns(SHAPE_COLUMNS).take(by_shape)
+        self.ids = loans["id"].combine_chunks()
+        self._found = self.ids[:0], np.zeros(0, np.int64)
+        lengths = self.exit - self.entry + 1
+        self.panel_rows = int(lengths.sum())
+        self.row_zero = np.cumsum(lengths) - lengths - self.entry  # plus a month gives a panel row
+        self._values = {name: loans[name].combine_chunks() for name in fixed}
+
+        if stored := [name for name in monthly if name not in source.macro]:
+            panel = source.panel.read(["id", "month", *stored], part)
+            order = self._panel_order(panel)
+            self._values |= {name: panel[name].take(order).combine_chunks() for name in stored}
+        for name in set(monthly) & set(source.macro):
+            months, which = np.unique(count_from(self.entry, lengths), return_inverse=True)
+            series = pa.array([source.macro[name].get(month) for month in months.tolist()], pa.float64())
+            self._values[name] = series.take(which)
+
+    def _panel_order(self, panel: pa.Table) -> pa.Array:
+        """The panel's rows by loan and month, with null for one that it lacks."""
+        loan, month = self.find(panel["id"]), from_dates(panel["month"])
+        rows = np.flatnonzero(loan >= 0)
+        rows = rows[(month[rows] >= self.entry[loan[rows]]) & (month[rows] <= self.exit[loan[rows]])]
+        order = np.full(self.panel_rows, -1)
+        order[self.row_zero[loan[rows]] + month[rows]] = rows
+        return pa.array(order, mask=order < 0)
+
+    def find(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
+        """Each id's position here, or -1."""
+        if not (type(ids) is type(self._found[0]) and ids.equals(self._found[0])):  # batches repeat their dictionary
+            self._found = ids, pc.index_in(ids, self.ids).fill_null(-1).to_numpy().astype(np.int64)
+        return self._found[1]
+
+    def stacks(self, loan: np.ndarray, landmark: np.ndarray) -> Stacks:
+        return Stacks(self.entry[loan], self.exit[loan], self.status[loan], landmark)
+
+    def every_pick(self, landmarks: Landmarks, among: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The loan and the landmark of each stack of the super dataset."""
+        loans = np.arange(len(self.ids)) if among is None else among
+        first, count = landmarks.within(self.entry[loans], self.exit[loans])
+        return np.repeat(loans, count), count_from(first, count, landmarks.every)
+
+    def covariate(
+        self,
+        covariate: Covariate,
+        loan: np.ndarray,
+        landmark: np.ndarray,
+        first: np.ndarray,
+        lengths: np.ndarray,
+    ) -> Runs:
+        """Its values over `lengths` rows of each stack, from month `first` on."""
+        values = self._values[covariate.source]
+        if covariate.fixed:
+            return Runs(values, loan, lengths)
+        if covariate.at_landmark:
+            return Runs(values, self.row_zero[loan] + landmark, lengths)
+        return Runs(values, self.row_zero[loan] + first, lengths, walks=True)

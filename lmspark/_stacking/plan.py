@@ -1,0 +1,62 @@
+"""What each dataset will cost, without building any."""
+
+import shutil
+from collections.abc import Sequence
+from typing import Any
+
+from rich import filesize
+
+from lmspark._context.context import Context
+from lmspark._errors import LmsparkError
+from lmspark._method.expected_rows import Expected
+from lmspark._method.months import month_text
+from lmspark._method.samplers.base import Design
+from lmspark._stacking.datasets import Dataset, as_configured
+from lmspark._storage import on_s3
+
+
+def plan(context: Context, names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    planned = {}
+    for dataset in (as_configured(context, name) for name in names):
+        expected = dataset.expected(context)
+        planned[dataset.name] = {
+            "rows": expected.rows,
+            "exact": expected.sd == 0,
+            "sd": round(expected.sd, 1),
+            "stacks": expected.stacks,
+            "bytes": _rough_bytes(context, dataset, expected),
+        }
+    return planned
+
+
+def _rough_bytes(context: Context, dataset: Dataset, expected: Expected) -> int:
+    """Stacks repeat each other, so size goes by stacks and loans far more than by rows."""
+    regular = dataset.sampler.design in (Design.EVERYTHING, Design.WHOLE_LOANS, Design.SYSTEMATIC)
+    monthly = sum(not covariate.fixed for covariate in dataset.covariates)
+    each_stack = (0.1 if regular else 6) + 3 * monthly
+    loans = min(int(context.loan_counts.loans.sum()), expected.stacks)
+    panel_rows = min(sum(context.slices.values()), expected.rows)
+    size = each_stack * expected.stacks + (6 + 2 * len(dataset.covariates)) * loans + monthly * panel_rows
+    if context.engine == "spark":
+        size += expected.rows * (0.1 + 0.1 * monthly)
+    return round(size + 2000 * len(context.slices))
+
+
+def free_bytes(context: Context) -> int | None:
+    return None if on_s3(context.warehouse.location) else shutil.disk_usage(context.warehouse.folder).free
+
+
+def check_plan(context: Context, names: Sequence[str]) -> None:
+    """Refuse what cannot be built, and warn of what will not fit, before any of it starts."""
+    months, grid = context.loan_counts.months, context.config.stack.grid()
+    if not any(len(cells) for cells, _ in context.loan_counts.by_landmark(grid)):
+        raise LmsparkError(
+            f"stack.landmarks holds no month of the data, which runs from {month_text(months[0])} to "
+            f"{month_text(months[-1])}. Move or widen it."
+        )
+    needed, free = sum(dataset["bytes"] for dataset in plan(context, names).values()), free_bytes(context)
+    if free is not None and needed > free:
+        context.display.notice(
+            f"This will not fit: it needs about {filesize.decimal(needed)}, and the disk has {filesize.decimal(free)} "
+            "free. Free some (lmspark vacuum), or set stack.horizon or stack.landmarks."
+        )

@@ -1,0 +1,17 @@
+"""A file a stage: each reads tables, calls the method, and writes tables. A new one is a line in `all_stages`."""
+
+from lmspark._config.model import Config
+from lmspark._stacking.datasets import dataset_names
+from lmspark._stages.clean import clean_stage
+from lmspark._stages.errors import errors_stage
+from lmspark._stages.hazards import hazards_stage
+from lmspark._stages.sizes import sizes_stage
+from lmspark._stages.stack import dataset_stage
+from lmspark._stages.stage import Stage
+from lmspark._stages.verify import verify_stage
+
+
+def all_stages(config: Config) -> dict[str, Stage]:
+    datasets = [dataset_stage(config, name) for name in dataset_names(config)]
+    results = [hazards_stage(config), errors_stage(config), verify_stage(config)]
+    return {stage.name: stage for stage in [clean_stage(config), sizes_stage(), *datasets, *results]}

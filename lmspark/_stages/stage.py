@@ -1,0 +1,26 @@
+"""What a stage is."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from lmspark._context.context import Context
+
+
+class Built(NamedTuple):
+    rows: int
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str  # also its command
+    needs: Sequence[str]
+    tables: Sequence[str]
+    build: Callable[[Context], Built]
+    settings: dict[str, Any] = field(default_factory=dict)  # the config keys that shape its tables
+    sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # the state of the outside files it reads
+
+
+def keys_of(section: str, values: dict[str, Any]) -> dict[str, Any]:
+    return {f"{section}.{key}": value for key, value in values.items()}
