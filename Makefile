@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SCALE ?= 1
 OUT ?= out
 
-.PHONY: demo test test-deployment lint paper bench faults studies
+.PHONY: demo test test-deployment lint paper bench bench-limits faults studies
 
 demo: $(VENV)/.run
 	$(BIN)/lmspark demo
@@ -13,8 +13,9 @@ demo: $(VENV)/.run
 test: $(VENV)/.test
 	$(BIN)/pytest
 
-test-deployment: $(VENV)/.test $(VENV)-airflow/.ready
-	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) $(BIN)/pytest -m deployment --numprocesses 2 --dist loadfile
+test-deployment: $(VENV)/.test $(VENV)-airflow/.ready $(VENV)-tools/.ready
+	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) LMSPARK_TEST_TOOLS=$(abspath $(VENV)-tools) \
+		$(BIN)/pytest -m deployment --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -26,6 +27,9 @@ paper: $(VENV)/.bench
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.stacking --scale $(SCALE) --out $(OUT)/bench $(FLAGS)
+
+bench-limits: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.limits --out $(OUT)/limits
 
 faults: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.faults --out $(OUT)/faults $(FLAGS)
@@ -50,4 +54,11 @@ $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
 $(VENV)-airflow/.ready: deploy/airflow/requirements.txt
 	$(PYTHON) -m venv $(VENV)-airflow
 	$(VENV)-airflow/bin/pip install --quiet -r $<
+	@touch $@
+
+# The emulators of Azure's and Google's storage. These two need npm and Go.
+$(VENV)-tools/.ready:
+	mkdir -p $(VENV)-tools
+	npm install --prefix $(VENV)-tools --no-save --no-audit --no-fund --ignore-scripts --loglevel error azurite@3.37.0
+	GOBIN=$(abspath $(VENV)-tools) go install github.com/fsouza/fake-gcs-server@v1.56.1
 	@touch $@

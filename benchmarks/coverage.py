@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from benchmarks.common import cleaned_twin, parser, print_table, scratch
-from lmspark._compute.session import Needs, sql_session, start_spark
+from lmspark._compute.session import Needs, start_spark
 from lmspark._method.hazards import hazards
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
@@ -51,7 +51,7 @@ def cells(loans: DataFrame, loan_counts: LoanCounts, sampler: Sampler, method: s
 
 
 def coverage(table: pa.Table, method: str, seeds: int) -> list[str]:
-    spark = sql_session(start_spark(Needs()))
+    spark = start_spark(Needs())
     loans = spark.createDataFrame(table).coalesce(1).cache()
     loan_counts = LoanCounts.of([table.group_by(SHAPE_COLUMNS).aggregate([([], "count_all")])])
     keys = {"rows": 3 * len(table)} if method == "balanced" else {}

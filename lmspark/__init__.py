@@ -3,7 +3,35 @@
 These names are the library. Every module whose name starts with an underscore is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from lmspark._api.library import clean, date_aligned, errors, hazards, sample, size_table, stack
 from lmspark._errors import LmsparkError
 
-__all__ = ["LmsparkError", "clean", "date_aligned", "errors", "hazards", "sample", "size_table", "stack"]
+if TYPE_CHECKING:
+    from lmspark._api.pipeline import Warehouse, run
+
+__all__ = [
+    "LmsparkError",
+    "Warehouse",
+    "clean",
+    "date_aligned",
+    "errors",
+    "hazards",
+    "run",
+    "sample",
+    "size_table",
+    "stack",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Executors import this package too, and lack what only a driver needs."""
+    if name in ("Warehouse", "run"):
+        return getattr(import_module("lmspark._api.pipeline"), name)
+    raise AttributeError(f"module 'lmspark' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -9,7 +9,10 @@ from hypothesis import HealthCheck, settings
 from tests import loans as made
 from tests.running import Lmspark
 
+# No client may ask for the node's identity: unless a test starts an emulator, each finds a closed port here.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["STORAGE_EMULATOR_HOST"] = "http://127.0.0.1:1"
+os.environ["AZURE_STORAGE_CONNECTION_STRING"] = "AccountName=none;AccountKey=bm9uZQ==;BlobEndpoint=http://127.0.0.1:1"
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -18,9 +21,9 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def spark():
-    from lmspark._compute.session import Needs, sql_session, start_spark
+    from lmspark._compute.session import Needs, start_spark
 
-    session = sql_session(start_spark(Needs(master="local[2]", delta=True)))
+    session = start_spark(Needs(master="local[2]", delta=True))
     session.conf.set("spark.sql.shuffle.partitions", 2)
     yield session
     session.stop()
@@ -46,7 +49,7 @@ def without_spark(tmp_path, monkeypatch):
     def refuse(*_):
         pytest.fail("Spark was asked to start")
 
-    monkeypatch.setattr("lmspark._context.context.start_spark", refuse)
+    monkeypatch.setattr("lmspark._compute.workers.start_spark", refuse)
     return Lmspark(tmp_path / "warehouse")
 
 

@@ -65,3 +65,8 @@ class Lmspark:
 def in_order(rows):
     """Rows as a list that compares equal whatever their order and their columns' order."""
     return sorted((sorted(row.items()) for row in rows), key=repr)
+
+
+def stale(cli, *flags):
+    stages = cli.json("status", *flags)["stages"]
+    return {name: stage["why"] for name, stage in stages.items() if stage["state"] != "fresh"}

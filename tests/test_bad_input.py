@@ -83,7 +83,7 @@ def test_a_bad_file(without_spark, tmp_path, case):
         ("--input good.txt --set macro={name='u',path='u.csv',lag=-1}", "lag is -1"),
         ("--input good.txt --set macro={name='u',path='u.csv'}", "u.csv is not a file"),
         ("--input good.txt --set seed", "key=value"),
-        ("--input gs://bucket/file", "not supported"),
+        ("--input ftp://host/file", "not supported"),
         ("--input s3://key:secret@bucket/file", "^(?!.*secret@).*holds credentials"),
         ("--conf nowhere.toml", "nowhere.toml cannot be read"),
         ("--conf good.txt", "good.txt is not valid TOML"),

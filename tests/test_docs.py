@@ -54,9 +54,14 @@ def test_the_biostatisticians_page(here, capsys):
     assert all(line.split() in said for line in shown.splitlines())
 
 
-def test_the_library_page(spark):
+def test_the_library_page(spark, here):
+    assert main(["synth", "--scale", "0.0001", "--out", "downloads"]) == 0
     names = {"spark": spark}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL)[1], names)
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.DOTALL):
+        exec(example, names)
+    assert names["joined"].count() == names["warehouse"].summary["datasets"]["super"]["rows"]
+    loans = names["warehouse"].to_pandas("loans")
+    assert set(names["recent"].to_pandas("loans").id) == set(loans[loans.origination_month >= "2012"].id)
     assert names["super_dataset"].count() == 21 + 10 + 21 + 6
 
 
@@ -78,7 +83,7 @@ def test_the_models_errors_are_the_weighted_sandwich_by_loan():
 def test_every_command_and_key_is_documented_and_every_link_leads_somewhere():
     commands, keys = ((ROOT / f"docs/{name}.md").read_text() for name in ("commands", "config"))
     assert all(f"`{command.name or command.callback.__name__}" in commands for command in app.registered_commands)
-    for section, values in Config(warehouse="w").model_dump(exclude={"samples", "macro"}).items():
+    for section, values in Config(warehouse="w").model_dump(by_alias=True, exclude={"samples", "macro"}).items():
         for key in [f"{section}.{key}" for key in values] if isinstance(values, dict) else [section]:
             assert f"`{key}`" in keys
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):

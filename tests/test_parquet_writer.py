@@ -1,8 +1,10 @@
-"""Our page writer, read back by three readers that share no code."""
+"""Our page writer, read back by readers that share no code."""
 
 import datetime as dt
+from types import SimpleNamespace
 
 import duckdb
+import fastparquet
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -65,6 +67,28 @@ def test_dictionaries_at_each_code_width(tmp_path, distinct, walks):
     lengths = np.array([distinct, 3, 7]) if walks else np.ones(distinct, int)
     runs = Runs(pa.array(np.arange(distinct) / 2), starts, lengths, walks)
     assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
+    with (tmp_path / "runs.parquet").open("rb") as file:
+        assert fastparquet.ParquetFile(file).to_pandas().x.tolist() == pq.read_table(file)["x"].to_pylist()
+
+
+def test_every_array_that_the_writer_builds_is_valid(tmp_path, monkeypatch):
+    built = []
+
+    def from_buffers(*arguments):
+        built.append(real(*arguments))
+        return built[-1]
+
+    real = pa.Array.from_buffers
+    runs = Runs(pa.array([*range(40), None]), np.array([30, 2, 0, 40, 5]), np.array([11, 12, 13, 1, 30]), walks=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "lmspark._parquet.pages.pa",
+            SimpleNamespace(**vars(pa) | {"Array": SimpleNamespace(from_buffers=from_buffers)}),
+        )
+        assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.int64()), [runs, runs._replace(walks=False)])
+    assert built
+    for array in built:
+        array.validate(full=True)
 
 
 def test_runs_at_each_length_of_varint(tmp_path):

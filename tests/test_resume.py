@@ -13,12 +13,7 @@ import pytest
 from lmspark._warehouse.locks import WHOLE, lock
 from lmspark._warehouse.warehouse import Warehouse
 from tests.loans import random_book, write_panel
-from tests.running import sets
-
-
-def stale(cli, *flags):
-    stages = cli.json("status", *flags)["stages"]
-    return {name: stage["why"] for name, stage in stages.items() if stage["state"] != "fresh"}
+from tests.running import sets, stale
 
 
 def test_an_unchanged_run_commits_nothing_and_starts_no_spark(built, without_spark):
@@ -153,7 +148,7 @@ def test_a_full_disk_leaves_the_old_table(copy, monkeypatch):
 
     before = copy.versions()
     with monkeypatch.context() as patch:
-        patch.setattr("lmspark._context.context.local_threads", lambda _: 2)
+        patch.setattr("lmspark._compute.workers.local_threads", lambda _: 2)
         patch.setattr("lmspark._stacking.stacker.write_runs", fill_the_disk)
         assert "The disk is full" in copy.refuses("stack", "--force")
         assert copy.versions() == before

@@ -289,7 +289,7 @@ def test_a_file_read_in_pieces_and_blocks_loses_no_line(tmp_path, monkeypatch):
     path = save(tmp_path / "a.txt", "".join(lines))
     expected = read(path).tables
     for size in (len(lines[0]), 97, 1000):
-        monkeypatch.setattr("lmspark._sources.survey._PIECE", size)
+        monkeypatch.setattr("lmspark._sources.source.PIECE", size)
         found = read(path)
         assert (found.tables, found.counts["rows_read"]) == (expected, 210)
 

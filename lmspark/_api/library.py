@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Literal
 
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._cleaning.frames import CleanedFrames, clean_frames
+from lmspark._compute.frames import frame_of
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method import date_aligned as _aligned
 from lmspark._method import errors as _errors
@@ -101,7 +103,7 @@ def hazards(
     """
     loan_counts, datasets = _count_loans(loans), datasets or {}
     original = original_ends(loan_counts, _landmarks(horizon, landmarks))
-    ends = loans.sparkSession.createDataFrame(original).withColumn("dataset", F.lit(ORIGINAL))
+    ends = frame_of(loans.sparkSession, original).withColumn("dataset", F.lit(ORIGINAL))
     designs: dict[str, Design] = {}
     for name, stacks in datasets.items():
         if name != SUPER:
@@ -129,10 +131,10 @@ def _sampler(method: str) -> Any:
 
 
 def _count_loans(loans: DataFrame) -> LoanCounts:
-    counts = loans.groupBy(*SHAPE_COLUMNS).agg(F.count("*").alias("count_all")).toArrow()
-    if not len(counts):
+    counts = loans.groupBy(*SHAPE_COLUMNS).agg(F.count("*").alias("count_all")).collect()
+    if not counts:
         raise LmsparkError("There are no loans. See what cleaning put in rejects.")
-    return LoanCounts.of([counts])
+    return LoanCounts.of([pa.Table.from_pylist([row.asDict() for row in counts])])
 
 
 def _landmarks(horizon: int | None, grid: Grid) -> Landmarks:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +10,8 @@ import pyarrow as pa
 from lmspark._audit.segments import Segments
 from lmspark._audit.spans import Spans, spans_of
 from lmspark._audit.tally import Tally
-from lmspark._method.columns import values_differ
-from lmspark._method.covariates import Covariate
+from lmspark._method.columns import mix, values_differ
+from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import stratum_key, stratum_of
 from lmspark._method.months import count_from
@@ -47,28 +47,27 @@ class Audit:
 
 @dataclass(frozen=True)
 class Auditor:
-    source: HistoryFiles
-    table: TableFiles
+    macro: Macro
     landmarks: Landmarks
     covariates: Sequence[Covariate]
     design: Design
     weigh: Weigher
     segments: Segments
 
-    def audit(self, part: Slice, audit: Audit) -> None:
+    def audit(self, source: HistoryFiles, table: TableFiles, audit: Audit) -> None:
         try:
-            self._audit(part, audit)
+            self._audit(replace(source, macro=self.macro), table, audit)
         except DamagedFileError as error:
             audit.faults["files"] += 1
             audit.examples["files"] = error.path
 
-    def _audit(self, part: Slice, audit: Audit) -> None:
-        loans = Histories(self.source, part, [*self.covariates, *self.segments.covariates])
+    def _audit(self, source: HistoryFiles, table: TableFiles, audit: Audit) -> None:
+        part, loans = source.part, Histories(source, [*self.covariates, *self.segments.covariates])
         stacks_at = np.zeros(loans.panel_rows, np.int64)  # how many stacks begin at each panel row
         loose_ends = np.zeros(len(loans.ids), np.uint64)
-        stored = [c for c in self.covariates if c.column in self.table.schema.names]
-        for file in self.table.of(part):
-            for batch in self.table.batches(file, _CORE + [c.column for c in stored], ["id", "status"]):
+        stored = [c for c in self.covariates if c.column in table.schema.names]
+        for file in table.of(part):
+            for batch in table.batches(file, _CORE + [c.column for c in stored], ["id", "status"]):
                 batch = _without_nulls(batch, part, audit)
                 if not len(batch):
                     continue
@@ -136,9 +135,9 @@ class Auditor:
         return wrong
 
 
-def tally_original(source: HistoryFiles, landmarks: Landmarks, segments: Segments, part: Slice, audit: Audit) -> None:
+def tally_original(source: HistoryFiles, landmarks: Landmarks, segments: Segments, audit: Audit) -> None:
     """The stack ends that the unstacked loans imply."""
-    loans = Histories(source, part, segments.covariates)
+    loans = Histories(source, segments.covariates)
     loan, landmark = loans.every_pick(landmarks)
     stratum, ones = stratum_of(loans.stacks(loan, landmark), landmarks), np.ones(len(loan), np.int64)
     audit.ends.add(segments.of(loans, loan, landmark), stratum, ones.astype(float), ones)
@@ -166,8 +165,4 @@ def _check_covariates(
 
 
 def _mix(landmark: np.ndarray, month: np.ndarray) -> np.ndarray:
-    """SplitMix64's finaliser."""
-    word = stratum_key(landmark, month, np.ones_like(month)).astype(np.uint64)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        word = (word ^ (word >> np.uint64(shift))) * np.uint64(factor)
-    return word ^ (word >> np.uint64(31))
+    return mix(stratum_key(landmark, month, np.ones_like(month)).astype(np.uint64))

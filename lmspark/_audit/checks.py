@@ -65,13 +65,13 @@ def size_checks(context: Context) -> Iterator[Check]:
     loan_counts, sizes, warehouse = context.loan_counts, context.loan_counts.sizes(), context.warehouse
     days = first_days(np.array(loan_counts.months)).tolist()
     expected = {(days[m], loan_counts.statuses[s]): float(sizes[m, s]) for m, s in zip(*sizes.nonzero(), strict=True)}
-    panel = warehouse.table("panel").files
+    files, panel = warehouse.table("panel").files.files, warehouse.table("panel").files.only(None)
 
     def count_panel(file: DataFile) -> Iterator[pa.Table]:
         for batch in panel.batches(file, ["month", "status"]):
             yield (pa.table(batch).group_by(["month", "status"], use_threads=False).aggregate([([], "count_all")]))
 
-    counted = {"panel": context.each({file: file.rows for file in panel.files}, count_panel)}
+    counted = {"panel": context.workers.each([(file, file.rows) for file in files], count_panel)}
     if table := warehouse.find("size_table"):
         counted["size_table"] = [table.files.read(["month", "status", "count"])]
     for name, tables in counted.items():

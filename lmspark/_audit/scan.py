@@ -1,8 +1,6 @@
 """Read stored datasets in Spark's tasks."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Sequence
 from weakref import WeakKeyDictionary
 
 from lmspark._audit.audit import Audit, Auditor, tally_original
@@ -11,10 +9,11 @@ from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
 from lmspark._method.names import ORIGINAL
 from lmspark._stacking.datasets import Dataset, history_files
+from lmspark._stacking.histories import HistoryFiles
+from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import Table
 
-Work = Callable[[Slice, Audit], None]
 _SEEN: WeakKeyDictionary[Table, Audit] = WeakKeyDictionary()  # a Table is one version, and lives for one command
 
 
@@ -31,38 +30,36 @@ def scan(
     original: bool = False,
 ) -> dict[str, Audit]:
     """One job for all the datasets, and for the unstacked loans too if `original`."""
-    segments, work, slices = segments or Segments(), dict[str, Work](), dict(context.slices)
-    known = {part.month for part in slices}
+    segments, macro, grid = segments or Segments(), segment_macro or {}, context.config.stack.grid()
+    auditors, tables = {}, {dataset.name: context.warehouse.table(dataset.table) for dataset in datasets}
     for dataset in datasets:
-        table = context.warehouse.table(dataset.table).files
-        its_histories = history_files(context, (segment_macro or {}) | dataset.macro)
-        weigh = dataset.sampler.weigher(context.loan_counts, dataset.landmarks)
-        design = dataset.sampler.design
-        work[dataset.name] = Auditor(
-            its_histories, table, dataset.landmarks, dataset.covariates, design, weigh, segments
-        ).audit
-        # A row that was moved to an origination month without loans is still read.
-        slices |= {Slice(file.month): 0 for file in table.files if file.month not in known}  # type: ignore[arg-type]
-    if original:
-        its_histories = replace(history_files(context, {}), macro=segment_macro or {})
-        work[ORIGINAL] = partial(tally_original, its_histories, context.config.stack.grid(), segments)
+        sampler, landmarks = dataset.sampler, dataset.landmarks
+        weigh = sampler.weigher(context.loan_counts, landmarks)
+        auditors[dataset.name] = Auditor(
+            macro | dataset.macro, landmarks, dataset.covariates, sampler.design, weigh, segments
+        )
+    # A row that was moved to an origination month without loans is still read.
+    strays = {file.month for table in tables.values() for file in table.files.files} - {s.month for s in context.slices}
+    slices = context.slices | {Slice(month): 0 for month in strays}  # type: ignore[arg-type]
+    items = [
+        ((history_files(context, macro, part), {name: table.files.only(part) for name, table in tables.items()}), rows)
+        for part, rows in slices.items()
+    ]
+    names = [*auditors, *[ORIGINAL] * original]
 
-    audits = _run(context, work, slices) if work else {}
-    for dataset in datasets:
-        _SEEN[context.warehouse.table(dataset.table)] = audits[dataset.name]
-    return audits
-
-
-def _run(context: Context, work: Mapping[str, Work], slices: dict[Slice, int]) -> dict[str, Audit]:
-    def task(parts: list[Slice]) -> Iterator[tuple[str, Audit]]:
-        for name, do in work.items():
+    def task(parts: list[tuple[HistoryFiles, dict[str, TableFiles]]]) -> Iterator[tuple[str, Audit]]:
+        for name in names:
             audit = Audit()
-            for part in parts:
-                do(part, audit)
+            for source, stored in parts:
+                if name == ORIGINAL:
+                    tally_original(source, grid, segments, audit)
+                else:
+                    auditors[name].audit(source, stored[name], audit)
             audit.ends.settle()
             yield name, audit
 
-    audits = {name: Audit() for name in work}
-    for name, audit in context.run_tasks(slices, task):
+    audits = {name: Audit() for name in names}
+    for name, audit in context.workers.each_task(items, task) if names else ():
         audits[name].merge(audit)
+    _SEEN.update({table: audits[name] for name, table in tables.items()})
     return audits

@@ -5,14 +5,17 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from lmspark._cleaning.rules import Rules, clean
+from lmspark._compute.frames import Batches, map_groups
+from lmspark._compute.internals import arrow_schema
+from lmspark._compute.shipping import ship_package
 from lmspark._errors import LmsparkError
 from lmspark._method.columns import named
 from lmspark._method.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY, as_number
-from lmspark._method.names import NO_EVENT, PANEL, SURVIVAL
+from lmspark._method.names import PANEL
 from lmspark._sources.raw import UNREADABLE
+from lmspark._sources.statuses import own_statuses
 
 _BUCKETS = 1024
 
@@ -27,10 +30,8 @@ def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool) -> C
     if missing := {"id", "month", "status"} - set(rows.columns):
         raise LmsparkError(f"The rows have no column {', '.join(sorted(missing))}. Rename yours first.")
     covariates = [name for name in rows.columns if name not in PANEL.names]
-    month = as_number(F.col("month").try_cast("date"))
-    age = F.col("age").try_cast("int") if "age" in rows.columns else F.lit(0)
-    status = F.lower(F.trim(F.coalesce(F.col("status").cast("string"), F.lit(""))))
-    status = F.regexp_replace(status, r"^0*(\d+?)(\.0*)?$", "$1")
+    month = as_number(F.expr("try_cast(month AS DATE)"))
+    age = F.expr("try_cast(age AS INT)") if "age" in rows.columns else F.lit(0)
     fault = (
         F.when(F.col("id").isNull(), "no id")
         .when(month.isNull() | ~month.between(FIRST_MONTH, LAST_MONTH), "unreadable month")
@@ -40,22 +41,24 @@ def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool) -> C
         F.coalesce(F.col("id").cast("string"), F.lit("")).alias("id"),
         F.when(fault.isNull(), month).alias("month"),
         age.alias("age"),
-        F.when(status.isin(*NO_EVENT), SURVIVAL).otherwise(status).alias("status"),
+        F.col("status").cast("string").alias("status"),
         fault.alias(UNREADABLE),
         *map(named, covariates),
     )
-    monthly = to_arrow_schema(raw.select(*map(named, covariates)).schema)
+    monthly = arrow_schema(raw.select(*map(named, covariates)).schema)
     rules = Rules(keep_late_entry, censor_gaps, pa.schema([]), monthly)
     # A function has one result, so the rejects travel as rows of the panel with a reason.
     schema = pa.schema([*PANEL, *monthly, ("_reason", pa.string()), ("_detail", pa.string())])
 
-    def clean_bucket(bucket: pa.Table) -> pa.Table:
-        _, panel, rejects, _ = clean(bucket, None, rules)
+    def clean_bucket(bucket: pa.Table) -> Batches:
+        statuses = own_statuses(bucket["status"].combine_chunks(), {})
+        _, panel, rejects, _ = clean(bucket.drop_columns("status").append_column("status", statuses), None, rules)
         rejects = rejects.rename_columns(["id", "_reason", "_detail"])
-        return pa.concat_tables([panel, rejects], promote_options="default")
+        yield from pa.concat_tables([panel, rejects], promote_options="default").to_batches()
 
-    buckets = raw.groupBy(F.pmod(F.hash("id"), F.lit(_BUCKETS)))
-    both = buckets.applyInArrow(clean_bucket, from_arrow_schema(schema))
+    ship_package(rows.sparkSession)
+    buckets = raw.withColumn("_bucket", F.pmod(F.hash("id"), F.lit(_BUCKETS))).repartition("_bucket")
+    both = map_groups(buckets, "_bucket", clean_bucket, schema)
     panel = both.where(F.col("_reason").isNull()).drop("_reason", "_detail")
     loans = panel.groupBy("id", "origination_month").agg(
         F.min("month").alias("entry_month"),

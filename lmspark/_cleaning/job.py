@@ -1,67 +1,67 @@
 """Clean any amount of input in tasks."""
 
-from collections.abc import Iterator
+from collections import Counter
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark import RDD
+from pyspark.sql import functions as F
 
-from lmspark._cleaning.chunks import clean_bucket, to_buckets, write_chunks
+from lmspark._cleaning import tasks
+from lmspark._cleaning.chunks import Buckets
 from lmspark._cleaning.rules import Rules
+from lmspark._cleaning.summary import section
+from lmspark._cleaning.tasks import CHUNKS, COUNTS, READING
+from lmspark._compute.frames import loads
+from lmspark._compute.workers import ITEM
 from lmspark._context.context import Context
 from lmspark._method.names import LOANS, PANEL, REJECTS
-from lmspark._sources.cells import Span
-from lmspark._sources.rows import Reader, Reading
-from lmspark._sources.source import Source
+from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
-from lmspark._warehouse.slices import SLICE_ROWS, Slice, shares_for
+from lmspark._warehouse.slices import Slice, shares_for, slice_number, slices_of
+
+_MAX_BUCKETS = 1 << 14
 
 
-def clean_in_tasks(context: Context, found: Survey, rules: Rules, buckets: int) -> RDD[tuple[Any, ...]]:
-    options = context.config.input.options()
-    types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
+class CleaningJob:
+    """Making one reads and cleans the input, so that its counts can be judged before any table is written."""
 
-    def read(pieces: list[tuple[Source, Span]]) -> Iterator[tuple[int, tuple[str, Any]]]:
-        reading = Reading()
-        for source, span in pieces:
-            for rows in Reader(source, options, types).rows(reading, span):
-                yield from ((bucket, (source.kind, chunk)) for bucket, chunk in to_buckets(rows, buckets))
-        yield 0, ("reading", reading)
+    def __init__(self, context: Context, found: Survey) -> None:
+        keys, workers = context.config.clean, context.workers
+        rules = Rules(keys.late_entry == "keep", keys.gaps == "censor", found.fixed, found.monthly)
+        load = found.rows * (1 + (len(found.fixed) + len(found.monthly)) // 16)
+        buckets = Buckets(min(shares_for(load), _MAX_BUCKETS))
+        self._context, self._rules, self._buckets = context, rules, buckets
 
-    def clean(bucket: int, items: Any) -> Iterator[tuple[Any, ...]]:
-        held = [item for _, item in items]
-        yield from (item for item in held if item[0] == "reading")
-        yield from clean_bucket(bucket, (item for item in held if item[0] != "reading"), rules)
+        read = partial(tasks.read_pieces, context.config.input.options(), rules, buckets)
+        pieces = [((source, span), source.rows_in(span)) for source, span in found.pieces()]
+        raw = workers.frame(pieces, read, CHUNKS).withColumnRenamed("bucket", ITEM)
+        groups = [(group, load // buckets.groups) for group in range(buckets.groups)]
+        cleaned = workers.regroup(raw, groups, partial(tasks.clean_group, rules, buckets), CHUNKS)
+        self._cleaned = workers.keep(cleaned, on_disk=True)
 
-    def rows_of(source: Source, span: Span) -> int:
-        return source.rows * (span[1] - span[0]) // source.entry.file_size if span else source.rows
+        self.reading, self.counts = Reading(notices=set(context.inputs.notices)), Counter[Any]()
+        for row in self._cleaned.where(F.col("kind").isin(READING, COUNTS)).collect():
+            (self.reading.merge if row.kind == READING else self.counts.update)(loads(row.chunk))
 
-    groups = context.share_out((piece, rows_of(*piece)) for piece in found.pieces())
-    rows = context.cluster.parallelize(groups, len(groups)).flatMap(read)
-    return rows.partitionBy(buckets, int).mapPartitionsWithIndex(clean)
+    def write(self) -> None:
+        warehouse, workers, rules = self._context.warehouse, self._context.workers, self._rules
+        schemas = {"loans": [*LOANS, *rules.fixed], "panel": [*PANEL, *rules.monthly], "rejects": REJECTS}
+        targets = {name: warehouse.target(name, pa.schema(fields)) for name, fields in schemas.items()}
+        slices = slices_of(section(self.counts, "panel"), self._buckets.count)
+        reject_files = shares_for(sum(section(self.counts, "reject").values()))
+        items: list[tuple[Slice | None, int]] = [*slices.items(), *[(None, 0)] * reject_files]
 
+        month, bucket = F.col("month"), F.col("bucket")
+        item = F.when(month.isNull(), len(slices) + bucket % reject_files).otherwise(
+            slice_number([*slices], month, bucket)
+        )
+        chunks = self._cleaned.where(F.col("kind").isin(*targets)).select(item.alias(ITEM), "kind", "chunk")
+        written = workers.each_group(chunks, items, partial(tasks.write_slice, targets))
+        workers.drop(self._cleaned)
 
-def write_tables(
-    context: Context, cleaned: RDD[tuple[Any, ...]], rules: Rules, buckets: int, panel_rows: dict[int, int]
-) -> None:
-    schemas = {"loans": [*LOANS, *rules.fixed], "panel": [*PANEL, *rules.monthly], "rejects": REJECTS}
-    targets = {name: context.warehouse.target(name, pa.schema(fields)) for name, fields in schemas.items()}
-    shares = {month: min(shares_for(rows), buckets) for month, rows in panel_rows.items()}
-    # Neighbouring slices share a task until it has a few slices' worth of rows.
-    task_of, filled = {}, 0
-    for month, rows in panel_rows.items():
-        for share in range(shares[month]):
-            task_of[month, share], filled = filled // (4 * SLICE_ROWS), filled + rows // shares[month]
-    count = max(task_of.values()) + 1
-
-    def address(item: tuple[Any, ...]) -> tuple[int, tuple[str, Slice | None, bytes]]:
-        name, bucket, month, chunk = item
-        if month is None:
-            return bucket % count, (name, None, chunk)
-        part = Slice(month, bucket % shares[month], shares[month])
-        return task_of[month, part.share], (name, part, chunk)
-
-    addressed = cleaned.filter(lambda item: len(item) > 2).map(address).partitionBy(count, int)
-    files = addressed.mapPartitions(lambda items: write_chunks((item for _, item in items), targets)).collect()
-    for name, target in targets.items():
-        context.warehouse.commit(name, target.schema, [file for table, file in files if table == name])
+        files = {name: [file for table, file in written if table == name] for name in targets}
+        for name in targets:
+            warehouse.check_written(name, files[name])
+        for name, target in targets.items():
+            warehouse.commit(name, target.schema, files[name])

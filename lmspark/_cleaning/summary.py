@@ -5,6 +5,7 @@ from typing import Any
 
 from lmspark._errors import LmsparkError
 from lmspark._method.loan_counts import MAX_STATUSES
+from lmspark._method.months import month_text
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
@@ -20,7 +21,9 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
     """What the summary says. Input that is too bad stops here, before any table is touched."""
     reading.check()
     statuses, rejects = section(counts, "status"), section(counts, "reject")
-    name = found.sources[0].entry.name + (" and the other input" if found.sources[1:] else "")
+    name = found.sources[0].entry.name + (
+        " and the other input" if found.sources[-1].entry.name != found.sources[0].entry.name else ""
+    )
     if not statuses:
         causes = [f"{count:,} rejected as {reason}" for reason, count in rejects.items()]
         causes += [f"{n:,} {key.replace('_', ' ')}" for key, n in sorted(reading.counts.items()) if not rejects]
@@ -43,6 +46,7 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
         "origination_only": counts["origination_only"],
         "rejects": rejects,
         "statuses": statuses,
-        "layouts": dict(Counter(source.layout for source in found.sources)),
+        "layouts": dict(Counter({source.entry.name: source.layout for source in found.sources}.values())),
+        "input_last_month": month_text(reading.last_month),
         "agency": found.sources[0].agency,
     }

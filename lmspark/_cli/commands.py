@@ -11,7 +11,6 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from lmspark._cli import printing
-from lmspark._cli.display import Terminal, say
 from lmspark._cli.options import Force, Json, Shared, with_shared_flags
 from lmspark._commands import demo as demo_data
 from lmspark._commands import views
@@ -20,15 +19,15 @@ from lmspark._commands.report import write_report
 from lmspark._commands.vacuum import vacuum as reclaim
 from lmspark._compute.jars import jars as fetch_jars
 from lmspark._context.context import Context
+from lmspark._context.display import Terminal, say
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.months import month_number
 from lmspark._method.names import SUPER
-from lmspark._run import summary
+from lmspark._run import start, summary
 from lmspark._run.failures import explain
-from lmspark._run.runner import require, run_stages
+from lmspark._run.runner import require
 from lmspark._stacking import plan as planning
 from lmspark._stacking.datasets import dataset_names, stage_of
-from lmspark._stages import all_stages
 from lmspark._synth import synthesize
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -51,8 +50,8 @@ def _print(result: dict[str, Any], as_json: bool, for_people: Callable[[dict[str
     print(json.dumps(result, indent=2)) if as_json else for_people(result)
 
 
-def _run(context: Context, stages: Sequence[str], as_json: bool) -> None:
-    result = summary.run_summary(context, run_stages(context, stages))
+def _run(context: Context, stages: Sequence[str] | None, as_json: bool) -> None:
+    result = start.run(context, stages)
     _print(result, as_json, printing.print_summary)
     if not result["passed"]:
         raise Exit(1)
@@ -70,7 +69,7 @@ def demo(shared: Shared, force: Force = False) -> None:
         flags = replace(flags, sets=["warehouse=lmspark-demo", *settings], inputs=[demo_data.INPUT])
     context = replace(shared, flags=flags).open(force)
     demo_data.prepare_demo(context)
-    _run(context, list(all_stages(context.config)), as_json=False)
+    _run(context, None, as_json=False)
     write_report(context, out := Path(context.warehouse.folder, "report.html"))
     say(f"The data are synthetic. Open the report: {out}", "bold")
 
@@ -79,8 +78,7 @@ def demo(shared: Shared, force: Force = False) -> None:
 @with_shared_flags
 def run(shared: Shared, force: Force = False, as_json: Json = False) -> None:
     """Run every stage that is not fresh, and verify last."""
-    context = shared.open(force)
-    _run(context, list(all_stages(context.config)), as_json)
+    _run(shared.open(force), None, as_json)
 
 
 def _one_stage(name: str, description: str) -> None:
@@ -124,8 +122,8 @@ _one_stage("verify", "Check the stored rows, and exit 1 if a check fails.")
 def plan(shared: Shared, as_json: Json = False) -> None:
     """Say how large each dataset will be, without building any. Given input, it cleans first."""
     context = shared.open()
-    if shared.flags.inputs or (shared.flags.conf and context.config.input.paths):
-        run_stages(context, ["clean"])
+    if shared.flags.inputs or (shared.flags.conf and (context.config.input.paths or context.inputs.table)):
+        start.run(context, ["clean"])
     require(context, ["clean"])
     datasets = planning.plan(context, dataset_names(context.config))
     _print({"datasets": datasets, "free_bytes": planning.free_bytes(context)}, as_json, printing.print_plan)

@@ -7,9 +7,9 @@ import traceback
 from collections.abc import Sequence
 
 from lmspark._cli.commands import app
-from lmspark._cli.display import encode_output, say
 from lmspark._cli.options import spread_inputs
-from lmspark._run.failures import explain
+from lmspark._context.display import encode_output, say
+from lmspark._run.failures import explain, was_interrupted
 from lmspark._storage import without_secrets
 
 _INTERRUPTED = 130
@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as end:
         code = int(end.code or 0)
     except Exception as error:
-        code = _INTERRUPTED if _was_interrupted(error) else 2
+        code = _INTERRUPTED if was_interrupted(error) else 2
         if verbose:
             say(without_secrets(traceback.format_exc()), stderr=True)
         if code == 2:
@@ -38,12 +38,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if code == _INTERRUPTED:
         say("Interrupted. Every table is whole, and the same command resumes.", "yellow", stderr=True)
     return code
-
-
-def _was_interrupted(error: BaseException | None) -> bool:
-    """Spark's handler for Ctrl-C calls the JVM in the middle of another call, and Py4J wraps what follows."""
-    while error is not None:
-        if isinstance(error, KeyboardInterrupt) or "reentrant call" in repr(error):
-            return True
-        error = error.__cause__ or error.__context__
-    return False

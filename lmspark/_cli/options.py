@@ -9,11 +9,11 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from lmspark._cli.display import Terminal
-from lmspark._config.load import Flags, load_config
+from lmspark._compute.internals import is_submitted
+from lmspark._config.load import Flags
 from lmspark._context.context import Context
-from lmspark._warehouse.runs import latest_runs
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._context.display import Terminal
+from lmspark._run.start import config_of
 
 Force = Annotated[bool, Option("--force", help="Rebuild what is fresh, and allow going back to an earlier month.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
@@ -26,13 +26,10 @@ class Shared:
 
     def open(self, force: bool = False) -> Context:
         display = Terminal()
-        return Context(load_config(self.flags, _stored_config, display.notice), display, force, self.verbose)
-
-
-def _stored_config(location: str) -> dict[str, Any] | None:
-    warehouse = Warehouse(location)
-    # Until a first command has succeeded, the last finished stage tells what was meant.
-    return warehouse.stored_config or next((run.config for run in reversed(latest_runs(warehouse).values())), None)
+        context = Context(config_of(self.flags, display), display, force, self.verbose)
+        if is_submitted():  # YARN's cluster mode fails a job that has no session after 100 seconds, or ends with none
+            _ = context.workers.spark
+        return context
 
 
 def _shared(

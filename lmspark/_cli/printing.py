@@ -11,7 +11,7 @@ from rich import box, filesize
 from rich.table import Table
 
 from lmspark._cleaning.summary import REMEDIES
-from lmspark._cli.display import console, encode_output, plain, say
+from lmspark._context.display import console, encode_output, plain, say
 
 
 def _cell(value: Any) -> str:

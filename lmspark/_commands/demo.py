@@ -4,7 +4,7 @@ from pathlib import Path
 
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._storage import on_s3
+from lmspark._storage import is_local
 from lmspark._synth import synthesize
 
 SCALE = 0.02
@@ -15,7 +15,7 @@ SETTINGS = ("samples.balanced.rows=4000000", 'hazards.by=["credit_score"]')
 def prepare_demo(context: Context) -> None:
     warehouse, clean = context.warehouse, context.runs.get("clean")
     folder = Path(warehouse.folder, INPUT)
-    if on_s3(warehouse.location):
+    if not is_local(warehouse.location):
         raise LmsparkError("The demo writes to a local folder. Give --warehouse one.")
     if clean and not folder.exists():
         raise LmsparkError(f"{warehouse.location} holds other data. Give the demo a new --warehouse.")

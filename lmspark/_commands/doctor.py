@@ -12,10 +12,14 @@ from pathlib import Path
 
 from lmspark._compute.jars import jar_folder, missing_jars
 from lmspark._compute.java import java_home, java_version
-from lmspark._compute.session import Needs, start_spark
+from lmspark._compute.session import Needs, connect_address
+from lmspark._compute.workers import Workers
 from lmspark._config.model import Config
+from lmspark._context.sharing import check_shared
 from lmspark._errors import LmsparkError
-from lmspark._storage import on_s3
+from lmspark._storage import is_local, store_of
+from lmspark._storage.adapter import client_package
+from lmspark._warehouse.disks import check_hard_links
 from lmspark._warehouse.warehouse import Warehouse
 
 _GB = 1 << 30
@@ -24,10 +28,11 @@ _GB = 1 << 30
 def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Callable[[], str]]]:
     """Each returns what it found, or raises."""
     spark_engine = config is not None and config.stack.engine == "spark"
-    s3 = config is not None and on_s3(config.warehouse)
+    s3 = config is not None and config.warehouse.startswith("s3://")
     yield "Python", lambda: f"{platform.python_version()} at {sys.executable}"
     yield "Packages", lambda: ", ".join(f"{p} {version(p)}" for p in ("pyspark", "deltalake", "pyarrow"))
-    yield "Java", lambda: f"{java_version(java_home())} at {java_home()}"
+    if not connect_address(config.spark.master if config else ""):
+        yield "Java", lambda: f"{java_version(java_home())} at {java_home()}"
     yield "Machine", _machine
     yield (
         "Scratch",
@@ -37,7 +42,11 @@ def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Ca
     if config:
         yield "Warehouse", lambda: _warehouse(config.warehouse)
     needs = Needs(config.spark.master, config.spark.memory, verbose=verbose) if config else Needs(verbose=verbose)
-    yield "Spark", lambda: _spark(needs)
+    workers = Workers(needs.master, lambda: needs)
+    locations = [config.warehouse, *config.input.paths] if config else []
+    yield "Spark", lambda: _spark(workers, {store_of(location).client for location in locations})
+    if config:
+        yield "Sharing", lambda: _sharing(workers, config.warehouse)
 
 
 def _machine() -> str:
@@ -47,8 +56,12 @@ def _machine() -> str:
     return f"{os.cpu_count()} cores, {memory:.0f} GB of memory"
 
 
+def _nearest(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.parents) if path.exists())
+
+
 def _folder(folder: Path) -> str:
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    existing = _nearest(folder)
     free = shutil.disk_usage(existing).free / _GB
     if not os.access(existing, os.W_OK) or free < 1:
         raise LmsparkError(f"{existing} is read-only or nearly full ({free:.1f} GB free). Use another folder.")
@@ -63,13 +76,26 @@ def _jars(spark_engine: bool, s3: bool) -> str:
 
 def _warehouse(location: str) -> str:
     state = "in use" if Warehouse(location).exists else "new"
-    return f"{location if on_s3(location) else _folder(Path(location))}, {state}"
+    if not is_local(location):
+        return f"{location}, {state}"
+    found = _folder(Path(location))
+    with tempfile.NamedTemporaryFile(dir=_nearest(Path(location)), prefix=".") as file:
+        check_hard_links(Path(file.name))
+    return f"{found}, {state}"
 
 
-def _spark(needs: Needs) -> str:
+def _spark(workers: Workers, clients: set[str]) -> str:
     def imports(_: int) -> str:
-        return str(import_module("lmspark._stacking.stacker") and import_module("pandas") and platform.python_version())
+        for name in ("lmspark._stacking.stacker", "pandas"):
+            import_module(name)
+        for name in clients:
+            client_package(name)
+        return platform.python_version()
 
-    cluster = start_spark(needs)
-    [python] = cluster.parallelize([0], 1).map(imports).collect()
-    return f"{cluster.version} on {cluster.master} ran a task with Python {python}"
+    pythons = ", ".join(sorted(set(workers.on_every_core(imports))))
+    return f"{workers.spark.version} ran a task on each of {workers.cores} cores, with Python {pythons}"
+
+
+def _sharing(workers: Workers, location: str) -> str:
+    check_shared(workers, str(_nearest(Path(location))) if is_local(location) else location)
+    return "the driver and the tasks see each other's files"

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from lmspark._audit.scan import scan
 from lmspark._audit.segments import Cohort
+from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.date_aligned import date_aligned
@@ -24,10 +25,7 @@ _ORDER = ("dataset", "number", "id", "landmark", "event", "horizon", "month", "s
 
 def stored_rows(context: Context, name: str, equal_to: Mapping[str, Any], limit: int | None) -> pa.Table:
     """The first matching rows: in order, unless the table is too large to sort."""
-    names = context.warehouse.table_names()
-    if name not in names:
-        raise LmsparkError(f"{context.warehouse.location} has no table {name}. {suggest(name, [*names, DATE_ALIGNED])}")
-    table = context.warehouse.table(name)
+    table = context.warehouse.named(name, [DATE_ALIGNED])
     files = table.files
     for column in equal_to.keys() - set(files.schema.names):
         raise LmsparkError(f"{name} has no column {column}. Leave out --{column}.")
@@ -56,7 +54,7 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
     stored = [] if dataset == ORIGINAL else [as_built(context, dataset)]
     audit = scan(context, stored, Cohort(landmark=landmark), original=not stored)[dataset]
     ends = audit.ends.ends(loan_counts.statuses, by_segment=True).filter(pc.field("segment") == 1)
-    frame = context.spark.createDataFrame(ends)
+    frame = frame_of(context.workers.spark, ends)
     # Unstacked, each loan of the cohort counts once: as its stack at the landmark does.
     cells = date_aligned(frame if stored else frame.where(F.col("landmark") == landmark), landmark).collect()
 

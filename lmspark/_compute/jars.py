@@ -26,7 +26,8 @@ class Jar(NamedTuple):
         return f"{self.artifact}-{self.version}.jar"
 
 
-_DELTA = [Jar("io.delta", f"delta-spark_{_SPARK}_2.13", "4.4.1"), Jar("io.delta", "delta-storage", "4.4.1")]
+_DELTA_SPARK, _DELTA_VERSION = ("2.12", "3.3.2") if _SPARK == "3.5" else (f"{_SPARK}_2.13", "4.4.1")
+_DELTA = [Jar("io.delta", artifact, _DELTA_VERSION) for artifact in (f"delta-spark_{_DELTA_SPARK}", "delta-storage")]
 _S3_SPARK = "4.2"  # hadoop-aws must match the Hadoop that Spark ships
 _S3 = [
     Jar("org.apache.hadoop", "hadoop-aws", "3.5.0"),
@@ -34,13 +35,15 @@ _S3 = [
     Jar("software.amazon.s3.analyticsaccelerator", "analyticsaccelerator-s3", "1.3.1"),
 ]
 _SHA256 = {
-    "delta-spark_4.0_2.13": "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8",
-    "delta-spark_4.1_2.13": "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979",
-    "delta-spark_4.2_2.13": "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be",
-    "delta-storage": "f585818d646cb3625b305270ec24f3e6f0b6ea63ed9bac1ae8f340f8faaeae8f",
-    "hadoop-aws": "66bd9eefb938b1a1657487324b63c13df2d8b17164a1dd24e0ef37b905bc5baa",
-    "bundle": "db4b55f24ad1b4e70f17eb1717a4de76a8dadc5a27d764be7c44ff67b2c1c677",
-    "analyticsaccelerator-s3": "4959a9747cbb479c73c3ffbcd479bee5b014f8b2880994585a8693fb9d24675e",
+    "delta-spark_4.0_2.13-4.4.1.jar": "d0766b4b0ace348dca7a5851418767e1eea170c7303c4771cda2934f49627ce8",
+    "delta-spark_4.1_2.13-4.4.1.jar": "ef0e152d6f43a22a4fed7b65a1b7508cee1e20a70f7d301fb53c6a9225e1b979",
+    "delta-spark_4.2_2.13-4.4.1.jar": "2b1d2cd411bf0bbced64b96fe621f8ffce7bb6e394c8064ab783fc6edce449be",
+    "delta-spark_2.12-3.3.2.jar": "4e92085d5d794cf949c50bb665b91384857cad58680c2d0bfc9c7ad353e98e85",
+    "delta-storage-3.3.2.jar": "c096975a2ca97ccc9b4005aa5cce16c9ac3903139d340da6665b66ace67d7c36",
+    "delta-storage-4.4.1.jar": "f585818d646cb3625b305270ec24f3e6f0b6ea63ed9bac1ae8f340f8faaeae8f",
+    "hadoop-aws-3.5.0.jar": "66bd9eefb938b1a1657487324b63c13df2d8b17164a1dd24e0ef37b905bc5baa",
+    "bundle-2.35.4.jar": "db4b55f24ad1b4e70f17eb1717a4de76a8dadc5a27d764be7c44ff67b2c1c677",
+    "analyticsaccelerator-s3-1.3.1.jar": "4959a9747cbb479c73c3ffbcd479bee5b014f8b2880994585a8693fb9d24675e",
 }
 
 
@@ -59,16 +62,18 @@ def jars(s3: bool = False) -> list[Path]:
             "spark-submit with your own hadoop-aws."
         )
     for jar in missing_jars(s3):
-        _fetch(jar)
+        if jar.file not in _SHA256:
+            raise LmsparkError(f"Delta's JARs for Spark {_SPARK} are not known. Give spark-submit your own.")
+        fetch(jar, jar_folder(), _SHA256[jar.file])
     return [jar_folder() / jar.file for jar in _DELTA + _S3 * s3]
 
 
-def _fetch(jar: Jar) -> None:
+def fetch(jar: Jar, folder: Path, sha256: str) -> None:
     """With the Ivy that Spark ships, from Maven Central or the mirror, and without dependencies."""
     mirror = os.environ.get("LMSPARK_MAVEN_MIRROR")
     root = f"root={quoteattr(mirror)}" if mirror else ""
-    jar_folder().mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=jar_folder(), prefix=".") as scratch:
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch:
         Path(scratch, "settings.xml").write_text(
             '<ivysettings><settings defaultResolver="maven"/><resolvers>'
             f'<ibiblio name="maven" m2compatible="true" usepoms="false" {root}/></resolvers></ivysettings>'
@@ -80,9 +85,9 @@ def _fetch(jar: Jar) -> None:
         if fetched is None:
             raise LmsparkError(
                 f"{jar.file} could not be fetched from {'your mirror' if mirror else 'Maven Central'}. Set "
-                f"LMSPARK_MAVEN_MIRROR to a mirror, or put the file in {jar_folder()} (LMSPARK_JARS)."
+                f"LMSPARK_MAVEN_MIRROR to a mirror, or put the file in {folder} (LMSPARK_JARS)."
             )
         with fetched.open("rb") as file:
-            if hashlib.file_digest(file, "sha256").hexdigest() != _SHA256[jar.artifact]:
+            if hashlib.file_digest(file, "sha256").hexdigest() != sha256:
                 raise LmsparkError(f"{jar.file} was fetched with the wrong checksum. Check the mirror.")
-        fetched.replace(jar_folder() / jar.file)
+        fetched.replace(folder / jar.file)

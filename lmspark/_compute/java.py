@@ -9,9 +9,11 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
+import pyspark
+
 from lmspark._errors import LmsparkError
 
-_VERSIONS = range(17, 26)
+_VERSIONS = range(8, 18) if pyspark.__version__.startswith("3.") else range(17, 26)
 _WRAPPER = """#!/bin/sh
 # Spark asks for a module that this trimmed runtime lacks, and runs well without it.
 for argument; do
@@ -30,6 +32,8 @@ def java_home() -> Path:
     for home in _candidates():
         if java_version(home) in _VERSIONS:
             return home
+    if 21 not in _VERSIONS:  # which the java extra has
+        raise LmsparkError("Spark 3.5 needs Java 8, 11 or 17 and none was found. Install one, and set JAVA_HOME.")
     raise LmsparkError(
         "Spark needs Java 17 to 25 and none was found: install one, or install lmspark with its java extra, "
         'as in pip install ".[java]" for lmspark[java].'

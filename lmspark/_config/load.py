@@ -1,8 +1,9 @@
 """One config from a file or the warehouse's stored one, and the flags on top."""
 
+import os
 import re
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from lmspark._sources.text import encoding_of, to_utf8
 from lmspark._storage import absolute
 
 _MAX_BYTES = 1 << 20
+_OTHER_INPUT = {"input.paths": "table", "input.table": "paths"}  # a flag for one replaces the other
 Keys = dict[str, Any]
 
 
@@ -25,19 +27,34 @@ class Flags:
     sets: Sequence[str] = ()
     inputs: Sequence[str] = ()
     format: str | None = None
+    keys: Mapping[str, Any] | None = None  # from Python, in place of a file
+    rows: bool = False  # a DataFrame is the input
 
 
 def load_config(flags: Flags, stored: Callable[[str], Keys | None], notice: Callable[[str], None]) -> Config:
     """`stored` gives the config that a warehouse holds, if any."""
-    from_file = _read(flags.conf, notice) if flags.conf else {}
-    config = _validate(_with_flags(from_file, flags), flags) if flags.conf or flags.inputs else None
+    from_file = _read(flags.conf, notice) if flags.conf else _plain(flags.keys or {})
+    whole = flags.conf or flags.inputs or flags.keys is not None
+    config = _validate(_with_flags(from_file, flags), flags) if whole else None
     if config is None:
         location = _with_flags({}, flags).get("warehouse")
         base = stored(location) if isinstance(location, str) else None
         config = _validate(_with_flags(base or {}, flags), flags)
-    if not config.input.paths:
-        config.input.paths = (stored(config.warehouse) or {}).get("input", {}).get("paths", [])
+    if flags.rows:
+        config.input.paths, config.input.table = [], None
+    elif not config.input.paths and not config.input.table:
+        before = (stored(config.warehouse) or {}).get("input", {})
+        config.input.paths, config.input.table = before.get("paths", []), before.get("table")
     return config
+
+
+def _plain(value: Any) -> Any:
+    """Python's values as TOML would give them. None leaves a key out."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [*map(_plain, value)]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def explain(error: ValidationError) -> str:
@@ -60,6 +77,7 @@ def _validate(keys: Keys, flags: Flags) -> Config:
         config = Config.model_validate({"warehouse": "", **keys})
     except ValidationError as error:
         places = [str(flags.conf)] * bool(flags.conf) + ["the flags"] * bool(flags.sets or flags.format)
+        places += ["the config"] * (flags.keys is not None)
         raise LmsparkError(f"In {' or '.join(places) or 'the stored config'}: {explain(error)}") from None
     if not config.warehouse:
         raise LmsparkError("No warehouse is named. Give --warehouse DIR, or set warehouse in the config.")
@@ -121,6 +139,8 @@ def _with_flags(keys: Keys, flags: Flags) -> Keys:
         keys = {**keys, "samples": paper_samples()}
     for route, value in changes:
         keys = _assign(keys, route, value)
+        if value and (other := _OTHER_INPUT.get(".".join(route).lower())):
+            keys = _assign(keys, ["input", other], None)
     return _with_absolute_paths(keys, Path.cwd())
 
 

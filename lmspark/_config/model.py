@@ -44,6 +44,21 @@ def _encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _catalog_name(name: str) -> str:
+    part = r"(\w+|`([^`$\x00-\x1f]|``)+`)"  # Spark would expand ${...}, even in backticks
+    if not re.fullmatch(rf"{part}(\.{part})*", name.strip()):
+        raise LmsparkError(
+            f"{name!r} is not a name in a catalog. Write, say, risk.loans, with `backticks` round odd parts."
+        )
+    return name.strip()
+
+
+def _master(master: str) -> str:
+    if master.startswith("sc://") and re.search("[;@]", master):
+        raise LmsparkError("An address with a token or options would be stored with the run. Put it in SPARK_REMOTE.")
+    return master
+
+
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise LmsparkError(f"{str(value).lower()} is not a number. Give one.")
@@ -56,6 +71,7 @@ Month = Annotated[str, BeforeValidator(_month)]
 Months = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=MAX_HISTORY)]
 Name = Annotated[str, AfterValidator(column_name), Field(min_length=1)]
 Names = Annotated[list[Name], _OneOrMany]
+CatalogName = Annotated[str, AfterValidator(_catalog_name)]
 
 
 def _known_keys(given: dict[str, Any], known: set[str]) -> dict[str, Any]:
@@ -84,6 +100,7 @@ class _Spelling(_Section):
 
 class Input(_Spelling):
     paths: Annotated[list[str], _OneOrMany] = []
+    table: CatalogName | None = None
     format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells"], _Lower] = "auto"
     through: Month | None = None
     origin: Month = "2000-01"
@@ -103,9 +120,15 @@ class Input(_Spelling):
             raise LmsparkError("One status is mapped to two names (1 and 01 are the same code). Keep one.")
         return words
 
+    @model_validator(mode="after")
+    def _one_input(self) -> Self:
+        if self.paths and self.table:
+            raise LmsparkError("Both paths and table are set. Keep one.")
+        return self
+
     def options(self) -> Options:
         through = None if self.through is None else month_number(self.through)
-        others = self.model_dump(exclude={"paths", "through", "origin"})
+        others = self.model_dump(exclude={"paths", "table", "through", "origin"})
         return Options(through=through, origin=month_number(self.origin), **others)
 
 
@@ -165,8 +188,12 @@ class Errors(_Section):
     horizons: Annotated[list[Months], _OneOrMany, Field(min_length=1)] = [24, 36]
 
 
+class Catalog(_Section):
+    schema_name: CatalogName | None = Field(None, alias="schema")
+
+
 class Spark(_Section):
-    master: str = "local[*]"
+    master: Annotated[str, AfterValidator(_master)] = "local[*]"
     memory: Annotated[str, _Lower, Field(pattern=r"^[1-9][0-9]*[mg]$")] = "2g"
 
 
@@ -193,7 +220,7 @@ def sampler_keys(sampler: Any) -> dict[str, Any]:
     """As JSON can hold them, which has no infinity."""
     keys = {
         "method": next(name for name, kind in SAMPLERS.items() if kind is type(sampler)),
-        **asdict(sampler),
+        **{key: value for key, value in asdict(sampler).items() if value is not None},
     }
     if "schedule" in keys:
         keys["schedule"] = [["inf" if count == inf else count, share] for count, share in sampler.schedule]
@@ -214,6 +241,7 @@ class Config(_Section):
     samples: dict[str, Annotated[dict[str, Any], AfterValidator(_sample_keys)]] = paper_samples()
     hazards: Hazards = Hazards()
     errors: Errors = Errors()
+    catalog: Catalog = Catalog.model_validate({})
     spark: Spark = Spark()
 
     @field_validator("samples", mode="before")

@@ -1,1 +1,1 @@
-"""What the stages of one command share: its input, its cleaned tables and its workers."""
+"""What the stages of one command share: its input, its tables, its workers and its display."""

@@ -1,31 +1,50 @@
-"""The files outside the warehouse, each looked at once a command."""
+"""The input and the macro series, each looked at once a command."""
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
+from pyspark.sql import DataFrame
+
+from lmspark._compute.workers import Workers
 from lmspark._config.model import Config
+from lmspark._context.table_input import TableInput
 from lmspark._errors import LmsparkError
 from lmspark._sources.locate import locate
 from lmspark._sources.macro import Series, read_series
 from lmspark._sources.streams import Entry
 from lmspark._sources.survey import Survey, survey
+from lmspark._warehouse.warehouse import Warehouse
 
 
 class Inputs:
-    def __init__(self, config: Config, notice: Callable[[str], None]) -> None:
-        self._config, self._notice = config, notice
+    def __init__(self, config: Config, notice: Callable[[str], None], workers: Workers, rows: DataFrame | None) -> None:
+        self._config, self._notice, self._workers = config, notice, workers
         self.notices: list[str] = []  # said only when the input is cleaned
         self.surveyed: Survey | None = None
+        given = config.input.table or rows is not None
+        self.table = TableInput(workers, config.input.table, rows, self.notices.append) if given else None
+        self.may_read_table = False  # which needs Spark, and a pass over its rows
 
     @cached_property
-    def files(self) -> list[Entry]:
+    def _files(self) -> list[Entry]:
         if not self._config.input.paths:
-            raise LmsparkError("No input is named. Give --input PATH, or set input.paths in the config.")
+            raise LmsparkError("No input is named. Give --input PATH, or set input.paths or input.table in the config.")
         found, series = locate(self._config.input.paths, self.notices), {keys.path for keys in self._config.macro}
         return [file for file in found if file.name not in series] or found
 
-    def survey(self) -> Survey:
-        self.surveyed = self.surveyed or survey(self.files, self._config.input.options(), self.notices)
+    def state(self) -> dict[str, Any]:
+        """What shows that the input has changed."""
+        if not self.table:
+            return {file.name: [file.file_size, file.modified] for file in self._files}
+        if not self.may_read_table:
+            raise LmsparkError(f"Only `clean` and `run` look at {self.table.name}.")
+        return self.table.state
+
+    def survey(self, warehouse: Warehouse) -> Survey:
+        if not self.surveyed:
+            files = self.table.copy(warehouse) if self.table else self._files
+            self.surveyed = survey(files, self._config.input.options(), self.notices, self._workers.each)
         return self.surveyed
 
     @cached_property

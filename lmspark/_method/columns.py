@@ -1,5 +1,7 @@
 """Small helpers on Arrow's and Spark's columns."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,3 +18,23 @@ def values_differ(this: pa.Array | pa.ChunkedArray, that: pa.Array | pa.ChunkedA
 def named(column: str) -> Column:
     """A column whose name is text, whatever dots or backticks it holds."""
     return F.col("`" + column.replace("`", "``") + "`")
+
+
+def gathered(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
+    """The tables joined until each but the last has at least that many rows."""
+    held, count = [], 0
+    for table in filter(len, tables):
+        held.append(table)
+        count += len(table)
+        if count >= rows:
+            yield pa.concat_tables(held, promote_options="default")
+            held, count = [], 0
+    if held:
+        yield pa.concat_tables(held, promote_options="default")
+
+
+def mix(word: np.ndarray) -> np.ndarray:
+    """A hash of unsigned 64-bit words: SplitMix64's finaliser."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        word = (word ^ (word >> np.uint64(shift))) * np.uint64(factor)
+    return word ^ (word >> np.uint64(31))

@@ -7,6 +7,7 @@ NO_EVENT = ("", "0", "false", SURVIVAL, "censored")  # statuses that mean surviv
 ORIGINAL = "original"
 SUPER = "super"
 PARTITION = "origination_month"
+WAREHOUSE_MARKER = "_lmspark.json"
 
 
 def _schema(**columns: pa.DataType) -> pa.Schema:

@@ -3,10 +3,11 @@
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._errors import LmsparkError
 from lmspark._method.months import as_number
 
-# Part of what a seed means: another number here gives other samples.
-_DRAW_PARTITIONS = 16
+_DRAW_PARTITIONS = 16  # part of what a seed means: another number gives other samples
+_MOST_PARTITIONS = 100_000
 
 
 def histories(loans: DataFrame) -> DataFrame:
@@ -23,9 +24,14 @@ def weighted(chosen: DataFrame, weight: Column) -> DataFrame:
     return chosen.select("id", "origination_month", "landmark", weight.cast("double").alias("weight"))
 
 
-def in_draw_order(loans: DataFrame) -> DataFrame:
+def check_partitions(partitions: int | None) -> None:
+    if partitions is not None and not 1 <= partitions <= _MOST_PARTITIONS:
+        raise LmsparkError(f"partitions is {partitions}. Give a number of tasks from 1 to {_MOST_PARTITIONS:,}.")
+
+
+def in_draw_order(loans: DataFrame, partitions: int | None) -> DataFrame:
     """`sampleBy` draws by partition and row order, so both are fixed, whatever the cores or the files."""
-    return loans.repartition(_DRAW_PARTITIONS, "id").sortWithinPartitions("id")
+    return loans.repartition(partitions or _DRAW_PARTITIONS, "id").sortWithinPartitions("id")
 
 
 def chance(seed: int, *columns: str) -> Column:

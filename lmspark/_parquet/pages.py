@@ -18,6 +18,8 @@ from lmspark._method.months import count_from
 from lmspark._parquet.thrift import varint
 
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
+# By a slice's length, which bytes of its view hold data: up to twelve whole, or the first four of more.
+_INLINE = np.frombuffer(b"".join((bytes(4) + b"\xff" * n).ljust(16, b"\0") for n in (*range(13), 4)), "V16")
 
 
 class Copies(NamedTuple):
@@ -68,8 +70,9 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memor
         body = _run_length(codes[starts], lengths, bits_needed, runs.copies)
         return coded.dictionary, [*head, bytes([bits_needed]), body]
     # Whole bytes for each code, so that slices can be copied and zstd finds the repeats.
-    size = 1 if bits_needed <= 8 else 2 if bits_needed <= 16 else 4
-    packed = _slices(codes.astype(f"<u{size}").view(np.uint8), starts * size, lengths * size)
+    size = (bits_needed + 7) // 8
+    narrow = codes.astype(f"<u{size + (size == 3)}").view(np.uint8)
+    packed = _slices(narrow.reshape(-1, 4)[:, :3].ravel() if size == 3 else narrow, starts * size, lengths * size)
     pieces = _copied(packed, lengths * size, runs.copies)
     times = 1 if runs.copies is None else runs.copies.times[runs.copies.block]
     padded = memoryview(b"".join([*pieces, bytes(-int((lengths * times).sum()) % 8 * size)]))
@@ -110,8 +113,9 @@ def _run_length(codes: np.ndarray, lengths: np.ndarray, bits: int, copies: Copie
         shift += 8 * more
     word |= codes.astype(np.int64) << shift
     sizes = (shift + bits + 7) >> 3
-    data = _slices(word.astype("<i8", copy=False).view(np.uint8), np.arange(0, 8 * len(word), 8), sizes)
-    return b"".join(_copied(data, sizes, copies))
+    views = np.empty((len(word), 2), "<i8")
+    views[:, 0], views[:, 1] = sizes | word << 32, word >> 32
+    return b"".join(_copied(_joined(views), sizes, copies))
 
 
 def _copied(data: np.ndarray, run_sizes: np.ndarray, copies: Copies | None) -> list[bytes]:
@@ -127,14 +131,17 @@ def _copied(data: np.ndarray, run_sizes: np.ndarray, copies: Copies | None) -> l
 
 
 def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """`data[start : start + length]` for each pair, joined, at the speed of memcpy.
+    """`data[start : start + length]` for each pair, joined, at the speed of memcpy."""
+    padded = np.concatenate([np.zeros(4, np.uint8), data, np.zeros(12, np.uint8)])
+    views = np.ndarray(len(data) + 1, "V16", padded, strides=(1,))[starts].view("<u4").reshape(-1, 4)
+    views &= _INLINE.take(np.minimum(lengths, 13)).view("<u4").reshape(-1, 4)
+    views[:, 0] = lengths
+    views[:, 3] |= (starts * (lengths > 12)).astype(np.uint32)
+    return _joined(views, data)
 
-    The slices are laid out as the odd items of a binary array, and Arrow's `take` copies those. The even
-    items run from one slice's end to the next one's start, perhaps backwards, and are never read.
-    """
-    count = len(starts)
-    offsets = np.empty(2 * count + 2, np.int32)
-    offsets[0], offsets[1:-1:2], offsets[2:-1:2], offsets[-1] = 0, starts, starts + lengths, len(data)
-    items = pa.Array.from_buffers(pa.binary(), 2 * count + 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])
-    joined = items.take(np.arange(1, 2 * count, 2, dtype=np.int32)).buffers()[2]
-    return np.frombuffer(joined, np.uint8, int(lengths.sum()))
+
+def _joined(views: np.ndarray, *data: np.ndarray) -> np.ndarray:
+    """Arrow's binary views, end to end. Each is a length, then 12 bytes, or 4 and where in `data` the rest is."""
+    items = pa.Array.from_buffers(pa.binary_view(), len(views), [None, *map(pa.py_buffer, (views, *data))])
+    _, offsets, joined = items.cast(pa.binary()).buffers()
+    return np.frombuffer(joined, np.uint8, np.frombuffer(offsets, np.int32)[len(views)])

@@ -5,7 +5,6 @@ import traceback
 from pathlib import Path
 
 from deltalake.exceptions import CommitFailedError, DeltaError
-from py4j.protocol import Py4JError, Py4JNetworkError
 from pyspark.errors import PySparkException
 
 from lmspark._errors import LmsparkError
@@ -20,7 +19,7 @@ _KNOWN = {
     r"OutOfMemoryError|MemoryError": (
         f'Memory ran out. Raise spark.memory, or use fewer cores with spark.master = "local[2]". {_RERUN}'
     ),
-    r"Concurrent\w+Exception": f"Another writer changed a table at the same time. {_RERUN}",
+    r"Concurrent\w+Exception|MetadataChangedException": f"Another writer changed a table at the same time. {_RERUN}",
 }
 
 
@@ -34,11 +33,25 @@ def explain(error: Exception) -> str:
     return without_secrets(_explain(error, text))
 
 
+def _is(error: BaseException | None, name: str) -> bool:
+    """By name, since a Connect client may come without Py4J."""
+    return any(kind.__name__ == name for kind in type(error).__mro__)
+
+
+def was_interrupted(error: BaseException | None) -> bool:
+    """Spark's handler for Ctrl-C calls the JVM in the middle of another call, and Py4J wraps what follows."""
+    while error is not None:
+        if isinstance(error, KeyboardInterrupt) or "reentrant call" in repr(error):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def _lost_the_jvm(error: Exception) -> bool:
     """Py4J's socket to the JVM broke. A refusal from any other server is not this."""
     frames = traceback.extract_tb(error.__traceback__)
     in_py4j = bool(frames) and Path(frames[-1].filename).parent.name == "py4j"
-    broke = isinstance(error, Py4JNetworkError | ConnectionError) or isinstance(error.__cause__, Py4JNetworkError)
+    broke = isinstance(error, ConnectionError) or any(_is(its, "Py4JNetworkError") for its in (error, error.__cause__))
     return in_py4j and broke
 
 
@@ -57,7 +70,7 @@ def _explain(error: Exception, text: str) -> str:
         return f"A commit failed: {cause}. {_RERUN}"
     if _lost_the_jvm(error):
         return f"Spark's Java process ended. If nobody stopped it, the machine may be short of memory. {_RERUN}"
-    if isinstance(error, Py4JError | PySparkException | ConnectionError | EOFError):
+    if _is(error, "Py4JError") or isinstance(error, PySparkException | ConnectionError | EOFError):
         return f"Spark failed: {cause or 'its JVM is gone'}. {_RERUN} Add --verbose for Spark's log."
     if isinstance(error, OSError | DeltaError):
         return f"The storage failed: {cause}. Check the path and your access to it."

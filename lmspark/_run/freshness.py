@@ -33,9 +33,9 @@ def state_of(context: Context, stage: Stage, earlier: Mapping[str, State]) -> St
     for name in run.wrote:
         if not context.warehouse.find(name):
             return State("missing", f"its table {name} is gone")
-    if name := altered_table(context, run) or "":
-        return State("stale", f"{name} was changed by another tool, or by a run that did not finish")
-    if keys := _changed(run.basis["settings"], stage.settings):
+    if altered := altered_table(context, run):
+        return State("stale", f"{altered} was changed by another tool, or by a run that did not finish")
+    if keys := [key for key in _changed(run.basis["settings"], stage.settings) if key not in stage.moot(run)]:
         return State("stale", f"{', '.join(keys)} changed")
     try:
         if names := _changed(run.basis["sources"], stage.sources(context)):

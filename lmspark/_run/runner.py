@@ -4,12 +4,16 @@ import datetime as dt
 import shlex
 import uuid
 from collections.abc import Sequence
+from contextlib import ExitStack
 
+from lmspark._audit.changes import remember
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values
+from lmspark._context.table_input import remove_copy
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Catalogue
 from lmspark._method.names import LOANS, PANEL
+from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stacking.plan import check_plan
@@ -22,32 +26,44 @@ from lmspark._warehouse.runs import Run, record
 
 def run_stages(context: Context, names: Sequence[str]) -> dict[str, bool]:
     """Returns whether each stage was built, rather than skipped."""
-    stages = all_stages(context.config)
-    if "clean" in names:
-        _check_input(context, stages["clean"])
-    elif not context.warehouse.exists:
-        require(context, ["clean"])
-    context.warehouse.claim()
-    with lock(context.warehouse, [WHOLE] if "clean" in names else names):
+    stages, cleans = all_stages(context.config), "clean" in names
+    context.inputs.may_read_table = cleans
+    with ExitStack() as held:
+        held.callback(context.workers.release)
+        if cleans and not context.inputs.table:
+            _check_input(context, stages["clean"])
+        elif not cleans and not context.warehouse.exists:
+            require(context, ["clean"])
+        context.warehouse.claim()
+        held.enter_context(lock(context.warehouse, [WHOLE] if cleans else names))
         context.reload()
-        if list(names) == ["verify"]:  # it judges rows, not their age
-            require(context, [] if context.warehouse.find("loans") else ["clean"])
+        if cleans and context.inputs.table:  # its copy is written under the lock
+            held.callback(remove_copy, context.warehouse)
+            _check_input(context, stages["clean"])
+        return _run_locked(context, stages, names)
+
+
+def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]) -> dict[str, bool]:
+    if list(names) == ["verify"]:  # it judges rows, not their age
+        require(context, [] if context.warehouse.find("loans") else ["clean"])
+    else:
+        require(context, [need for name in names for need in stages[name].needs if need not in names])
+    found, built = states(context, stages), {}
+    for stage in (stages[name] for name in names):
+        stage.sources(context)
+        state = state_of(context, stage, found)
+        built[stage.name] = context.force or not state.fresh or list(names) == ["verify"]
+        if built[stage.name]:
+            _build(context, stage, stages)
         else:
-            require(context, [need for name in names for need in stages[name].needs if need not in names])
-        found, built = states(context, stages), {}
-        for stage in (stages[name] for name in names):
-            stage.sources(context)
-            state = state_of(context, stage, found)
-            built[stage.name] = context.force or not state.fresh or list(names) == ["verify"]
-            if built[stage.name]:
-                _build(context, stage, stages)
-            else:
-                context.display.note(f"{stage.name}: skipped, as its input, config and upstream are unchanged.")
-            found[stage.name] = State("fresh")
-            if stage.name == "clean":
-                _check_plan(context, stages, names)
-        if not (context.runs["verify"].details["failed"] if "verify" in names else None):
-            context.warehouse.store_config(context.config.stored())
+            context.display.note(f"{stage.name}: skipped, as its input, config and upstream are unchanged.")
+        remember(context, context.runs[stage.name])
+        register(context, stage.tables)
+        found[stage.name] = State("fresh")
+        if stage.name == "clean":
+            _check_plan(context, stages, names)
+    if not (context.runs["verify"].details["failed"] if "verify" in names else None):
+        context.warehouse.store_config(context.config.stored())
     return built
 
 
@@ -60,7 +76,9 @@ def require(context: Context, names: Sequence[str]) -> None:
     for name, state in states(context, stages).items():
         if name in needed and not state.fresh:
             command = f"lmspark {name} --warehouse {shlex.quote(context.warehouse.location)}"
-            command += " --input PATH" if name == "clean" and not context.config.input.paths else ""
+            command += (
+                " --input PATH" if name == "clean" and not (context.config.input.paths or context.inputs.table) else ""
+            )
             raise LmsparkError(
                 f"The stage {name} is {state.state}: {state.why}. Run `{command}` first, with any --conf and "
                 "--set given here, or `lmspark run` for every stage."
@@ -68,7 +86,7 @@ def require(context: Context, names: Sequence[str]) -> None:
 
 
 def _check_input(context: Context, clean: Stage) -> None:
-    """Bad input and unknown covariates are refused before Spark starts or the warehouse is touched."""
+    """Bad input and unknown covariates are refused before any table is touched."""
     clean.sources(context)
     if state_of(context, clean, {}).fresh and not context.force:
         loans, panel = (context.warehouse.table(name).files.schema.names for name in ("loans", "panel"))
@@ -114,5 +132,5 @@ def _build(context: Context, stage: Stage, stages: dict[str, Stage]) -> None:
         build=uuid.uuid4().hex,
         number=max((run.number for run in context.runs.values()), default=0) + 1,
     )
-    record(warehouse, run)
+    record(warehouse, run, follows=context.runs.get(stage.name))
     context.runs[stage.name] = run

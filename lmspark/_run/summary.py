@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lmspark._compute.session import active_session
 from lmspark._context.context import Context
 from lmspark._run.freshness import states
 from lmspark._stacking.datasets import dataset_names, stage_of
@@ -38,6 +39,9 @@ def run_summary(context: Context, built: Mapping[str, bool]) -> dict[str, Any]:
 
 def status(context: Context) -> dict[str, Any]:
     stages, clean = all_stages(context.config), context.runs.get("clean")
+    context.inputs.may_read_table = active_session() is not None
+    if context.inputs.table and not context.inputs.may_read_table:
+        context.display.notice(f"Whether {context.inputs.table.name} has changed takes Spark to tell: `run` will.")
     current = {table for stage in stages.values() for table in stage.tables}
     written = {table for run in context.runs.values() for table in run.wrote}
     return {

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from lmspark._errors import LmsparkError
 from lmspark._sources.streams import Entry
 from lmspark._sources.text import MAX_LINE, blocks, lines_of, skip_lines
+from lmspark._storage.delta_files import without_deleted
 
 DELIMITERS = ("|", "\t", ";", ",")
 Span = tuple[int, int] | None
@@ -133,21 +134,42 @@ def _check_last_line(block: bytes, entry: Entry, dialect: Dialect) -> None:
 def parquet_schema(entry: Entry) -> pa.Schema:
     """The file's columns, then its partition's."""
     with entry.open() as stream:
-        schema = _parquet(entry, stream).schema_arrow
-    return pa.schema([*schema, *((key, pa.string()) for key, _ in entry.partition if key not in schema.names)])
+        return _columns(entry, _parquet(entry, stream).schema_arrow)[0]
 
 
-def parquet_cells(entry: Entry, positions: Sequence[int]) -> Iterator[Cells]:
-    schema, partition = parquet_schema(entry), dict(entry.partition)
+def _columns(entry: Entry, stored: pa.Schema) -> tuple[pa.Schema, list[str]]:
+    """As the user knows them, and the file's own names for those that it holds."""
+    fields = [(field, field.name) for field in stored]
+    if entry.names:
+        fields = [
+            (field.with_name(its.name), field.name) for its in entry.names for field in stored if its.is_field(field)
+        ]
+    names = [field.name for field, _ in fields]
+    partition = [(key, pa.string()) for key, _ in entry.partition if key not in names]
+    return pa.schema([*(field for field, _ in fields), *partition]), [name for _, name in fields]
+
+
+def _batches(entry: Entry, reader: pq.ParquetFile, columns: list[str], span: Span) -> Iterator[pa.RecordBatch]:
+    """A span takes the same share of the row groups as of the bytes."""
+    count = reader.num_row_groups
+    first, end = (count * at // entry.file_size for at in span) if span else (0, count)
+    if first < end:
+        before = sum(reader.metadata.row_group(group).num_rows for group in range(first))
+        batches = reader.iter_batches(1 << 18, range(first, end), columns, use_threads=False)
+        yield from filter(len, without_deleted(batches, entry.deleted, before))
+
+
+def parquet_cells(entry: Entry, positions: Sequence[int], span: Span = None) -> Iterator[Cells]:
+    partition = dict(entry.partition)
     with entry.open() as stream:
         reader = _parquet(entry, stream)
-        stored = [schema.names[p] for p in positions if p < len(reader.schema_arrow)]
+        schema, stored = _columns(entry, reader.schema_arrow)
         try:
-            for batch in reader.iter_batches(1 << 18, columns=stored, use_threads=False):
+            for batch in _batches(entry, reader, [stored[p] for p in positions if p < len(stored)], span):
                 columns = {
-                    str(position): batch[name]
-                    if (name := schema.names[position]) in stored
-                    else pa.repeat(pa.scalar(partition[name], pa.string()), len(batch))
+                    str(position): batch[stored[position]]
+                    if position < len(stored)
+                    else pa.repeat(pa.scalar(partition[schema.names[position]], pa.string()), len(batch))
                     for position in positions
                 }
                 yield Cells(pa.table(columns), [])

@@ -2,21 +2,22 @@
 
 import glob
 import re
+import zlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from urllib.parse import unquote
 
-import pyarrow as pa
-from deltalake import DeltaTable
 from deltalake.exceptions import DeltaError
 from pyarrow.fs import FileInfo, FileSelector, FileSystem, FileType
 
 from lmspark._errors import LmsparkError
+from lmspark._method.names import WAREHOUSE_MARKER
 from lmspark._sources.streams import Entry, is_document, is_hidden
-from lmspark._storage import delta_options, delta_uri, on_s3, open_location
+from lmspark._storage import open_location
+from lmspark._storage.delta import live_files, open_delta, stored_names
 
-WAREHOUSE_MARKER = "_lmspark.json"
 _Partition = tuple[tuple[str, str | None], ...]
 
 
@@ -25,7 +26,7 @@ def locate(locations: Sequence[str], notices: list[str]) -> list[Entry]:
     entries: dict[str, Entry] = {}
     for location in locations:
         fs, path = open_location(location)
-        scheme = "s3://" if on_s3(location) else ""
+        scheme = location.removesuffix(path)
         try:
             found = [entry for info in _matches(fs, path, scheme) for entry in _walk(fs, info, scheme, notices)]
         except OSError as error:
@@ -80,18 +81,16 @@ def _walk(
 
 def _delta_files(fs: FileSystem, folder: str, name: str) -> Iterator[Entry]:
     try:
-        table = DeltaTable(delta_uri(name), storage_options=delta_options(name))
-        files = pa.table(table.get_add_actions()).to_pylist()
+        table = open_delta(name)
+        files, names = live_files(table), stored_names(table)
     except DeltaError as error:
         raise LmsparkError(f"{name} is not a readable Delta table ({error}). Export it as Parquet.") from None
-    mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
-    if mapped or any((file.get("deletion_vector") or {}).get("cardinality") for file in files):
-        raise LmsparkError(f"{name} uses column mapping or deletion vectors. Export it as Parquet.")
     for file in files:
-        values = (file.get("partition") or {}).items()
-        partition = tuple((key, None if value is None else str(value)) for key, value in values)
-        path = unquote(file["path"])
-        yield Entry(fs, f"{folder}/{path}", f"{name}/{path}", file["size_bytes"], 0, partition)
+        partition = tuple((key, None if value is None else str(value)) for key, value in file.partition.items())
+        # A file never changes, but which of its rows and columns count can.
+        state = zlib.crc32(file.deleted + repr(names).encode()) if file.deleted or names else 0
+        entry = Entry(fs, f"{folder}/{file.path}", f"{name}/{file.path}", file.size, state, partition)
+        yield replace(entry, names=names, deleted=file.deleted)
 
 
 def one_file(location: str) -> Entry:

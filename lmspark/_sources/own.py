@@ -1,22 +1,15 @@
-"""Recognise a user's own panel or spells file by its header, and settle its spellings from all its rows."""
+"""Recognise a user's own panel or spells file by its header."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from difflib import get_close_matches
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.names import LOANS, PANEL, SURVIVAL, clear_of
+from lmspark._method.names import LOANS, PANEL, clear_of
 from lmspark._sources.cells import DELIMITERS, Dialect, parquet_schema, split
-from lmspark._sources.dates import settle_dates
 from lmspark._sources.source import Kind, Options, Source
-from lmspark._sources.spells import spell_rows
-from lmspark._sources.statuses import own_status
 from lmspark._sources.streams import Entry
-from lmspark._sources.values import NumberSurvey, as_text, column_name, settle_decimal, status_word, trimmed
+from lmspark._sources.values import column_name
 
 ROLES: dict[Kind, tuple[str, ...]] = {
     "panel": ("id", "month", "status", "age"),
@@ -63,42 +56,7 @@ def missing_columns(name: str, header: Sequence[str], options: Options) -> str:
     )
 
 
-def survey(
-    entry: Entry, header: Sequence[str], dialect: Dialect | None, options: Options, notices: set[str]
-) -> tuple[Source, dict[str, pa.DataType]]:
-    """The source, and the type that each of its covariates needs."""
-    source = _by_header(entry, header, dialect, options, notices)
-    date_roles = [str(source.roles[role]) for role in ("month", "start", "end") if role in source.roles]
-    counts = [source.roles[role] for role in ("age", "duration") if role in source.roles]
-    numbers = {at: NumberSurvey() for at in (*source.covariates.values(), *counts)}
-    stored: dict[int, pa.DataType] = {}
-    dates: set[str] = set()
-    statuses: Counter[str] = Counter()
-    for table, _ in source.cells(notices):
-        cells = {name: table[name].combine_chunks() for name in table.column_names}
-        for column in date_roles:
-            dates.update(trimmed(as_text(cells[column]).unique()).drop_null().to_pylist())
-        for cell in pc.value_counts(as_text(cells[str(source.roles["status"])])).to_pylist():
-            statuses[status_word(cell["values"] or "")] += cell["counts"]
-        for at, column_survey in numbers.items():
-            if dialect:
-                column_survey.see(cells[str(at)])
-            else:
-                stored[at] = _stored_type(cells[str(at)].type)
-    _check_statuses(source, statuses, options, notices)
-
-    delimiter = dialect.delimiter if dialect else ","
-    decimal = settle_decimal([*numbers.values()], delimiter, options.decimal, entry.name, "input.decimal")
-    types = {name: stored.get(at) or numbers[at].kind(decimal) for name, at in source.covariates.items()}
-    for name, at in source.covariates.items():
-        if types[name] == pa.string() and numbers[at].some_number and numbers[at].not_a_number:
-            notices.add(f"{name} is kept as text, because {entry.name} has {numbers[at].not_a_number!r} in it.")
-    style = settle_dates(dates, options.date_format, entry.name, "input.date_format")
-    source = replace(source, dates=style, decimal=decimal, rows=statuses.total())
-    return replace(source, rows=spell_rows(source, options.origin)) if source.kind == "spells" else source, types
-
-
-def _by_header(
+def by_header(
     entry: Entry, header: Sequence[str], dialect: Dialect | None, options: Options, notices: set[str]
 ) -> Source:
     found = _roles(header, options)
@@ -140,29 +98,3 @@ def _by_header(
 def _nested(entry: Entry) -> set[int]:
     types = enumerate(parquet_schema(entry).types)
     return {at for at, kind in types if pa.types.is_nested(kind) or "binary" in str(kind)}
-
-
-def _stored_type(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        return pa.int64()
-    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        return pa.float64()
-    return kind if pa.types.is_null(kind) else pa.string()
-
-
-def _check_statuses(source: Source, words: Counter[str], options: Options, notices: set[str]) -> None:
-    events = Counter({word: n for word, n in words.items() if own_status(word, options.events) != SURVIVAL})
-    unmapped = [(word, count) for word, count in events.most_common() if word not in options.events]
-    if not unmapped:
-        return
-    near_misses = [item for item in unmapped if get_close_matches(item[0], [SURVIVAL, "censored"], cutoff=0.75)]
-    word, count = (near_misses or unmapped)[0]
-    fix = f'If it means no event, set input.events = {{ "{word}" = "survival" }}'
-    no_survival = events.total() == words.total()
-    if near_misses or (source.kind == "panel" and (2 * count > words.total() or (no_survival and count > 1))):
-        raise LmsparkError(
-            f"In {source.entry.name}, the status {word!r} would be an event in {count:,} of "
-            f"{words.total():,} rows. {fix}; if it is one, map it to its name there."
-        )
-    if source.kind == "spells" and no_survival:
-        notices.add(f"Nobody in {source.entry.name} is censored: {word!r} counts as an event. {fix}.")

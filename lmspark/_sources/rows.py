@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import MAX_HISTORY
+from lmspark._method.months import FIRST_MONTH, MAX_HISTORY
 from lmspark._sources.cells import Cells, Span, quoted
 from lmspark._sources.layouts import NOT_AVAILABLE, RATES
 from lmspark._sources.raw import UNREADABLE, stored_as
@@ -31,11 +31,13 @@ class Reading:
     counts: Counter[str] = field(default_factory=Counter)
     examples: list[str] = field(default_factory=list)  # of unreadable rows
     notices: set[str] = field(default_factory=set)
+    last_month: int = FIRST_MONTH  # whatever `through` is
 
     def merge(self, other: "Reading") -> None:
         self.counts += other.counts
         self.examples = sorted(self.examples + other.examples)[:_EXAMPLES]
         self.notices |= other.notices
+        self.last_month = max(self.last_month, other.last_month)
 
     def check(self) -> None:
         bad, rows = (
@@ -148,6 +150,9 @@ class Reader:
         """Count the rows, and drop those after `through` and those without an id."""
         counts, origination = reading.counts, self.source.kind == "origination"
         counts["origination_rows" if origination else "rows_read"] += len(rows)
+        for months in (rows[name] for name in ("month", "End") if name in rows.column_names):
+            if (last := pc.max(months).as_py()) is not None:
+                reading.last_month = max(reading.last_month, last)
         if self.options.through is not None and not origination:
             before = len(rows)
             rows = rows.filter(pc.less_equal(rows["month"], self.options.through).fill_null(True))

@@ -8,6 +8,7 @@ from lmspark._sources.cells import Cells, Dialect, Span, parquet_cells, text_cel
 from lmspark._sources.dates import DateStyle
 from lmspark._sources.streams import Entry
 
+PIECE = 64 << 20  # bytes
 Kind = Literal["performance", "origination", "panel", "spells"]
 
 
@@ -42,8 +43,16 @@ class Source:
     def agency(self) -> bool:
         return self.kind in ("performance", "origination")
 
+    def spans(self) -> list[Span]:
+        """Its pieces, of which a task reads one at a time."""
+        size = self.entry.file_size
+        return [(at, min(at + PIECE, size)) for at in range(0, size, PIECE)] if self.splittable else [None]
+
+    def rows_in(self, span: Span) -> int:
+        return self.rows * (span[1] - span[0]) // self.entry.file_size if span else self.rows
+
     def cells(self, notices: set[str], span: Span = None) -> Iterator[Cells]:
         positions = sorted({*self.roles.values(), *self.covariates.values()})
         if self.dialect is None:
-            return parquet_cells(self.entry, positions)
+            return parquet_cells(self.entry, positions, span)
         return text_cells(self.entry, self.dialect, positions, notices, span)

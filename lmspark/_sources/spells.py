@@ -11,6 +11,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.loan_counts import MONTH_CODES
 from lmspark._method.months import LAST_MONTH, MAX_HISTORY, count_from, month_number
 from lmspark._method.names import SURVIVAL
+from lmspark._sources.cells import Span
 from lmspark._sources.raw import SPELL
 from lmspark._sources.source import Source
 from lmspark._sources.values import as_text, by_value, each, numbers
@@ -51,10 +52,10 @@ def spell_months(
     return pa.array(first, mask=np.isnan(start)), pa.array(last, mask=bad), unread
 
 
-def spell_rows(source: Source, origin: int) -> int:
-    """How many monthly rows the file gives. A spell past the limit is refused here, before any is made."""
+def spell_rows(origin: int, source: Source, span: Span) -> int:
+    """How many monthly rows a piece of the file gives. A spell past the limit is refused here, before any is made."""
     rows = 0
-    for table, _ in replace(source, covariates={}).cells(set()):
+    for table, _ in replace(source, covariates={}).cells(set(), span):
         cells = {role: as_text(table[str(at)].combine_chunks()) for role, at in source.roles.items()}
         first, last, _ = spell_months(cells, cells["id"], source, origin)
         rows += len(table) + (pc.sum(pc.subtract(last, first)).as_py() or 0)

@@ -1,10 +1,12 @@
-"""Status cells to event names. Both take words that `values.status_word` has tidied."""
+"""Status cells to event names. A word is a cell that `values.status_word` has tidied."""
 
 from collections.abc import Mapping
 
+import pyarrow as pa
+
 from lmspark._method.names import NO_EVENT, SURVIVAL
 from lmspark._sources.layouts import OTHER_CODES, ZERO_BALANCE_CODES
-from lmspark._sources.values import NULL_WORDS
+from lmspark._sources.values import NULL_WORDS, by_value, each, status_word
 
 _NO_EVENT = {*NULL_WORDS, *NO_EVENT}
 
@@ -19,3 +21,7 @@ def agency_status(word: str, events: Mapping[str, str]) -> str | None:
     if word in events or word in NULL_WORDS or word == "0":
         return own_status(word, events)
     return ZERO_BALANCE_CODES.get(word, OTHER_CODES) if word.isascii() and word.isdigit() else None
+
+
+def own_statuses(cells: pa.Array, events: Mapping[str, str]) -> pa.Array:
+    return by_value(cells, each(lambda text: own_status(status_word(text), events), pa.string()))

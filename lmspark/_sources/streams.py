@@ -19,6 +19,7 @@ from pyarrow import ArrowInvalid
 from pyarrow.fs import FileSystem
 
 from lmspark._errors import LmsparkError
+from lmspark._storage.delta_files import StoredName
 
 MAX_ZIP_DEPTH = 4
 MAX_ZIP_ENTRIES = 10_000
@@ -40,6 +41,8 @@ class Entry:
     partition: tuple[tuple[str, str | None], ...] = ()  # columns that its folders or its Delta log supply
     members: tuple[int, ...] = ()
     member_size: int = 0
+    names: tuple[StoredName, ...] = ()  # a Delta table's column mapping
+    deleted: bytes = b""  # and its deletion vector for this file
 
     @property
     def limit(self) -> int:

@@ -110,6 +110,13 @@ class NumberSurvey:
             whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**53))
             self.whole[mark] &= pc.all(whole).as_py()
 
+    def merge(self, other: "NumberSurvey") -> None:
+        self.marks &= other.marks
+        self.whole = {mark: whole and other.whole[mark] for mark, whole in self.whole.items()}
+        self.marked, self.not_a_number = other.marked or self.marked, self.not_a_number or other.not_a_number
+        self.some_number |= other.some_number
+        self.empty &= other.empty
+
     def kind(self, decimal: str) -> pa.DataType:
         if self.empty:
             return pa.null()

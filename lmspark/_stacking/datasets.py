@@ -17,10 +17,16 @@ from lmspark._method.names import STACKS, SUPER, table_of
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
 from lmspark._stacking.histories import HistoryFiles
+from lmspark._warehouse.slices import Slice
+from lmspark._warehouse.tables import Table
 
 
 def stage_of(dataset: str) -> str:
     return "stack" if dataset == SUPER else f"sample {dataset}"
+
+
+def dataset_of(stage: str) -> str | None:
+    return SUPER if stage == "stack" else stage.removeprefix("sample ") if stage.startswith("sample ") else None
 
 
 def dataset_names(config: Config) -> list[str]:
@@ -36,9 +42,10 @@ def catalogue(context: Context, macro: Macro) -> Catalogue:
     return Catalogue(loans, panel, macro)
 
 
-def history_files(context: Context, macro: Macro) -> HistoryFiles:
-    loans, panel = (context.warehouse.table(name).files for name in ("loans", "panel"))
-    return HistoryFiles(loans, panel, macro, context.loan_counts.statuses)
+def history_files(context: Context, macro: Macro, part: Slice, tables: Sequence[Table] = ()) -> HistoryFiles:
+    """In today's loans and panel, or in these versions of them."""
+    loans, panel = (table.files.only(part) for table in tables or map(context.warehouse.table, ("loans", "panel")))
+    return HistoryFiles(part, loans, panel, macro, context.loan_counts.statuses)
 
 
 def covariate_type(context: Context, covariate: Covariate, macro: Macro) -> pa.DataType:

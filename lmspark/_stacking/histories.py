@@ -18,8 +18,9 @@ from lmspark._warehouse.slices import Slice
 
 @dataclass(frozen=True)
 class HistoryFiles:
-    """Where a task finds the loans and their covariates."""
+    """Where a task finds one slice's loans and their covariates."""
 
+    part: Slice
     loans: TableFiles
     panel: TableFiles
     macro: Macro
@@ -27,10 +28,10 @@ class HistoryFiles:
 
 
 class Histories:
-    def __init__(self, source: HistoryFiles, part: Slice, covariates: Sequence[Covariate] = ()) -> None:
+    def __init__(self, source: HistoryFiles, covariates: Sequence[Covariate] = ()) -> None:
         fixed = sorted({c.source for c in covariates if c.fixed})
         monthly = sorted({c.source for c in covariates if not c.fixed})
-        loans = source.loans.read(["id", *SHAPE_COLUMNS, *fixed], part)
+        loans = source.loans.read(["id", *SHAPE_COLUMNS, *fixed], source.part)
         self.statuses = pa.array(source.statuses)
         entry, exit_ = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
         status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
@@ -46,7 +47,7 @@ class Histories:
         self._values = {name: loans[name].combine_chunks() for name in fixed}
 
         if stored := [name for name in monthly if name not in source.macro]:
-            panel = source.panel.read(["id", "month", *stored], part)
+            panel = source.panel.read(["id", "month", *stored], source.part)
             order = self._panel_order(panel)
             self._values |= {name: panel[name].take(order).combine_chunks() for name in stored}
         for name in set(monthly) & set(source.macro):

@@ -12,7 +12,7 @@ from lmspark._method.expected_rows import Expected
 from lmspark._method.months import month_text
 from lmspark._method.samplers.base import Design
 from lmspark._stacking.datasets import Dataset, as_configured
-from lmspark._storage import on_s3
+from lmspark._storage import is_local
 
 
 def plan(context: Context, names: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -43,7 +43,7 @@ def _rough_bytes(context: Context, dataset: Dataset, expected: Expected) -> int:
 
 
 def free_bytes(context: Context) -> int | None:
-    return None if on_s3(context.warehouse.location) else shutil.disk_usage(context.warehouse.folder).free
+    return shutil.disk_usage(context.warehouse.folder).free if is_local(context.warehouse.location) else None
 
 
 def check_plan(context: Context, names: Sequence[str]) -> None:

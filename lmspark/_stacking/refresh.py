@@ -2,16 +2,12 @@
 
 from typing import NamedTuple
 
-from deltalake.exceptions import DeltaError
-
 from lmspark._context.context import Context
 from lmspark._context.macro import from_sources
 from lmspark._method.months import month_number
 from lmspark._stacking.datasets import Dataset, history_files
-from lmspark._stacking.histories import HistoryFiles
 from lmspark._stacking.restatement import is_restated
 from lmspark._warehouse.runs import Run
-from lmspark._warehouse.tables import Table
 
 
 class Refresh(NamedTuple):
@@ -23,10 +19,7 @@ def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None
     """Compares the loans and panel that it was built from, by time travel, with today's."""
     warehouse = context.warehouse
     now = [warehouse.table(name) for name in ("loans", "panel")]
-    try:
-        then = [Table(warehouse.table(name).location, run.read[name]) for name in ("loans", "panel")]
-    except DeltaError:
-        then = []
+    then = [old for name, table in zip(("loans", "panel"), now, strict=True) if (old := table.at(run.read[name]))]
     stored = warehouse.table(dataset.table)
     same_columns = [old.files.schema for old in then] == [new.files.schema for new in now]
     same_tables = [table.id for table in then] == run.details["built_from"]
@@ -35,11 +28,15 @@ def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None
         return None
     through = month_number(run.details["last_month"])
 
-    old = HistoryFiles(then[0].files, then[1].files, from_sources(run.basis["sources"]), context.loan_counts.statuses)
-    new, covariates = history_files(context, dataset.macro), dataset.covariates
-    restated = context.each(
-        context.slices, lambda part: [part.month] * is_restated(old, new, part, covariates, through)
-    )
+    if any(file.deleted for file in stored.files.files):
+        return None
+
+    macro, covariates = from_sources(run.basis["sources"]), dataset.covariates
+    pairs = [
+        ((history_files(context, macro, part, then), history_files(context, dataset.macro, part)), rows)
+        for part, rows in context.slices.items()
+    ]
+    restated = context.workers.each(pairs, lambda pair: [pair[0].part.month] * is_restated(*pair, covariates, through))
     emptied = {file.month for file in stored.files.files if file.month is not None}
     emptied -= {part.month for part in context.slices}
     return Refresh(through + 1, sorted({*restated, *emptied}))

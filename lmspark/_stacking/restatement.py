@@ -8,13 +8,10 @@ import pyarrow.compute as pc
 
 from lmspark._method.covariates import Covariate
 from lmspark._stacking.histories import Histories, HistoryFiles
-from lmspark._warehouse.slices import Slice
 
 
-def is_restated(
-    old: HistoryFiles, new: HistoryFiles, part: Slice, covariates: Sequence[Covariate], through: int
-) -> bool:
-    then, now = (_past(Histories(source, part, covariates), covariates, through) for source in (old, new))
+def is_restated(old: HistoryFiles, new: HistoryFiles, covariates: Sequence[Covariate], through: int) -> bool:
+    then, now = (_past(Histories(source, covariates), covariates, through) for source in (old, new))
     return not all(before.equals(after) for before, after in zip(then, now, strict=True))
 
 

@@ -3,26 +3,31 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._compute.delta import read_delta
+from lmspark._compute.session import borrowed
 from lmspark._context.context import Context
+from lmspark._context.sharing import check_shared
 from lmspark._method.covariates import with_macro
 from lmspark._method.months import as_date, as_number, month_text
 from lmspark._method.names import PARTITION
 from lmspark._method.stacking import stack
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
+from lmspark._storage import is_local, store_of
+from lmspark._warehouse.commits import OvertakenError
 
 
 def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None) -> None:
-    spark, warehouse = context.spark, context.warehouse
-
-    def address(name: str) -> str:
-        location = f"{warehouse.location}/{name}"
-        return f"s3a{location[2:]}" if location.startswith("s3://") else location
+    spark, warehouse = context.workers.spark, context.warehouse
+    before = warehouse.find(dataset.table)
 
     def read(name: str) -> DataFrame:
-        return spark.read.format("delta").option("versionAsOf", warehouse.table(name).version).load(address(name))
+        table = warehouse.table(name)
+        return read_delta(spark, table.location, table.version)
 
     loans = read("loans")
+    if is_local(warehouse.location):
+        check_shared(context.workers, warehouse.location)  # Delta's writer commits whatever its tasks report
     monthly = any(not covariate.fixed for covariate in dataset.covariates)
     panel = with_macro(read("panel"), dataset.macro) if monthly else None
     rows = stack(dataset.picks(context, loans), loans, dataset.landmarks, dataset.covariates, panel)
@@ -34,11 +39,14 @@ def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None
         mode, options = ("overwrite", {"replaceWhere": f"{PARTITION} IN ({months})"}) if months else ("append", {})
 
     # The new month's rows lie outside the replaced partitions, and must land in the same commit.
-    check = "spark.databricks.delta.replaceWhere.constraintCheck.enabled"
-    spark.conf.set(check, "false")
+    unchecked = {"spark.databricks.delta.replaceWhere.constraintCheck.enabled": "false"}
+    location = f"{warehouse.location}/{dataset.table}"
+    warehouse.forget(dataset.table)
+    if (now := warehouse.find(dataset.table)) and now.version != (before and before.version):
+        raise OvertakenError(location)
     try:
-        writer = rows.write.format("delta").partitionBy(PARTITION).option("compression", "zstd")
-        writer.mode(mode).options(**options).save(address(dataset.table))
+        with borrowed(spark, unchecked, insist=True):
+            writer = rows.write.format("delta").partitionBy(PARTITION).option("compression", "zstd")
+            writer.mode(mode).options(**options).save(store_of(location).spark_address(location))
     finally:
-        spark.conf.unset(check)
         warehouse.forget(dataset.table)

@@ -22,27 +22,26 @@ ROW_GROUP = 1 << 23  # rows; a quarter of that with covariates, whose pages are 
 
 @dataclass(frozen=True)
 class Stacker:
-    source: HistoryFiles
     landmarks: Landmarks
     covariates: Sequence[Covariate]
     target: TableFiles
 
-    def everything(self, part: Slice, since: int = FIRST_MONTH) -> list[DataFile]:
+    def everything(self, source: HistoryFiles, since: int = FIRST_MONTH) -> list[DataFile]:
         """Write the slice's rows of the super dataset for the months from `since` on."""
-        loans = Histories(self.source, part, self.covariates)
+        loans = Histories(source, self.covariates)
         alike = None if self.covariates else _alike(loans, self.landmarks)
         loan, landmark = loans.every_pick(self.landmarks, None if alike is None else np.flatnonzero(alike))
         if since > FIRST_MONTH:
             reaches = self.landmarks.end(landmark, loans.exit[loan]) >= since
             loan, landmark = loan[reaches], landmark[reaches]
-        return self._write(part, loans, loan, landmark, np.ones(len(loan)), since, alike)
+        return self._write(source.part, loans, loan, landmark, np.ones(len(loan)), since, alike)
 
-    def picked(self, part: Slice, picks: pa.Table) -> list[DataFile]:
+    def picked(self, source: HistoryFiles, picks: pa.Table) -> list[DataFile]:
         """Write the stacks of the slice's picks."""
-        loans = Histories(self.source, part, self.covariates)
+        loans = Histories(source, self.covariates)
         loan, landmark = loans.find(picks["id"]), picks["landmark"].to_numpy().astype(np.int64)
         order = np.argsort(loans.row_zero[loan] + landmark, kind="stable")
-        return self._write(part, loans, loan[order], landmark[order], picks["weight"].to_numpy()[order])
+        return self._write(source.part, loans, loan[order], landmark[order], picks["weight"].to_numpy()[order])
 
     def _write(
         self,

@@ -1,38 +1,38 @@
 """The `clean` stage: input files to loans, panel and rejects."""
 
-from collections import Counter
-from typing import Any
+from functools import partial
 
-from pyspark import StorageLevel
-
-from lmspark._cleaning.job import clean_in_tasks, write_tables
-from lmspark._cleaning.rules import Rules
-from lmspark._cleaning.summary import section, summarise
+from lmspark._cleaning.job import CleaningJob
+from lmspark._cleaning.summary import summarise
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.months import month_number, month_text
-from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
 from lmspark._stages.stage import Built, Stage, keys_of
-from lmspark._warehouse.slices import shares_for
-
-_MAX_BUCKETS = 1 << 14
+from lmspark._warehouse.runs import Run
 
 
 def clean_stage(config: Config) -> Stage:
-    settings = keys_of("input", config.input.model_dump(exclude={"paths"})) | keys_of("clean", dict(config.clean))
-    return Stage("clean", [], ["loans", "panel", "rejects"], _build, settings, _file_states)
+    settings = keys_of("input", config.input.model_dump(exclude={"paths", "table"})) | keys_of(
+        "clean", dict(config.clean)
+    )
+    moot = partial(_moot_keys, config.input.through)
+    return Stage("clean", [], ["loans", "panel", "rejects"], _build, settings, lambda c: c.inputs.state(), moot)
 
 
-def _file_states(context: Context) -> dict[str, Any]:
-    return {file.name: [file.file_size, file.modified] for file in context.inputs.files}
+def _moot_keys(through: str | None, run: Run) -> set[str]:
+    """A new `through` changes nothing if neither it nor the old one cuts the input short."""
+    before, last = run.basis["settings"]["input.through"], run.details.get("input_last_month")
+    if last is None and not run.details["rows_after_through"] and "spells" not in run.details["layouts"]:
+        last = before  # a run that did not record it
+    return {"input.through"} if last and all(month is None or month >= last for month in (before, through)) else set()
 
 
 def input_survey(context: Context) -> Survey:
-    """Everything about the input that can be known, or refused, without Spark."""
+    """Everything about the input that can be known, or refused, before it is cleaned."""
     _refuse_rollback(context)
-    return context.inputs.survey()
+    return context.inputs.survey(context.warehouse)
 
 
 def _refuse_rollback(context: Context) -> None:
@@ -47,21 +47,13 @@ def _refuse_rollback(context: Context) -> None:
 
 
 def _build(context: Context) -> Built:
-    found, keys = input_survey(context), context.config.clean
-    rules = Rules(keys.late_entry == "keep", keys.gaps == "censor", found.fixed, found.monthly)
-    width = 1 + (len(found.fixed) + len(found.monthly)) // 16
-    buckets = min(shares_for(found.rows * width), _MAX_BUCKETS)
-    cleaned = clean_in_tasks(context, found, rules, buckets).persist(StorageLevel.DISK_ONLY)
-    try:
-        reading, counts = Reading(notices=set(context.inputs.notices)), Counter[Any]()
-        for kind, value in cleaned.filter(lambda item: len(item) == 2).collect():
-            reading.merge(value) if kind == "reading" else counts.update(value)
-        for notice in sorted(reading.notices):
-            context.display.notice(notice)
-        details = summarise(found, reading, counts)
-        write_tables(context, cleaned, rules, buckets, section(counts, "panel"))
-    finally:
-        cleaned.unpersist()
+    found = input_survey(context)
+    job = CleaningJob(context, found)
+    for notice in sorted(job.reading.notices):
+        context.display.notice(notice)
+    details = summarise(found, job.reading, job.counts)
+    job.write()
+    context.forget_cleaned()
 
     details["last_month"] = month_text(context.loan_counts.months[-1])
     details["first_month"] = month_text(context.loan_counts.months[0])

@@ -22,8 +22,9 @@ def _build(context: Context) -> Built:
     for suffix, segments in [("", [])] + [("_by_segment", segment_columns(config.hazards.by))] * bool(
         config.hazards.by
     ):
-        table = context.warehouse.table(f"hazards{suffix}").files
-        stored = context.frame(table, ["dataset", *segments, "landmark", "event", "month_after_landmark", "hazard"])
+        stored = context.read(
+            f"hazards{suffix}", ["dataset", *segments, "landmark", "event", "month_after_landmark", "hazard"]
+        )
         context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments))
     horizon = max(config.errors.horizons)
     means = {table: _means(context, table, horizon) for table in with_segments("errors", config)}

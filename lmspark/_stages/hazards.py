@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from lmspark._audit.audit import Audit
 from lmspark._audit.bands import labels_of, segment_columns, segments_of
 from lmspark._audit.scan import scan
+from lmspark._compute.frames import frame_of
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.macro import as_sources, macro_values
@@ -48,12 +49,12 @@ def _build(context: Context) -> Built:
 
     def hazards_of(ends: dict[str, pa.Table]) -> DataFrame:
         named = [table.append_column("dataset", pa.repeat(name, len(table))) for name, table in ends.items()]
-        return hazards(context.spark.createDataFrame(pa.concat_tables(named)), loan_counts.events, designs)
+        return hazards(frame_of(context.workers.spark, pa.concat_tables(named)), loan_counts.events, designs)
 
     overall = ends_of(audits, False) | {ORIGINAL: original_ends(loan_counts, context.config.stack.grid())}
     rows = context.save("hazards", hazards_of(overall).drop("segment"))
     if by:
-        labels = F.broadcast(context.spark.createDataFrame(labels_of(segments, by)))
+        labels = F.broadcast(frame_of(context.workers.spark, labels_of(segments, by)))
         within = hazards_of(ends_of(audits, True))
         columns = ["dataset", *segment_columns(by), *within.columns[2:]]
         context.save("hazards_by_segment", within.join(labels, "segment", "inner").select(*columns))

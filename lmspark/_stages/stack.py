@@ -15,7 +15,7 @@ from lmspark._stacking.plan import check_plan
 from lmspark._stacking.refresh import plan_refresh
 from lmspark._stacking.spark_engine import write_with_spark
 from lmspark._stages.stage import Built, Stage, keys_of
-from lmspark._storage import on_s3
+from lmspark._storage import store_of
 
 
 def dataset_stage(config: Config, name: str) -> Stage:
@@ -34,7 +34,7 @@ def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
     for covariate in dataset.covariates:
         if not covariate.at_landmark and covariate.column != covariate.source:
             context.display.notice(f"The covariate {covariate.source} is stored as {covariate.column}.")
-    storage = "S3" if on_s3(warehouse.location) else "a file system"
+    storage = store_of(warehouse.location).name
     why = f"tasks can write straight to {storage}" if keys.engine == "auto" else "stack.engine says so"
     context.display.note(f"Stacking on the {context.engine} engine, because {why}.")
 

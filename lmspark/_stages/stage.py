@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from lmspark._context.context import Context
+from lmspark._warehouse.runs import Run
 
 
 class Built(NamedTuple):
@@ -20,6 +21,7 @@ class Stage:
     build: Callable[[Context], Built]
     settings: dict[str, Any] = field(default_factory=dict)  # the config keys that shape its tables
     sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # the state of the outside files it reads
+    moot: Callable[[Run], set[str]] = lambda _: set()  # settings whose change since that run changes no row
 
 
 def keys_of(section: str, values: dict[str, Any]) -> dict[str, Any]:

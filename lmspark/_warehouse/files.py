@@ -1,8 +1,12 @@
 """A Delta table's Parquet files, as tasks read and write them. Only the driver touches the log."""
 
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +15,12 @@ import pyarrow.parquet as pq
 from pyarrow.fs import FileSystem, LocalFileSystem
 
 from lmspark._errors import LmsparkError
+from lmspark._method.columns import gathered
 from lmspark._method.months import month_text, to_dates
-from lmspark._method.names import PARTITION
-from lmspark._warehouse.slices import Slice
+from lmspark._method.names import PARTITION, WAREHOUSE_MARKER
+from lmspark._storage.delta_files import without_deleted
+from lmspark._warehouse.digests import digest_of
+from lmspark._warehouse.slices import SLICE_ROWS, Slice
 
 _BATCH_ROWS = 1 << 18
 
@@ -27,11 +34,21 @@ class DamagedFileError(LmsparkError):
         return f"{self.path} is missing or damaged. Rebuild its table with: lmspark run --force"
 
 
+class NotSharedError(LmsparkError):
+    def __str__(self) -> str:
+        return (
+            f"Spark's workers and its driver do not see the same files in {self.args[0]}, so nothing was committed. "
+            "Mount it at that path on every node, or keep the warehouse on hdfs://, s3://, abfss:// or gs://."
+        )
+
+
 class DataFile(NamedTuple):
     path: str  # below the table's folder
     month: int | None  # its partition
     rows: int
     size: int
+    deleted: bytes = b""  # its deletion vector
+    digest: int | None = None  # of its rows, if they have just been written
 
 
 @dataclass(frozen=True)
@@ -41,8 +58,31 @@ class TableFiles:
     schema: pa.Schema
     files: Sequence[DataFile] = field(default=())
 
+    @cached_property
+    def _by_month(self) -> dict[int | None, list[DataFile]]:
+        months = defaultdict(list)
+        for file in self.files:
+            months[file.month].append(file)
+        return months
+
     def of(self, part: Slice) -> list[DataFile]:
-        return [file for file in self.files if file.month == part.month and part.overlaps(file.path)]
+        return [file for file in self._by_month.get(part.month, ()) if part.overlaps(file.path)]
+
+    def only(self, part: Slice | None) -> "TableFiles":
+        """For a task: with that slice's files alone, or with none."""
+        return replace(self, files=self.of(part) if part else ())
+
+    def absent(self) -> list[DataFile]:
+        """Those that the storage lacks, or has only a part of."""
+        with ThreadPoolExecutor(1 if isinstance(self.fs, LocalFileSystem) else 16) as pool:
+            infos = pool.map(self.fs.get_file_info, [f"{self.folder}/{file.path}" for file in self.files])
+            return [file for file, info in zip(self.files, infos, strict=True) if info.size != file.size]
+
+    def _check_shared(self) -> None:
+        """A node that lacks the warehouse's mount would make the folders on its own disk."""
+        warehouse = self.folder.rpartition("/")[0]
+        if isinstance(self.fs, LocalFileSystem) and not Path(warehouse, WAREHOUSE_MARKER).exists():
+            raise NotSharedError(warehouse)
 
     def batches(self, file: DataFile, columns: Sequence[str], coded: Sequence[str] = ()) -> Iterator[pa.RecordBatch]:
         """A file's rows in the table's own types, with the `coded` columns left as dictionaries."""
@@ -52,9 +92,11 @@ class TableFiles:
             with self.fs.open_input_file(f"{self.folder}/{file.path}") as source:
                 reader = pq.ParquetFile(source, read_dictionary=coded)
                 stored = [name for name in columns if name in reader.schema_arrow.names]
-                for batch in reader.iter_batches(_BATCH_ROWS, columns=stored, use_threads=False):
+                batches = reader.iter_batches(_BATCH_ROWS, columns=stored, use_threads=False)
+                for batch in without_deleted(batches, file.deleted):
                     yield pa.record_batch({n: _column(batch, n, kind, file) for n, kind in types.items()})
         except (OSError, pa.ArrowException):
+            self._check_shared()
             raise DamagedFileError(f"{self.folder}/{file.path}") from None
 
     def read(self, columns: Sequence[str] | None = None, part: Slice | None = None) -> pa.Table:
@@ -76,30 +118,26 @@ class TableFiles:
             path = f"{PARTITION}={month_text(part.month)}-01/part-{uuid.uuid4().hex}-{part.tag}.parquet"
         target = f"{self.folder}/{path}"
         if isinstance(self.fs, LocalFileSystem):
+            self._check_shared()
             self.fs.create_dir(target.rpartition("/")[0])
         with self.fs.open_output_stream(target, compression=None, buffer_size=1 << 20) as sink:
             rows, size = write(sink), sink.tell()
         return DataFile(path, part.month if part else None, rows, size)
 
     def write(self, rows: pa.Table, part: Slice | None = None) -> DataFile:
-        rows = rows.drop_columns(PARTITION) if part else rows
-
         def write(sink: pa.NativeFile) -> int:
-            pq.write_table(rows, sink, compression="zstd", store_schema=False)
+            pq.write_table(rows.drop_columns(PARTITION) if part else rows, sink, compression="zstd", store_schema=False)
             return len(rows)
 
-        return self.create(write, part)
+        return self.create(write, part)._replace(digest=digest_of(rows))
+
+    def write_all(self, batches: Iterable[pa.RecordBatch]) -> Iterator[DataFile]:
+        """Files of a bounded size, for a table without partitions."""
+        for rows in gathered(map(pa.table, batches), SLICE_ROWS):
+            yield self.write(rows.rename_columns(self.schema.names))
 
 
 def _column(batch: pa.RecordBatch, name: str, kind: pa.DataType, file: DataFile) -> pa.Array:
     if name == PARTITION and file.month is not None:
         return to_dates(np.full(len(batch), file.month))
     return batch[name].cast(kind) if name in batch.schema.names else pa.nulls(len(batch), kind)
-
-
-# A task's answer. Spark keeps one answer a task, so the files of a failed attempt are never committed.
-WRITTEN = pa.schema({"path": pa.string(), "month": pa.int64(), "rows": pa.int64(), "size": pa.int64()})
-
-
-def written(files: Sequence[DataFile]) -> pa.RecordBatch:
-    return pa.RecordBatch.from_pylist([file._asdict() for file in files], WRITTEN)

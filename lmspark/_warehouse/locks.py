@@ -12,7 +12,7 @@ from pathlib import Path
 from pyarrow.fs import FileSelector
 
 from lmspark._errors import LmsparkError
-from lmspark._storage import on_s3
+from lmspark._storage import is_local
 from lmspark._warehouse.warehouse import Warehouse
 
 WHOLE = "warehouse"
@@ -22,7 +22,7 @@ BEAT_SECONDS, LEASE_SECONDS = 3.0, 30.0
 def lock(warehouse: Warehouse, scopes: Sequence[str]) -> AbstractContextManager[None]:
     """Keep other writers from these stages, or from the WHOLE warehouse."""
     scopes = [scope.replace(" ", "_") for scope in scopes]
-    return _lease(warehouse, scopes) if on_s3(warehouse.location) else _flock(warehouse, scopes)
+    return _flock(warehouse, scopes) if is_local(warehouse.location) else _lease(warehouse, scopes)
 
 
 def _busy(warehouse: Warehouse) -> LmsparkError:
@@ -44,7 +44,7 @@ def _flock(warehouse: Warehouse, scopes: Sequence[str]) -> Iterator[None]:
 
 @contextmanager
 def _lease(warehouse: Warehouse, scopes: Sequence[str]) -> Iterator[None]:
-    """S3 has no locks. Each writer keeps touching an object of its own, and looks for others' after that."""
+    """A store has no locks. Each writer keeps touching an object of its own, and looks for others' after that."""
     fs, folder, me = warehouse.fs, f"{warehouse.folder}/_locks", uuid.uuid4().hex
     mine, done = [f"{folder}/{scope}.{me}" for scope in scopes], threading.Event()
 

@@ -2,10 +2,13 @@
 
 import re
 import zlib
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from pyspark.sql import Column
+from pyspark.sql import functions as F
 
 SLICE_ROWS = 1 << 20  # panel rows that a task holds at once
 
@@ -38,3 +41,18 @@ class Slice(NamedTuple):
 
     def holds(self, ids: pa.Array) -> np.ndarray:
         return id_hash(ids) % self.shares == self.share
+
+
+def slice_number(slices: Sequence[Slice], month: Column, hashed: Column) -> Column:
+    """A row's position among the slices, which are in order, from its origination month and its id's hash."""
+    first = slices[0].month
+    offsets, shares = np.zeros((2, slices[-1].month - first + 1), np.int32)
+    for number, part in enumerate(slices):
+        offsets[part.month - first], shares[part.month - first] = number - part.share, part.shares
+    return (F.lit(offsets)[month - first] + hashed % F.lit(shares)[month - first]).cast("int")
+
+
+def slices_of(panel_rows: Mapping[int, int], most_shares: int = 1 << 30) -> dict[Slice, int]:
+    """Each slice's rows, in order, from each origination month's."""
+    shares = {month: min(shares_for(rows), most_shares) for month, rows in sorted(panel_rows.items())}
+    return {Slice(month, share, n): panel_rows[month] // n for month, n in shares.items() for share in range(n)}

@@ -3,18 +3,23 @@
 import json
 import re
 import uuid
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 from deltalake.exceptions import TableNotFoundError
 from pyarrow.fs import FileSelector, FileType
 
-from lmspark._errors import LmsparkError
-from lmspark._sources.locate import WAREHOUSE_MARKER
-from lmspark._storage import on_s3, open_location
-from lmspark._warehouse.files import DataFile, TableFiles
-from lmspark._warehouse.tables import Table, commit
+from lmspark._errors import LmsparkError, suggest
+from lmspark._method.names import WAREHOUSE_MARKER
+from lmspark._storage import is_local, open_location, store_of
+from lmspark._warehouse.commits import OvertakenError, commit
+from lmspark._warehouse.digests import total
+from lmspark._warehouse.disks import check_hard_links, check_lasting
+from lmspark._warehouse.files import DataFile, NotSharedError, TableFiles
+from lmspark._warehouse.tables import Table
 
 FORMAT_VERSION = 1
 
@@ -51,10 +56,8 @@ class Warehouse:
                     "warehouse. Name a new or empty folder."
                 )
             return None
-        with self.fs.open_input_stream(f"{self.folder}/{WAREHOUSE_MARKER}") as stream:
-            text = stream.read()
         try:
-            marker: dict[str, Any] = json.loads(text)
+            marker: dict[str, Any] = self.read_json(WAREHOUSE_MARKER)
             newer = marker["format_version"] > FORMAT_VERSION
         except (ValueError, KeyError, TypeError):
             raise LmsparkError(
@@ -73,19 +76,34 @@ class Warehouse:
 
     def claim(self) -> None:
         """Mark the folder as ours, before anything else is written to it."""
+        check_lasting(self.location)
         if not self.exists:
-            if not on_s3(self.location):
-                self.fs.create_dir(self.folder)
+            self._make_folder(self.folder)
             self.store_config(None)
+        if is_local(self.location):
+            check_hard_links(Path(self.folder, WAREHOUSE_MARKER))
+
+    def _make_folder(self, path: str) -> None:
+        if store_of(self.location).has_folders:
+            self.fs.create_dir(path)
 
     def store_config(self, config: dict[str, Any] | None) -> None:
         self._marker = {"format_version": FORMAT_VERSION, "config": config}
-        target = f"{self.folder}/{WAREHOUSE_MARKER}"
-        draft = target if on_s3(self.location) else f"{self.folder}/.{uuid.uuid4().hex}"  # a PUT is atomic
-        with self.fs.open_output_stream(draft) as stream:
-            stream.write(json.dumps(self._marker, indent=2).encode())
+        self.write_json(WAREHOUSE_MARKER, self._marker)
+
+    def write_json(self, name: str, value: object) -> None:
+        """In one step, for any reader."""
+        target = f"{self.folder}/{name}"
+        self._make_folder(target.rpartition("/")[0])
+        draft = f"{self.folder}/.{uuid.uuid4().hex}" if store_of(self.location).has_folders else target
+        with self.fs.open_output_stream(draft, compression=None) as stream:
+            stream.write(json.dumps(value, indent=2).encode())
         if draft != target:
             self.fs.move(draft, target)
+
+    def read_json(self, name: str) -> Any:
+        with self.fs.open_input_stream(f"{self.folder}/{name}", compression=None) as stream:
+            return json.loads(stream.read())
 
     def table_names(self) -> list[str]:
         return [name for name in self._names() if not name.startswith((".", "_")) and self.find(name)]
@@ -105,23 +123,37 @@ class Warehouse:
             return table
         raise LmsparkError(f"{self.location} has no table {name} yet. Build it with: lmspark run")
 
+    def named(self, name: str, others: Sequence[str] = ()) -> Table:
+        """A table that a user asks for. `others` are further names that they could have meant."""
+        if name in self._names() and (table := self.find(name)):
+            return table
+        raise LmsparkError(f"{self.location} has no table {name}. {suggest(name, [*self.table_names(), *others])}")
+
     def forget(self, name: str) -> None:
         self._tables.pop(name, None)
 
     def target(self, name: str, schema: pa.Schema) -> TableFiles:
+        """Where the table's next files go."""
+        self.find(name)  # the version that their commit must follow
         return TableFiles(self.fs, f"{self.folder}/{name}", pa.schema((f.name, f.type) for f in schema))
 
+    def check_written(self, name: str, files: Sequence[DataFile]) -> None:
+        if replace(self.target(name, pa.schema([])), files=files).absent():
+            before = self.find(name)
+            if before and Table(before.location).version > before.version:
+                raise OvertakenError(before.location)
+            raise NotSharedError(self.location)
+
     def commit(
-        self,
-        name: str,
-        schema: pa.Schema,
-        files: Sequence[DataFile],
-        replacing: Collection[int] | None = None,
+        self, name: str, schema: pa.Schema, files: Sequence[DataFile], replacing: Sequence[DataFile] | None = None
     ) -> None:
-        if not on_s3(self.location):
-            self.fs.create_dir(f"{self.folder}/{name}")
-        commit(f"{self.location}/{name}", self.find(name), self.target(name, schema).schema, files, replacing)
-        self.forget(name)
+        """Add the files in place of these, or of all."""
+        self.check_written(name, files)
+        self._make_folder(f"{self.folder}/{name}")
+        new = replace(self.target(name, schema), files=files)
+        self._tables[name] = table = commit(f"{self.location}/{name}", self.find(name), new, replacing)
+        if replacing is None and all(file.digest is not None for file in files):
+            table.digest = total(file.digest or 0 for file in files)
 
     def put(self, name: str, rows: pa.Table, append: bool = False) -> None:
         """Write a table that the driver holds."""

@@ -1,9 +1,11 @@
 """Commands and servers as separate processes, on loopback."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
+import sysconfig
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +16,8 @@ from tests.running import in_order
 
 ROOT = Path(__file__).parents[2]
 BIN = Path(sys.executable).parent
+ON_EXECUTORS = ("numpy", "pyarrow", "pandas", "dateutil", "pytz", "tzdata", "six")
+UNSHARE = ["unshare", *["--user", "--map-root-user"] * bool(os.geteuid())]
 SHORT_LIVED_JVM = "-XX:TieredStopAtLevel=1"  # these end before the optimising compiler would pay for itself
 
 
@@ -69,3 +73,39 @@ def assert_same_tables(one, other):
     assert one.versions().keys() == other.versions().keys()
     for name in one.versions().keys() - {"runs"}:
         assert in_order(one.rows(name)) == in_order(other.rows(name)), name
+
+
+def bare_python(folder, *more):
+    """One that has what the docs ask of executors, and neither lmspark nor its other dependencies."""
+    run(sys.executable, "-m", "venv", "--without-pip", "bare", cwd=folder)
+    [site] = folder.glob("bare/lib/python*/site-packages")
+    for package in Path(sysconfig.get_path("purelib")).iterdir():
+        if package.name.startswith((*ON_EXECUTORS, *more)):
+            (site / package.name).symlink_to(package)
+    run(python := folder / "bare/bin/python", "-c", "import lmspark", cwd=folder, code=1)
+    return python
+
+
+def install(folder, *requirements):
+    """Into folder/venv, with uv, whose cache makes a second copy of Spark cheap. Returns its programs' folder."""
+    if not (folder / "venv").exists():
+        run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
+    run(BIN / "uv", "pip", "install", "--python", folder / "venv/bin/python", *requirements, cwd=folder)
+    return folder / "venv/bin"
+
+
+def git_url(folder):
+    """A repository of the files as they are now, since the checkout may be shallow or have uncommitted work."""
+    repository = folder / "repository"
+    shutil.copytree(ROOT / "lmspark", repository / "lmspark")
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, repository)
+    git = ["git", "-c", "user.name=lmspark", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+    for step in (["init"], ["add", "."], ["commit", "--message", "The package"]):
+        run(*git, *step, cwd=repository)
+    return f"git+{repository.as_uri()}"
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -2,9 +2,7 @@
 
 import shlex
 import sys
-import sysconfig
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 import yaml
@@ -13,6 +11,7 @@ from tests.deployment.processes import (
     BIN,
     ROOT,
     assert_same_tables,
+    bare_python,
     environment,
     free_port,
     kill_tree,
@@ -24,23 +23,11 @@ from tests.running import Lmspark, in_order
 
 pytestmark = pytest.mark.deployment
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-ON_EXECUTORS = ("numpy", "pyarrow", "pandas", "dateutil", "pytz", "tzdata", "six")
 
 
 def test_the_compose_file_is_valid_and_publishes_only_on_loopback():
     run(BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec", "docker-compose.yml", cwd=ROOT)
     assert [port for service in SERVICES.values() for port in service.get("ports", [])] == ["127.0.0.1:8080:8080"]
-
-
-def bare_python(folder):
-    """One that has what the docs ask of executors, and neither lmspark nor its other dependencies."""
-    run(sys.executable, "-m", "venv", "--without-pip", "bare", cwd=folder)
-    [site] = folder.glob("bare/lib/python*/site-packages")
-    for package in Path(sysconfig.get_path("purelib")).iterdir():
-        if package.name.startswith(ON_EXECUTORS):
-            (site / package.name).symlink_to(package)
-    run(python := folder / "bare/bin/python", "-c", "import lmspark", cwd=folder, code=1)
-    return python
 
 
 def test_a_cluster_gives_local_modes_tables_although_a_worker_dies(built, tmp_path):

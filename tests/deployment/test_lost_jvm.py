@@ -12,7 +12,7 @@ pytestmark = pytest.mark.deployment
 COMMAND = """
 import sys, time
 from pyspark import SparkContext
-from lmspark._cli.display import Terminal
+from lmspark._context.display import Terminal
 from lmspark._cli.main import main
 
 working = Terminal.working

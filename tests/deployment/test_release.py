@@ -3,12 +3,11 @@
 import json
 import re
 import shutil
-import sys
 from importlib.metadata import version
 
 import pytest
 
-from tests.deployment.processes import BIN, ROOT, assert_same_tables, run
+from tests.deployment.processes import BIN, ROOT, assert_same_tables, install, run
 from tests.loans import month, write_rows
 from tests.running import Lmspark, sets
 
@@ -64,9 +63,7 @@ def released(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
     run("git", "archive", "--prefix", "source/", "--output", folder / "source.tar", request.param, cwd=ROOT)
     shutil.unpack_archive(folder / "source.tar", folder)
-    run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
-    spark = f"pyspark=={version('pyspark')}"
-    run(BIN / "uv", "pip", "install", "--python", "venv/bin/python", "./source", spark, cwd=folder)
+    install(folder, "./source", f"pyspark=={version('pyspark')}")
     return folder
 
 

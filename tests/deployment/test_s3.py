@@ -1,8 +1,13 @@
 """Input and warehouse on a local S3 server."""
 
 import os
+import signal
+import sys
+import time
+from pathlib import Path
 
 import boto3
+import psutil
 import pyarrow as pa
 import pytest
 from deltalake import DeltaTable
@@ -11,8 +16,8 @@ from moto.server import ThreadedMotoServer
 from lmspark import LmsparkError
 from lmspark._warehouse import locks
 from lmspark._warehouse.warehouse import Warehouse
-from tests.deployment.processes import BIN, run
-from tests.running import Lmspark, in_order
+from tests.deployment.processes import BIN, environment, run, started, wait_until
+from tests.running import Lmspark, in_order, stale
 
 pytestmark = pytest.mark.deployment
 KEY, SECRET = "TESTKEYID0123456789", "test-secret-0123456789"
@@ -74,3 +79,49 @@ def test_a_live_lease_keeps_a_second_run_out_and_a_dead_one_expires(s3, monkeypa
     with locks.lock(warehouse, ["stack"]):
         keys = [item["Key"] for item in s3.list_objects_v2(Bucket="bank", Prefix="leases/_locks/")["Contents"]]
     assert [key.split("/")[-1].split(".")[0] for key in keys if not key.endswith("/")] == ["stack"]
+
+
+# The whole process stops, as in a long pause of its machine, just before it commits to a table.
+STALLING = """
+import os, signal, sys
+from deltalake import DeltaTable
+from lmspark._cli.main import main
+
+commit, stalls = DeltaTable.create_write_transaction, [sys.argv.pop(1)]
+
+def stall_and_commit(table, *arguments, **keys):
+    if stalls and table.table_uri.rstrip("/").endswith(stalls[0]):
+        stalls.clear()
+        os.kill(os.getpid(), signal.SIGSTOP)
+    return commit(table, *arguments, **keys)
+
+DeltaTable.create_write_transaction = stall_and_commit
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize(
+    ("table", "meanwhile", "code"),
+    [
+        ("super_dataset", ["vacuum", "--keep-hours", 0], 2),
+        ("super_dataset", ["stack", "--force"], 2),
+        ("runs", ["stack", "--force"], 2),
+        ("runs", ["vacuum", "--keep-hours", 0], 0),
+    ],
+)
+def test_a_run_that_stalls_past_its_lease_spoils_nothing(s3, built, tmp_path, monkeypatch, table, meanwhile, code):
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 1)
+    for file in filter(Path.is_file, built.warehouse.rglob("*")):
+        if file.parent.name != "_locks":
+            s3.upload_file(str(file), "bank", f"w/{file.relative_to(built.warehouse)}")
+    cli, log = Lmspark("s3://bank/w"), tmp_path / "stalled.log"
+    command = [sys.executable, "-c", STALLING, table, "stack", "--force", "--warehouse", cli.warehouse]
+    with started(command, log, environment()) as stalled:
+        wait_until(lambda: stalled.poll() is not None or psutil.Process(stalled.pid).status() == psutil.STATUS_STOPPED)
+        time.sleep(1)  # S3 tells a file's age in seconds
+        cli.ok(*meanwhile)
+        stalled.send_signal(signal.SIGCONT)
+        assert stalled.wait(120) == code, log.read_text()
+    assert ("Another writer changed" in log.read_text()) == bool(code)
+    assert in_order(stored("super_dataset")) == in_order(built.rows("super_dataset"))
+    assert "stack" not in stale(cli)

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from lmspark._errors import LmsparkError
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.picks import every_landmark, in_draw_order, weighted
+from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
 
 TABLE_4 = (
@@ -23,9 +23,11 @@ TABLE_4 = (
 @dataclass(frozen=True)
 class Backward(Sampler):
     schedule: tuple[tuple[float, float], ...] = TABLE_4
+    partitions: int | None = None
     design = Design.WHOLE_LOANS
 
     def __post_init__(self) -> None:
+        check_partitions(self.partitions)
         counts = [count for count, _ in self.schedule]
         if counts[-1:] != [inf] or not all(low < high for low, high in pairwise(counts)):
             raise LmsparkError("schedule needs rising counts and inf last, such as [[100, 1], [inf, 0.1]].")
@@ -42,7 +44,7 @@ class Backward(Sampler):
         status = F.array_position(F.lit(list(statuses)), F.col("status")).cast("int") - 1
         cell = (F.col("exit") - draw.loan_counts.months.start) * len(statuses) + status
         by_cell = dict(enumerate(fractions.tolist()))
-        chosen = in_draw_order(loans).withColumn("cell", cell).sampleBy("cell", by_cell, draw.seed)
+        chosen = in_draw_order(loans, self.partitions).withColumn("cell", cell).sampleBy("cell", by_cell, draw.seed)
         return weighted(every_landmark(chosen), 1 / F.lit(fractions)[F.col("cell")])
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:

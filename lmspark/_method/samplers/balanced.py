@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from lmspark._compute.frames import frame_of
 from lmspark._errors import LmsparkError
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, stratum_key, stratum_of, stratum_parts
@@ -51,8 +52,8 @@ class Balanced(Sampler):
         # Only stacks below this hash are ranked. The odds that fewer than `take` are, are under 1e-13,
         # and `verify` would say so.
         cutoff = (take + 8 * np.sqrt(take) + 30) / size
-        strata = loans.sparkSession.createDataFrame(
-            pa.table({"stratum": key, "take": take, "weight": size / take, "cutoff": cutoff})
+        strata = frame_of(
+            loans.sparkSession, pa.table({"stratum": key, "take": take, "weight": size / take, "cutoff": cutoff})
         )
         code = F.array_position(F.lit(list(draw.loan_counts.statuses)), F.col("status")) - 1
         landmark = F.col("landmark").cast("long")

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.months import month_number
-from lmspark._method.picks import every_landmark, in_draw_order, weighted
+from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
 
 
@@ -17,9 +17,11 @@ from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_
 class Horizontal(Sampler):
     fraction: float = 0.2
     fractions: dict[str, float] = field(default_factory=dict)
+    partitions: int | None = None
     design = Design.EACH_STACK
 
     def __post_init__(self) -> None:
+        check_partitions(self.partitions)
         check_fraction("fraction", self.fraction)
         for month, fraction in self.fractions.items():
             month_number(month)
@@ -32,7 +34,7 @@ class Horizontal(Sampler):
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         fractions = self._by_month(draw.loan_counts)
-        chosen = every_landmark(in_draw_order(loans)).sampleBy("landmark", fractions, draw.seed)
+        chosen = every_landmark(in_draw_order(loans, self.partitions)).sampleBy("landmark", fractions, draw.seed)
         fraction = F.lit(np.array([*fractions.values()]))[F.col("landmark") - draw.loan_counts.months.start]
         return weighted(chosen, 1 / fraction)
 

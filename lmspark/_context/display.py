@@ -3,17 +3,20 @@
 import io
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from importlib import import_module
 
-from pyspark import SparkContext
 from rich.console import Console
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
+
+from lmspark._compute.internals import task_progress
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -28,7 +31,7 @@ def encode_output(encoding: str | None = None) -> None:
 
 
 def console(stderr: bool = False) -> Console:
-    made = Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+    made = Console(stderr=stderr, highlight=False, markup=False, emoji=False, force_jupyter=False)
     if not made.is_terminal:
         made.width = 10_000  # a log or a pipe wraps nothing
     return made
@@ -60,7 +63,7 @@ class Terminal:
         start, spinner = time.monotonic(), Spinner("dots")
 
         def line() -> Table:
-            done, total = _tasks()
+            done, total = task_progress()
             grid = Table.grid(padding=(0, 1))
             bar = ProgressBar(total or None, done, width=24)
             grid.add_row(spinner, plain(stage), bar, f"{time.monotonic() - start:.0f} s")
@@ -75,11 +78,37 @@ class Terminal:
         self._console.print(plain(f"{stage}: done in {time.monotonic() - start:.1f} s", "green"))
 
 
-def _tasks() -> tuple[int, int]:
-    """Finished and all tasks of Spark's running stages."""
-    with suppress(Exception):  # a picture of progress must never fail a run
-        if context := SparkContext._active_spark_context:
-            tracker = context.statusTracker()
-            stages = [info for id_ in tracker.getActiveStageIds() if (info := tracker.getStageInfo(id_))]
-            return sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages)
-    return 0, 0
+class Notebook(Terminal):
+    """A cell's output is no terminal, so a stage's line is a display that IPython replaces."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._console = console()
+
+    @contextmanager
+    def working(self, stage: str) -> Iterator[None]:
+        start, ended, outcome = time.monotonic(), threading.Event(), "stopped after"
+        line = import_module("IPython.display").display({"text/plain": f"{stage}: started"}, raw=True, display_id=True)
+
+        def show(text: str) -> None:
+            line.update({"text/plain": f"{stage}: {text} {time.monotonic() - start:.1f} s"}, raw=True)
+
+        def tick() -> None:
+            while not ended.wait(1):
+                done, total = task_progress()
+                show(f"{done} of {total} tasks," if total else "working,")
+
+        ticker = threading.Thread(target=tick, daemon=True)
+        ticker.start()
+        try:
+            yield
+            outcome = "done in"
+        finally:
+            ended.set()
+            ticker.join()
+            show(outcome)
+
+
+def for_python() -> Terminal:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return Notebook() if hasattr(shell, "kernel") else Terminal()

@@ -1,0 +1,138 @@
+"""The whole pipeline from Python, and the warehouse that it leaves."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+
+from lmspark._commands.report import write_report
+from lmspark._config.load import Flags
+from lmspark._context.context import Context
+from lmspark._context.display import for_python
+from lmspark._context.tables import read_frame
+from lmspark._errors import LmsparkError, suggest
+from lmspark._run import start, summary
+from lmspark._run.failures import explain, was_interrupted
+from lmspark._stages import all_stages
+from lmspark._warehouse.files import TableFiles
+
+_Path = str | os.PathLike[str]
+_CELL_BYTES = 24  # roughly, in Arrow and then in pandas
+
+
+def run(
+    config: Mapping[str, Any] | _Path,
+    *,
+    spark: SparkSession | None = None,
+    stages: str | Sequence[str] | None = None,
+    force: bool = False,
+    rows: DataFrame | None = None,
+) -> "Warehouse":
+    """Run every stage that is not fresh, as `lmspark run` does, and return the warehouse.
+
+    `config` is a TOML file's path, or its keys. `rows` is the input, in place of the config's. The session is
+    `spark`, that of `rows`, the active one or a new one, and is left running with its settings as they were.
+    """
+    if not isinstance(config, Mapping | str | os.PathLike):
+        raise LmsparkError('config is a TOML file\'s path, or its keys, such as {"warehouse": "w"}.')
+    if rows is not None and not hasattr(type(rows), "sparkSession"):
+        raise LmsparkError("rows is not a Spark DataFrame. Make one, as with spark.createDataFrame(rows).")
+    keys, conf = (config, None) if isinstance(config, Mapping) else (None, Path(config))
+    spark = spark or (None if rows is None else rows.sparkSession)
+    with _opened(Flags(conf, keys=keys, rows=rows is not None), spark, force, rows) as context:
+        result = start.run(context, [stages] if isinstance(stages, str) else stages)
+    if not result["passed"]:
+        failed = result["checks"]["failed"]
+        raise LmsparkError(
+            f"{len(failed)} checks failed in {result['warehouse']}. The first found {failed[0]['found']} in "
+            f"{failed[0]['table']}, and the table checks has them all. Rebuild with force=True."
+        )
+    warehouse = Warehouse(result["warehouse"], spark=spark)
+    warehouse._summary = result
+    return warehouse
+
+
+class Warehouse:
+    """A warehouse that exists. Each call sees it as it is then."""
+
+    def __init__(self, location: _Path, *, spark: SparkSession | None = None) -> None:
+        self._spark, self._summary = spark, dict[str, Any]()
+        with _opened(Flags(warehouse=os.fspath(location)), spark) as context:
+            self.location = context.warehouse.location
+            if not context.warehouse.exists:
+                raise LmsparkError(
+                    f"There is no warehouse at {self.location}. Check the path, or build one with lmspark.run."
+                )
+
+    def __repr__(self) -> str:
+        return f"lmspark.Warehouse({self.location!r})"
+
+    def table(self, name: str, columns: Sequence[str] | None = None) -> DataFrame:
+        """The table's current version, which needs no Delta JARs. Naming `columns` spares reading the others."""
+        with self._open() as context:
+            return read_frame(context.workers, *_stored(context, name, columns))
+
+    def to_pandas(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """The whole table in memory, without Spark. Months are datetimes."""
+        with self._open() as context:
+            table, columns = _stored(context, name, columns)
+            rows = sum(file.rows for file in table.files)
+            if rows * len(columns) * _CELL_BYTES > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+                raise LmsparkError(
+                    f"{name} has {rows:,} rows, too many for this machine's memory. Use table(), or a sample."
+                )
+            return table.read(columns).to_pandas(date_as_object=False)
+
+    def status(self) -> dict[str, Any]:
+        """What `lmspark status --json` prints."""
+        with self._open() as context:
+            return summary.status(context)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `lmspark run --json` prints: for the run that returned this, or else for the stored stages."""
+        if self._summary:
+            return self._summary
+        with self._open() as context:
+            return summary.run_summary(
+                context, {name: False for name in all_stages(context.config) if name in context.runs}
+            )
+
+    def report(self, out: _Path = "report.html") -> Path:
+        """Write the report as one offline HTML file, and return its path."""
+        with self._open() as context:
+            write_report(context, Path(out))
+        return Path(out)
+
+    def _open(self) -> AbstractContextManager[Context]:
+        return _opened(Flags(warehouse=self.location), self._spark)
+
+
+def _stored(context: Context, name: str, columns: Sequence[str] | None) -> tuple[TableFiles, list[str]]:
+    table = context.warehouse.named(name).files
+    chosen = list(dict.fromkeys([columns] if isinstance(columns, str) else columns or table.schema.names))
+    for column in set(chosen) - set(table.schema.names):
+        raise LmsparkError(f"{name} has no column {column}. {suggest(column, table.schema.names)}")
+    return table, chosen
+
+
+@contextmanager
+def _opened(
+    flags: Flags, spark: SparkSession | None, force: bool = False, rows: DataFrame | None = None
+) -> Iterator[Context]:
+    """Any failure inside becomes an LmsparkError with the command line's message."""
+    try:
+        display = for_python()
+        context = Context(start.config_of(flags, display), display, force, spark=spark, rows=rows, lasting=True)
+        try:
+            yield context
+        finally:
+            context.workers.release()
+    except Exception as error:
+        if was_interrupted(error):
+            raise KeyboardInterrupt from None
+        raise LmsparkError(explain(error).replace("Add --verbose", "See this error's __context__")) from None

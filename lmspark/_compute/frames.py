@@ -1,0 +1,106 @@
+"""Arrow into DataFrames and out of them, with only what Spark 3.5, Spark 4 and Connect all have."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from lmspark._compute.internals import spark_schema
+
+Batches = Iterator[pa.RecordBatch]
+OBJECTS = pa.schema({"object": pa.binary()})  # any Python values, a row each
+
+
+def frame_of(spark: SparkSession, rows: pa.Table) -> DataFrame:
+    if hasattr(DataFrame, "toArrow"):
+        return spark.createDataFrame(rows)
+    return spark.createDataFrame(rows.to_pandas() if len(rows) else [], spark_schema(rows.schema))
+
+
+def compress(data: bytes | pa.Buffer) -> bytes:
+    return len(data).to_bytes(8, "little") + bytes(pa.Codec("zstd", 1).compress(data, asbytes=True))
+
+
+def decompress(data: bytes | bytearray) -> pa.Buffer:
+    return pa.Codec("zstd").decompress(memoryview(data)[8:], int.from_bytes(data[:8], "little"))
+
+
+def dumps(value: object) -> bytes:
+    """Only between a driver and its own tasks, as Spark itself does. Nothing pickled is ever stored."""
+    return compress(pickle.dumps(value))
+
+
+def loads(data: bytes | bytearray) -> Any:
+    return pickle.loads(decompress(data))
+
+
+def as_objects(values: Iterable[object]) -> Batches:
+    return (pa.record_batch([[dumps(value)]], OBJECTS) for value in values)
+
+
+def collect_objects(frame: DataFrame) -> list[Any]:
+    return [loads(row[0]) for row in frame.collect()]
+
+
+def from_tasks(
+    spark: SparkSession, tasks: Sequence[Any], read: Callable[[Any], Batches], schema: pa.Schema, rows: int = 0
+) -> DataFrame:
+    """A partition for each of `tasks`, which is sent its own item alone.
+
+    Spark's planner sizes the result by what it is made from. That is a range as long as `rows`, filtered to
+    one row a task, so a large result is never taken for a small one and broadcast.
+    """
+    count = len(tasks)
+    step = max(1, -(-rows // count))
+    numbers = spark.range(count * step, numPartitions=count).where(F.col("id") % step == 0)
+    if count == 1:
+        [only] = tasks
+        return numbers.mapInArrow(lambda batches: (b for _ in batches for b in read(only)), spark_schema(schema))
+
+    def read_own(batches: Batches) -> Batches:
+        for batch in batches:
+            for task in batch["task"].to_pylist():
+                yield from read(loads(task))
+
+    sent = frame_of(spark, pa.table({"id": np.arange(count) * step, "task": [*map(dumps, tasks)]}))
+    return numbers.join(F.broadcast(sent), "id", "inner").mapInArrow(read_own, spark_schema(schema))
+
+
+def map_groups(frame: DataFrame, key: str, work: Callable[[pa.Table], Batches], schema: pa.Schema) -> DataFrame:
+    """Call `work` with the rows of each value of an integer `key`, which must each lie in one partition."""
+
+    def runs(batches: Batches) -> Iterator[tuple[int, pa.RecordBatch]]:
+        for batch in filter(len, batches):
+            keys = batch[key].to_numpy()
+            for start, end in pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1), len(keys)]):
+                yield int(keys[start]), batch.slice(start, end - start)
+
+    def each_group(batches: Batches) -> Batches:
+        for _, group in groupby(runs(batches), lambda run: run[0]):
+            yield from work(pa.Table.from_batches([batch for _, batch in group]).drop_columns(key))
+
+    return frame.sortWithinPartitions(key).mapInArrow(each_group, spark_schema(schema))
+
+
+def partition_keys(count: int) -> np.ndarray:
+    """For each of `count` partitions, an integer that `repartition(count, column)` sends there.
+
+    With plain task numbers some partitions would get three tasks' rows, and a third of them none. A Spark
+    with another hash than Murmur3 would only be less even.
+    """
+
+    def turn(word: np.ndarray, bits: int) -> np.ndarray:
+        return word << bits | word >> (32 - bits)
+
+    keys = np.arange(32 * count + 64, dtype=np.uint32)
+    word = (turn(turn(keys * 0xCC9E2D51, 15) * 0x1B873593 ^ 42, 13) * 5 + 0xE6546B64) ^ 4
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        word = (word ^ word >> shift) * factor
+    found = np.zeros(count, np.int32)
+    found[word.view(np.int32) % count] = keys
+    return found

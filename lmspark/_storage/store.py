@@ -1,0 +1,49 @@
+"""What lmspark needs to know of a kind of storage."""
+
+import os
+import re
+
+from pyarrow.fs import FileSystem, LocalFileSystem
+
+
+class Store:
+    """A disk, or a file system that is mounted like one. The other kinds say where they differ."""
+
+    name = "a file system"
+    schemes: tuple[str, ...] = ()
+    authority = r"[\w.-]+"  # what may stand between :// and the first /
+    example = ""
+    set_up = ""  # how it is given its credentials
+    client = "pyarrow"  # the package that executors need for it
+    jars = ""  # what Spark itself needs for it
+    has_folders = True  # an object store has none, and replaces an object in one step
+
+    def address(self, scheme: str, rest: str) -> str:
+        return f"{scheme}://{rest}"
+
+    def filesystem(self, scheme: str) -> FileSystem:
+        """It travels to the tasks, and takes the driver's settings along."""
+        return LocalFileSystem()
+
+    def delta_options(self) -> dict[str, str]:
+        return {}
+
+    def spark_address(self, location: str) -> str:
+        return location
+
+    def spark_settings(self) -> dict[str, str]:
+        return {}
+
+    def secrets(self) -> list[str]:
+        return []
+
+
+def from_environment(**variables: str) -> dict[str, str]:
+    """For each key, the first of its variables that is set."""
+    found = {key: next(filter(None, map(os.environ.get, names.split())), "") for key, names in variables.items()}
+    return {key: value for key, value in found.items() if value}
+
+
+def without_signatures(text: str) -> str:
+    """A client's error quotes the address that it asked for, which may be signed."""
+    return re.sub(r"(?i)\b(sig|signature|token)=[^&;\s\"']+", r"\1=***", text)

@@ -1,0 +1,87 @@
+"""The commit that makes a table's next version.
+
+It follows the version that was current before its files were written, or it fails. So a run that stalled
+and lost its lock can neither undo a later run's work, nor commit files that `vacuum` has deleted.
+"""
+
+import json
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from deltalake import CommitProperties, Schema
+from deltalake.exceptions import CommitFailedError, DeltaError
+from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
+
+from lmspark._errors import LmsparkError
+from lmspark._method.months import month_text
+from lmspark._method.names import PARTITION
+from lmspark._storage.delta import delta_options, delta_uri
+from lmspark._warehouse.files import DataFile, TableFiles
+from lmspark._warehouse.tables import Table
+
+_NEXT_OR_NOTHING = CommitProperties(max_commit_retries=0)
+
+
+class OvertakenError(LmsparkError):
+    def __str__(self) -> str:
+        return (
+            f"Another writer changed {self.args[0]} while this run was at work or stalled, so this run stopped. "
+            "Every table is whole, and the same command resumes."
+        )
+
+
+def commit(location: str, before: Table | None, new: TableFiles, replacing: Sequence[DataFile] | None) -> Table:
+    """In one transaction, add the new files in place of these, or of all."""
+    now, schema = int(time.time() * 1000), new.schema
+    partition_by = [PARTITION] if PARTITION in schema.names else []
+
+    def partition(file: DataFile) -> dict[str, str | None]:
+        return {} if file.month is None else {PARTITION: f"{month_text(file.month)}-01"}
+
+    adds = [AddAction(f.path, f.size, partition(f), now, True, json.dumps({"numRecords": f.rows})) for f in new.files]
+    removes = [RemoveAction(file.path, True, now, file.size, partition(file)) for file in replacing or ()]
+    if before and replacing is not None and not adds and not removes:
+        return before
+    with _unless_overtaken(location, before):
+        if before is None:
+            create_table_with_add_actions(
+                delta_uri(location),
+                Schema.from_arrow(schema),
+                adds,
+                partition_by=partition_by,
+                storage_options=delta_options(location),
+                commit_properties=_NEXT_OR_NOTHING,
+            )
+        else:
+            mode = "overwrite" if replacing is None else "append"
+            before.delta.create_write_transaction(
+                [*adds, *removes], mode, schema, partition_by, commit_properties=_NEXT_OR_NOTHING
+            )
+    return Table(location, before.version + 1 if before else 0)
+
+
+def fence(table: Table) -> None:
+    """Fail the commit of any writer that began before now: ours, and Delta's own, which minds a new property."""
+    with _unless_overtaken(table.location, table):
+        table.delta.alter.set_table_properties({"lmspark.fence": uuid.uuid4().hex}, False, _NEXT_OR_NOTHING)
+
+
+@contextmanager
+def _unless_overtaken(location: str, before: Table | None) -> Iterator[None]:
+    try:
+        yield
+    except (CommitFailedError, DeltaError, FileExistsError) as error:
+        try:
+            now = Table(location).version
+        except DeltaError:
+            now = -1
+        if now > (before.version if before else -1):
+            raise OvertakenError(location) from None
+        if before and before.delta.protocol().min_writer_version > 2 and "upported" in str(error):
+            raise LmsparkError(
+                f"Another tool gave {location} a Delta feature that lmspark cannot write ({error}). Remove its "
+                "folder, and rebuild it with: lmspark run"
+            ) from None
+        raise

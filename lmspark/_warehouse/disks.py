@@ -1,0 +1,31 @@
+"""Folders that cannot hold a warehouse."""
+
+import errno
+import os
+import uuid
+from pathlib import Path
+
+from lmspark._errors import LmsparkError
+
+
+def check_hard_links(file: Path) -> None:
+    """deltalake commits to a disk by linking, which fails if the next version is already there."""
+    link = file.with_name(f".{uuid.uuid4().hex}")
+    try:
+        os.link(file, link)
+        link.unlink()
+    except OSError as error:
+        protected = error.errno == errno.EPERM and not os.access(file, os.W_OK)  # Linux, for another user's file
+        if error.errno in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS) and not protected:
+            raise LmsparkError(
+                f"The file system of {file.parent} has no hard links, which Delta's commits need. If it is a "
+                "mounted bucket, give its own address, such as abfss://…, gs://… or s3://…. Or use another disk."
+            ) from None
+
+
+def check_lasting(location: str) -> None:
+    if "CONTAINER_ID" in os.environ and "LOCAL_DIRS" in os.environ and Path(location).is_relative_to(Path.cwd()):
+        raise LmsparkError(
+            f"The warehouse {location} lies in this YARN container's folder, which is deleted when the job ends. "
+            "Give a full address, such as hdfs:///lmspark/warehouse."
+        )
