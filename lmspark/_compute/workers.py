@@ -130,7 +130,7 @@ class Workers:
 
     @cached_property
     def _connect_cores(self) -> int:
-        return int(self.spark.range(1 << 16).agg(F.max(F.spark_partition_id())).collect()[0][0]) + 1
+        return int(self.spark.range(1 << 16).select(F.spark_partition_id()).distinct().count())
 
     def _threads(self) -> int | None:
         """Starting a local JVM only to hand out work would take longer than the work."""

@@ -1,6 +1,6 @@
 """Small helpers on Arrow's and Spark's columns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -38,3 +38,8 @@ def mix(word: np.ndarray) -> np.ndarray:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         word = (word ^ (word >> np.uint64(shift))) * np.uint64(factor)
     return word ^ (word >> np.uint64(31))
+
+
+def position_in(values: Sequence[str], column: Column) -> Column:
+    """From 0. Spark 3.5's `array_position` takes no column."""
+    return F.call_function("array_position", F.lit(list(values)), column).cast("int") - 1

@@ -30,15 +30,17 @@ def stack(
         months = F.sort_array(F.collect_list(F.struct("month", *monthly))).alias("months")
         histories = histories.join(panel.groupBy("id").agg(months), "id", "inner")
 
-    landmark, month = F.col("landmark"), F.col("month")
-    picks_of_loan = picks.groupBy("id").agg(F.sort_array(F.collect_list(F.struct("landmark", "weight"))).alias("picks"))
+    # Named unlike the result's columns, which Spark 3.5 would take in their place inside an index.
+    landmark, month = F.col("at"), F.col("later")
+    pick = F.struct(F.col("landmark").alias("at"), "weight")
+    picks_of_loan = picks.groupBy("id").agg(F.sort_array(F.collect_list(pick)).alias("picks"))
     rows = (
         histories.join(picks_of_loan, "id", "inner")
         .repartition("origination_month", F.pmod(F.hash("id"), F.lit(_LOAN_GROUPS)))
         .sortWithinPartitions("origination_month", "entry", "exit", "id")
         .select("*", F.inline("picks"))
         .where(landmark.between(F.col("entry"), F.col("exit")))
-        .withColumn("month", F.explode(F.sequence(landmark, landmarks.end_column(landmark, F.col("exit")))))
+        .withColumn("later", F.explode(F.sequence(landmark, landmarks.end_column(landmark, F.col("exit")))))
     )
 
     def value(i: int, covariate: Covariate) -> Column:

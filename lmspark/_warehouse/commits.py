@@ -65,7 +65,9 @@ def commit(location: str, before: Table | None, new: TableFiles, replacing: Sequ
 def fence(table: Table) -> None:
     """Fail the commit of any writer that began before now: ours, and Delta's own, which minds a new property."""
     with _unless_overtaken(table.location, table):
-        table.delta.alter.set_table_properties({"lmspark.fence": uuid.uuid4().hex}, False, _NEXT_OR_NOTHING)
+        table.delta.alter.set_table_properties(
+            {"lmspark.fence": uuid.uuid4().hex}, False, commit_properties=_NEXT_OR_NOTHING
+        )
 
 
 @contextmanager

@@ -80,6 +80,7 @@ def test_its_warehouse_opens_and_refreshes_and_its_seed_gives_the_same_rows(rele
     as_released("run", "--conf", "lmspark.toml", "--warehouse", "old")
     old = Lmspark(tmp_path / "old")
     assert len(old.versions()) == 17
+    theirs = old.copy(tmp_path / "theirs")
 
     assert {stage["state"] for stage in old.json("status")["stages"].values()} == {"fresh"}
     assert "checks passed" in today("verify", "--warehouse", "old")
@@ -87,7 +88,6 @@ def test_its_warehouse_opens_and_refreshes_and_its_seed_gives_the_same_rows(rele
     assert "balanced" in (tmp_path / "report.html").read_text()
 
     june = sets("input.through=2018-06")
-    theirs = old.copy(tmp_path / "theirs")
     as_released("run", "--warehouse", "theirs", *june)
     assert "Refreshed" in today("run", "--warehouse", "old", *june)
     assert_same_tables(old, theirs)

@@ -36,6 +36,7 @@ def s3(monkeypatch):
     client = boto3.client("s3", "us-east-1")
     client.create_bucket(Bucket="bank")
     yield client
+    boto3.resource("s3", "us-east-1").Bucket("bank").objects.delete()  # its objects outlive the server
     server.stop()
 
 

@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
+from lmspark._method.columns import position_in
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
@@ -41,7 +42,7 @@ class Backward(Sampler):
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         statuses, fractions = draw.loan_counts.statuses, self._fractions(draw.loan_counts).ravel()
-        status = F.array_position(F.lit(list(statuses)), F.col("status")).cast("int") - 1
+        status = position_in(statuses, F.col("status"))
         cell = (F.col("exit") - draw.loan_counts.months.start) * len(statuses) + status
         by_cell = dict(enumerate(fractions.tolist()))
         chosen = in_draw_order(loans, self.partitions).withColumn("cell", cell).sampleBy("cell", by_cell, draw.seed)

@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from lmspark._compute.frames import frame_of
 from lmspark._errors import LmsparkError
+from lmspark._method.columns import position_in
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, stratum_key, stratum_of, stratum_parts
 from lmspark._method.picks import chance, every_landmark, weighted
@@ -55,7 +56,7 @@ class Balanced(Sampler):
         strata = frame_of(
             loans.sparkSession, pa.table({"stratum": key, "take": take, "weight": size / take, "cutoff": cutoff})
         )
-        code = F.array_position(F.lit(list(draw.loan_counts.statuses)), F.col("status")) - 1
+        code = position_in(draw.loan_counts.statuses, F.col("status"))
         landmark = F.col("landmark").cast("long")
         end = draw.landmarks.end_column(landmark, F.col("exit"))
         last_status = F.when(end == F.col("exit"), F.col("code")).otherwise(0)
