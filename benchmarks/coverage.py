@@ -13,10 +13,11 @@ from lmspark._compute.session import Needs, start_spark
 from lmspark._method.hazards import hazards
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
-from lmspark._method.months import as_date, as_number, month_number
+from lmspark._method.months import month_number
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
+from lmspark._method.steps import MONTH
 
 _GRID = Landmarks(month_number("2013-01"), month_number("2016-01"), every=36, horizon=24)
 _CELL = ["segment", "landmark", "month", "event"]
@@ -34,19 +35,19 @@ def cells(loans: DataFrame, loan_counts: LoanCounts, sampler: Sampler, method: s
             for seed in seeds
         ),
     )
-    end = _GRID.end_column(F.col("landmark"), as_number("exit_month"))
-    status = F.when(end == as_number("exit_month"), F.col("status")).otherwise("survival")
+    end = _GRID.end_column(F.col("landmark"), MONTH.as_number("exit_month"))
+    status = F.when(end == MONTH.as_number("exit_month"), F.col("status")).otherwise("survival")
     groups = picks.join(loans, "id", "inner").groupBy(
         "dataset", "segment", "landmark", end.alias("end"), status.alias("status"), "weight"
     )
     ends = loans.sparkSession.createDataFrame(groups.agg(F.count("*").alias("stacks")).toArrow())
     cell = [
-        as_date("landmark").alias("landmark"),
-        as_date("end").alias("month"),
+        MONTH.as_date("landmark").alias("landmark"),
+        MONTH.as_date("end").alias("month"),
         F.col("status").alias("event"),
     ]
     sampled = ends.groupBy("dataset", "segment", *cell).agg(F.sum("stacks").alias("sampled"))
-    found = hazards(ends, loan_counts.events, dict.fromkeys(map(str, seeds), sampler.design))
+    found = hazards(ends, loan_counts.events, dict.fromkeys(map(str, seeds), sampler.design), MONTH)
     return found.join(sampled, ["dataset", *_CELL], "left").where("month_after_landmark > 1").toPandas()
 
 

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from lmspark._cleaning.rules import Rules, clean
-from lmspark._config.model import Input
+from lmspark._cleaning.doubts import doubts
+from lmspark._cleaning.kept import Rules
+from lmspark._cleaning.rules import clean
+from lmspark._config.model import Input, Time
 from lmspark._sources.locate import locate
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.survey import survey
@@ -23,23 +25,24 @@ class Read(NamedTuple):
         return self[:3]
 
 
-def read(*paths, keep=False, **keys):
-    options, notices, reading = Input(**keys).options(), [], Reading()
-    found = survey(locate([str(path) for path in paths], notices), options, notices)
+def read(*paths, keep=False, censor=False, time=None, **keys):
+    options, notices, reading = Input(**keys).options(Time(**time or {})), [], Reading()
+    found = survey(locate([*map(str, paths)], notices), options, notices, subjects=locate(options.subjects, notices))
     types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
     monthly, fixed = [], []
-    for source, span in found.pieces():
+    for source, span in ((its, span) for its in found.sources for span in its.spans()):
         (fixed if source.kind == "origination" else monthly).extend(Reader(source, options, types).rows(reading, span))
     reading.check()
     notices += reading.notices
     if not monthly:
         return Read([], [], {}, reading.counts, notices)
     monthly, fixed = (pa.concat_tables(some, promote_options="default") if some else None for some in (monthly, fixed))
-    loans, panel, rejects, only = clean(monthly, fixed, Rules(keep, False, found.fixed, found.monthly))
+    loans, panel, rejects, counts = clean(monthly, fixed, Rules.of(found, keep, censor))
+    notices += doubts(found, counts)
     return Read(
         loans.sort_by("id").to_pylist(),
         panel.sort_by([("id", "ascending"), ("month", "ascending")]).to_pylist(),
         {row["id"]: row["reason"] for row in rejects.to_pylist()},
-        {**reading.counts, "origination_only": only},
+        reading.counts + counts,
         notices,
     )

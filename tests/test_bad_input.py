@@ -47,8 +47,8 @@ REFUSED_BEFORE_SPARK = {
     "deep zips": (nested(5), "nests over 4 zips"),
     "zip bomb": (zipped(a=b"\n" * 70_000_000), "over 200 times"),
     "gzip bomb": (gzip.compress(b"id,month,status\n" + b"\n" * 70_000_000), "over 200 times"),
-    "year 9999": ("id,start,end,status\n1,2001-01,9999-12-31,0\n", "id 1 has end 9999-12-31.*limit is 1,500"),
-    "days for months": ("id,duration,status\n1,3650,0\n", "durations are in months"),
+    "year 9999": ("id,start,end,status\n1,2001-01,9999-12-31,0\n", "id 1 is too long.*limit is 40,000.*input.through"),
+    "days for months": ("id,duration,status\n1,3650,0\n", "read as months, unless time.unit"),
 }
 
 

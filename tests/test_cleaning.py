@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lmspark as library
-from lmspark._cleaning.rules import Rules, clean
+from lmspark._cleaning.kept import Rules
+from lmspark._cleaning.rules import clean
 from lmspark._method.months import month_number
 from tests import naive
 from tests.loans import freddie, month

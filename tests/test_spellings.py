@@ -269,13 +269,13 @@ def test_a_file_that_could_be_a_panel_or_spells_is_not_taken_silently(tmp_path):
 def test_columns_and_events_are_mapped(tmp_path):
     path = save(
         tmp_path / "a.csv",
-        "Patient No,Months,Outcome,ID\n1,2,1.0,x\n2,0,Alive,y\n3,1,2,z\n3,4,2,z\n4,1.5,1,w\n",
+        "Patient No,Months,Outcome,ID\n1,2,1.0,x\n2,0,Alive,y\n3,1,2,z\n3,4,2,z\n4,soon,1,w\n",
     )
     keys = {"columns": {"id": "patient no", "duration": "MONTHS", "status": "outcome"}, "origin": "2001-01"}
     keys["events"] = {"1": "Relapse", "alive": "survival"}
-    with pytest.raises(LmsparkError, match=r"id 4: unreadable duration '1\.5'"):
+    with pytest.raises(LmsparkError, match=r"id 4: unreadable duration 'soon'"):
         read(path, **keys)
-    found = read(save(path, path.read_text().removesuffix("4,1.5,1,w\n")), **keys)
+    found = read(save(path, path.read_text().removesuffix("4,soon,1,w\n")), **keys)
     assert [list(loan.values())[3:] for loan in found.loans] == [
         [month(2), "relapse", "x"],
         [month(0), "survival", "y"],

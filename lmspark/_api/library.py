@@ -9,27 +9,30 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._api.axis import axis_of, marked
 from lmspark._cleaning.frames import CleanedFrames, clean_frames
 from lmspark._compute.frames import frame_of
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method import date_aligned as _aligned
 from lmspark._method import errors as _errors
 from lmspark._method import hazards as _hazards
+from lmspark._method import size_table as _sizes
 from lmspark._method import stacking
+from lmspark._method.axis import Axis
 from lmspark._method.covariates import Catalogue
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
-from lmspark._method.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY, as_date, as_number, month_number
 from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.picks import every_landmark, histories, weighted
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.base import Design, Draw, seed_for
-from lmspark._method.size_table import size_table
 from lmspark._method.stack_ends import original_ends, stack_ends
 
 __all__ = ["clean", "date_aligned", "errors", "hazards", "sample", "size_table", "stack"]
 
 Grid = Mapping[str, Any] | None
+Clock = Literal["calendar", "age"] | None
+Date = dt.date | str | None
 
 
 def clean(
@@ -37,14 +40,24 @@ def clean(
     *,
     late_entry: Literal["reject", "keep"] = "reject",
     gaps: Literal["reject", "censor"] = "reject",
+    step: str | None = None,
+    clock: Clock = None,
+    origin: Date = None,
 ) -> CleanedFrames:
-    """Split monthly rows into `loans`, `panel` and `rejects`.
+    """Split a panel's rows into `loans`, `panel` and `rejects`.
 
     `rows` has id, month (a date), status and perhaps age. Its other columns are monthly covariates.
     """
     if late_entry not in ("reject", "keep") or gaps not in ("reject", "censor"):
         raise LmsparkError('late_entry is "reject" or "keep", and gaps is "reject" or "censor".')
-    return clean_frames(rows, late_entry == "keep", gaps == "censor")
+    axis = axis_of(rows, step, clock, origin)
+    loans, panel, rejects = clean_frames(rows, late_entry == "keep", gaps == "censor", axis)
+    return CleanedFrames(marked(loans, axis), marked(panel, axis), rejects)
+
+
+def size_table(loans: DataFrame, *, step: str | None = None) -> DataFrame:
+    """Count the panel's rows by month and status."""
+    return _sizes.size_table(loans, axis_of(loans, step).step)
 
 
 def sample(
@@ -55,6 +68,9 @@ def sample(
     name: str | None = None,
     horizon: int | None = None,
     landmarks: Grid = None,
+    step: str | None = None,
+    clock: Clock = None,
+    origin: Date = None,
     **keys: Any,
 ) -> DataFrame:
     """Choose picks: id, landmark, weight. `keys` are the method's, such as `fraction=0.1`.
@@ -64,9 +80,10 @@ def sample(
     kind: Any = _sampler(method)
     for key in keys.keys() - (known := {field.name for field in fields(kind)}):
         raise LmsparkError(f"{method} has no key {key}. {suggest(key, known)}")
-    draw = Draw(seed_for(seed, name or method), _count_loans(loans), _landmarks(horizon, landmarks))
+    axis = axis_of(loans, step, clock, origin)
+    draw = Draw(seed_for(seed, name or method), _count_loans(loans, axis), _landmarks(axis, horizon, landmarks))
     picks: DataFrame = kind(**keys).picks(loans, draw)
-    return picks.select("id", as_date("landmark").alias("landmark"), "weight")
+    return picks.select("id", axis.step.as_date("landmark").alias("landmark"), "weight")
 
 
 def stack(
@@ -75,17 +92,21 @@ def stack(
     *,
     horizon: int | None = None,
     landmarks: Grid = None,
+    step: str | None = None,
+    clock: Clock = None,
+    origin: Date = None,
     panel: DataFrame | None = None,
     covariates: Sequence[str] = (),
     at_landmark: Sequence[str] = (),
 ) -> DataFrame:
     """Expand picks to their stacks; without picks, to the super dataset. Monthly covariates need `panel`."""
-    grid = _landmarks(horizon, landmarks)
+    axis = axis_of(loans, step, clock, origin)
+    grid = _landmarks(axis, horizon, landmarks)
     chosen = Catalogue(loans.columns, panel.columns if panel else ()).choose(covariates, at_landmark)
     if picks is None:
-        picks = weighted(every_landmark(histories(loans)), F.lit(1))
+        picks = weighted(every_landmark(histories(loans, axis.step)), F.lit(1))
     else:
-        picks = picks.select("id", as_number("landmark").alias("landmark"), F.col("weight").cast("double"))
+        picks = picks.select("id", axis.step.as_number("landmark").alias("landmark"), F.col("weight").cast("double"))
     return stacking.stack(picks.where(grid.holds_column(F.col("landmark"))), loans, grid, chosen, panel)
 
 
@@ -96,20 +117,26 @@ def hazards(
     methods: Mapping[str, str] | None = None,
     horizon: int | None = None,
     landmarks: Grid = None,
+    step: str | None = None,
+    clock: Clock = None,
+    origin: Date = None,
 ) -> DataFrame:
     """The hazards of `original`, from the loans, and of each named set of stacks.
 
     `sampling_se` depends on the method: `methods` gives it where a dataset is not named after its own.
     """
-    loan_counts, datasets = _count_loans(loans), datasets or {}
-    original = original_ends(loan_counts, _landmarks(horizon, landmarks))
+    axis = axis_of(loans, step, clock, origin)
+    loan_counts, datasets = _count_loans(loans, axis), datasets or {}
+    original = original_ends(loan_counts, _landmarks(axis, horizon, landmarks))
     ends = frame_of(loans.sparkSession, original).withColumn("dataset", F.lit(ORIGINAL))
     designs: dict[str, Design] = {}
     for name, stacks in datasets.items():
         if name != SUPER:
             designs[name] = _sampler((methods or {}).get(name, name)).design
-        ends = ends.unionByName(stack_ends(stacks).withColumns({"dataset": F.lit(name), "segment": F.lit(0)}))
-    return _hazards.hazards(ends, loan_counts.events, designs).drop("segment")
+        ends = ends.unionByName(
+            stack_ends(stacks, axis.step).withColumns({"dataset": F.lit(name), "segment": F.lit(0)})
+        )
+    return axis.with_ages(_hazards.hazards(ends, loan_counts.events, designs, axis.step).drop("segment"))
 
 
 def errors(hazards: DataFrame, horizons: Sequence[int] = (24, 36)) -> DataFrame:
@@ -118,10 +145,20 @@ def errors(hazards: DataFrame, horizons: Sequence[int] = (24, 36)) -> DataFrame:
     return _errors.errors(hazards, sorted(names - {ORIGINAL, SUPER}), horizons)
 
 
-def date_aligned(loans: DataFrame, stacks: DataFrame, landmark: dt.date | str) -> DataFrame:
+def date_aligned(
+    loans: DataFrame,
+    stacks: DataFrame,
+    landmark: dt.date | str | int,
+    *,
+    step: str | None = None,
+    clock: Clock = None,
+    origin: Date = None,
+) -> DataFrame:
     """The stacks of a landmark's cohort pooled by calendar month: month, t, status, count."""
-    month = month_number(landmark)
-    return _aligned.date_aligned(stack_ends(stacks.join(_aligned.cohort_of(loans, month), "id", "semi")), month)
+    axis = axis_of(loans, step, clock, origin)
+    at = axis.steps_in(landmark)[0]
+    of_cohort = stacks.join(_aligned.cohort_of(loans, at, axis.step), "id", "semi")
+    return _aligned.date_aligned(stack_ends(of_cohort, axis.step), at, axis.step)
 
 
 def _sampler(method: str) -> Any:
@@ -130,17 +167,15 @@ def _sampler(method: str) -> Any:
     return SAMPLERS[method]
 
 
-def _count_loans(loans: DataFrame) -> LoanCounts:
+def _count_loans(loans: DataFrame, axis: Axis) -> LoanCounts:
     counts = loans.groupBy(*SHAPE_COLUMNS).agg(F.count("*").alias("count_all")).collect()
     if not counts:
         raise LmsparkError("There are no loans. See what cleaning put in rejects.")
-    return LoanCounts.of([pa.Table.from_pylist([row.asDict() for row in counts])])
+    return LoanCounts.of([pa.Table.from_pylist([row.asDict() for row in counts])], axis.step)
 
 
-def _landmarks(horizon: int | None, grid: Grid) -> Landmarks:
+def _landmarks(axis: Axis, horizon: int | None, grid: Grid) -> Landmarks:
     grid = grid or {}
     for key in grid.keys() - (known := {"from", "to", "every"}):
         raise LmsparkError(f"landmarks has no key {key}. {suggest(key, known)}")
-    first = month_number(grid["from"]) if "from" in grid else FIRST_MONTH
-    last = month_number(grid["to"]) if "to" in grid else LAST_MONTH
-    return Landmarks(first, last, grid.get("every", 1), MAX_HISTORY if horizon is None else horizon)
+    return Landmarks.of(axis, grid.get("from"), grid.get("to"), grid.get("every", 1), horizon)

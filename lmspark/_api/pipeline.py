@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
+from lmspark._api.axis import marked
 from lmspark._commands.report import write_report
 from lmspark._config.load import Flags
 from lmspark._context.context import Context
@@ -74,7 +75,7 @@ class Warehouse:
     def table(self, name: str, columns: Sequence[str] | None = None) -> DataFrame:
         """The table's current version, which needs no Delta JARs. Naming `columns` spares reading the others."""
         with self._open() as context:
-            return read_frame(context.workers, *_stored(context, name, columns))
+            return marked(read_frame(context.workers, *_stored(context, name, columns)), context.axis)
 
     def to_pandas(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The whole table in memory, without Spark. Months are datetimes."""

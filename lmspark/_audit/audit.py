@@ -10,11 +10,10 @@ import pyarrow as pa
 from lmspark._audit.segments import Segments
 from lmspark._audit.spans import Spans, spans_of
 from lmspark._audit.tally import Tally
-from lmspark._method.columns import mix, values_differ
+from lmspark._method.columns import count_from, mix, values_differ
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import stratum_key, stratum_of
-from lmspark._method.months import count_from
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import Design, Weigher
 from lmspark._stacking.histories import Histories, HistoryFiles

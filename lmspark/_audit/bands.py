@@ -10,9 +10,10 @@ import pyarrow.compute as pc
 
 from lmspark._audit.segments import Segments, Split
 from lmspark._context.context import Context
+from lmspark._context.macro import macro_months
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Covariate, Macro
-from lmspark._method.names import clear_of
+from lmspark._method.names import LANDMARK_AGE, clear_of
 from lmspark._stacking.datasets import catalogue, covariate_type
 
 MAX_SEGMENTS = 500
@@ -23,8 +24,9 @@ _RESULT_COLUMNS = (
 )
 
 
-def segment_columns(by: list[str]) -> list[str]:
-    return [clear_of(name, _RESULT_COLUMNS.split()) for name in by]
+def segment_columns(context: Context) -> list[str]:
+    ours = _RESULT_COLUMNS.split() + [LANDMARK_AGE] * context.axis.by_age
+    return [clear_of(name, ours) for name in context.config.hazards.by]
 
 
 def segments_of(context: Context, macro: Macro) -> Segments:
@@ -39,9 +41,9 @@ def segments_of(context: Context, macro: Macro) -> Segments:
     return segments
 
 
-def labels_of(segments: Segments, by: list[str]) -> pa.Table:
+def labels_of(segments: Segments, names: list[str]) -> pa.Table:
     columns = zip(*product(*(split.labels for split in segments.splits)), strict=True)
-    labels = dict(zip(segment_columns(by), map(list, columns), strict=True))
+    labels = dict(zip(names, map(list, columns), strict=True))
     return pa.table({"segment": np.arange(segments.count, dtype=np.int32), **labels})
 
 
@@ -64,7 +66,7 @@ def _value_counts(context: Context, covariate: Covariate, macro: Macro, is_text:
     """Numbers with many values are rounded to four digits, which bounds the count and gives plain edges."""
     name = covariate.source
     if name in macro:
-        return Counter(macro[name][month] for month in context.loan_counts.months if month in macro[name]), False
+        return Counter(macro[name][month] for month in macro_months(context) if month in macro[name]), False
     table = context.warehouse.table("loans" if covariate.fixed else "panel").files
     counts, rounded = Counter[Any](), False
     for batch in (batch for file in table.files for batch in table.batches(file, [name])):

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from lmspark._audit.audit import Audit
 from lmspark._context.context import Context
-from lmspark._method.months import first_days
 from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.samplers.base import Design
 from lmspark._stacking.datasets import Dataset, stage_of
@@ -63,7 +62,7 @@ def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator
 
 def size_checks(context: Context) -> Iterator[Check]:
     loan_counts, sizes, warehouse = context.loan_counts, context.loan_counts.sizes(), context.warehouse
-    days = first_days(np.array(loan_counts.months)).tolist()
+    days = context.axis.step.first_days(np.array(loan_counts.months)).tolist()
     expected = {(days[m], loan_counts.statuses[s]): float(sizes[m, s]) for m, s in zip(*sizes.nonzero(), strict=True)}
     files, panel = warehouse.table("panel").files.files, warehouse.table("panel").files.only(None)
 

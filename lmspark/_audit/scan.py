@@ -30,7 +30,7 @@ def scan(
     original: bool = False,
 ) -> dict[str, Audit]:
     """One job for all the datasets, and for the unstacked loans too if `original`."""
-    segments, macro, grid = segments or Segments(), segment_macro or {}, context.config.stack.grid()
+    segments, macro, grid = segments or Segments(), segment_macro or {}, context.grid
     auditors, tables = {}, {dataset.name: context.warehouse.table(dataset.table) for dataset in datasets}
     for dataset in datasets:
         sampler, landmarks = dataset.sampler, dataset.landmarks

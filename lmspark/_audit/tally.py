@@ -4,10 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.loan_counts import MAX_STATUSES, MONTH_CODES
+from lmspark._method.loan_counts import MAX_STATUSES, STEP_CODES
 from lmspark._method.stack_ends import ends_table
 
-_STRATA = MONTH_CODES * MONTH_CODES * MAX_STATUSES
+_STRATA = STEP_CODES * STEP_CODES * MAX_STATUSES
 _SCHEMA = pa.schema({"key": pa.int64(), "weight": pa.float64(), "stacks": pa.int64()})
 _BACKLOG = 1 << 20
 

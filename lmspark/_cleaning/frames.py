@@ -1,21 +1,24 @@
 """The cleaning rules as a DataFrame function."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._cleaning.rules import Rules, clean
+from lmspark._cleaning.kept import Rules
+from lmspark._cleaning.rules import clean
 from lmspark._compute.frames import Batches, map_groups
 from lmspark._compute.internals import arrow_schema
 from lmspark._compute.shipping import ship_package
 from lmspark._errors import LmsparkError
+from lmspark._method.axis import Axis
 from lmspark._method.columns import named
-from lmspark._method.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY, as_number
 from lmspark._method.names import PANEL
 from lmspark._sources.raw import UNREADABLE
 from lmspark._sources.statuses import own_statuses
+from lmspark._sources.timing import Timing
 
 _BUCKETS = 1024
 
@@ -26,16 +29,17 @@ class CleanedFrames(NamedTuple):
     rejects: DataFrame
 
 
-def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool) -> CleanedFrames:
+def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool, axis: Axis) -> CleanedFrames:
     if missing := {"id", "month", "status"} - set(rows.columns):
         raise LmsparkError(f"The rows have no column {', '.join(sorted(missing))}. Rename yours first.")
     covariates = [name for name in rows.columns if name not in PANEL.names]
-    month = as_number(F.expr("try_cast(month AS DATE)"))
+    step = axis.step
+    month = step.as_number(F.expr("try_cast(month AS DATE)"))
     age = F.expr("try_cast(age AS INT)") if "age" in rows.columns else F.lit(0)
     fault = (
         F.when(F.col("id").isNull(), "no id")
-        .when(month.isNull() | ~month.between(FIRST_MONTH, LAST_MONTH), "unreadable month")
-        .when(F.abs(age) > MAX_HISTORY, "unreadable age")
+        .when(month.isNull() | ~month.between(step.first, step.last), "unreadable month")
+        .when(F.abs(age) > step.oldest, "unreadable age")
     )
     raw = rows.select(
         F.coalesce(F.col("id").cast("string"), F.lit("")).alias("id"),
@@ -46,7 +50,7 @@ def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool) -> C
         *map(named, covariates),
     )
     monthly = arrow_schema(raw.select(*map(named, covariates)).schema)
-    rules = Rules(keep_late_entry, censor_gaps, pa.schema([]), monthly)
+    rules = Rules(keep_late_entry, censor_gaps, pa.schema([]), monthly, timing=Timing(replace(axis, grain=None), step))
     # A function has one result, so the rejects travel as rows of the panel with a reason.
     schema = pa.schema([*PANEL, *monthly, ("_reason", pa.string()), ("_detail", pa.string())])
 

@@ -1,21 +1,22 @@
 """Clean any amount of input in tasks."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pyarrow as pa
 from pyspark.sql import functions as F
 
 from lmspark._cleaning import tasks
 from lmspark._cleaning.chunks import Buckets
-from lmspark._cleaning.rules import Rules
+from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.summary import section
 from lmspark._cleaning.tasks import CHUNKS, COUNTS, READING
 from lmspark._compute.frames import loads
 from lmspark._compute.workers import ITEM
 from lmspark._context.context import Context
-from lmspark._method.names import LOANS, PANEL, REJECTS
+from lmspark._context.table_input import shared
+from lmspark._method.names import REJECTS
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
 from lmspark._warehouse.slices import Slice, shares_for, slice_number, slices_of
@@ -28,13 +29,14 @@ class CleaningJob:
 
     def __init__(self, context: Context, found: Survey) -> None:
         keys, workers = context.config.clean, context.workers
-        rules = Rules(keys.late_entry == "keep", keys.gaps == "censor", found.fixed, found.monthly)
+        rules = Rules.of(found, keys.late_entry == "keep", keys.gaps == "censor")
         load = found.rows * (1 + (len(found.fixed) + len(found.monthly)) // 16)
         buckets = Buckets(min(shares_for(load), _MAX_BUCKETS))
         self._context, self._rules, self._buckets = context, rules, buckets
 
-        read = partial(tasks.read_pieces, context.config.input.options(), rules, buckets)
-        pieces = [((source, span), source.rows_in(span)) for source, span in found.pieces()]
+        read = partial(tasks.read_pieces, context.inputs.options, rules, buckets)
+        sources = [replace(source, entry=shared(source.entry, context.warehouse)) for source in found.sources]
+        pieces = [((source, span), source.rows_in(span)) for source in sources for span in source.spans()]
         raw = workers.frame(pieces, read, CHUNKS).withColumnRenamed("bucket", ITEM)
         groups = [(group, load // buckets.groups) for group in range(buckets.groups)]
         cleaned = workers.regroup(raw, groups, partial(tasks.clean_group, rules, buckets), CHUNKS)
@@ -46,8 +48,8 @@ class CleaningJob:
 
     def write(self) -> None:
         warehouse, workers, rules = self._context.warehouse, self._context.workers, self._rules
-        schemas = {"loans": [*LOANS, *rules.fixed], "panel": [*PANEL, *rules.monthly], "rejects": REJECTS}
-        targets = {name: warehouse.target(name, pa.schema(fields)) for name, fields in schemas.items()}
+        schemas = {"loans": rules.loans, "panel": rules.panel, "rejects": REJECTS}
+        targets = {name: warehouse.target(name, schema) for name, schema in schemas.items()}
         slices = slices_of(section(self.counts, "panel"), self._buckets.count)
         reject_files = shares_for(sum(section(self.counts, "reject").values()))
         items: list[tuple[Slice | None, int]] = [*slices.items(), *[(None, 0)] * reject_files]

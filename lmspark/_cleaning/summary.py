@@ -5,48 +5,117 @@ from typing import Any
 
 from lmspark._errors import LmsparkError
 from lmspark._method.loan_counts import MAX_STATUSES
-from lmspark._method.months import month_text
 from lmspark._method.names import SURVIVAL
+from lmspark._method.steps import MONTH
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
 
 REMEDIES = {"late_entry": 'clean.late_entry = "keep"', "gap": 'clean.gaps = "censor"'}
+DROPPED = {
+    "rows_without_id": "rows without an id",
+    "rows_after_through": "rows after input.through",
+    "rows_repeated": "rows that repeat another",
+    "rows_before_start": "rows with a negative age",
+    "rows_after_event": "rows after an event",
+    "rows_after_end": "visits after their history's end",
+    "rows_after_gap": "rows after a gap",
+    "rows_merged": "rows that a later one of their step stands for",
+}
 
 
 def section(counts: Counter[Any], section: str) -> dict[Any, int]:
     return dict(sorted((key[1], count) for key, count in counts.items() if key[0] == section))
 
 
+def name_of(found: Survey) -> str:
+    first, last = found.sources[0].entry.name, found.sources[-1].entry.name
+    return first + " and the other input" * (first != last)
+
+
 def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str, Any]:
     """What the summary says. Input that is too bad stops here, before any table is touched."""
     reading.check()
     statuses, rejects = section(counts, "status"), section(counts, "reject")
-    name = found.sources[0].entry.name + (
-        " and the other input" if found.sources[-1].entry.name != found.sources[0].entry.name else ""
-    )
+    dropped = {key: reading.counts[key] + counts[key] for key in DROPPED}
+    _refuse_outcomes_as_statuses(found, reading, counts)
     if not statuses:
         causes = [f"{count:,} rejected as {reason}" for reason, count in rejects.items()]
-        causes += [f"{n:,} {key.replace('_', ' ')}" for key, n in sorted(reading.counts.items()) if not rejects]
+        causes += [f"{count:,} {DROPPED[key]}" for key, count in dropped.items() if count and not rejects]
         fixes = [REMEDIES[reason] for reason in rejects if reason in REMEDIES]
-        if "late_entry" in rejects and any(s.kind == "panel" for s in found.sources):
-            fixes.append('input.columns = { age = "" } if age is not months since the start')
+        if "late_entry" in rejects and found.sources[0].kind == "panel":
+            fixes.append(f'input.columns = {{ age = "" }} if age is not {found.timing.grain.plural} since the start')
+        hint = other_shape(found, counts)
         raise LmsparkError(
-            f"No loan is left after cleaning {name}: {', '.join(causes) or 'it has no rows'}. "
-            + (f"Set {', or '.join(fixes)}." if fixes else "Check the files and input.through.")
+            f"No loan is left after cleaning {name_of(found)}: {', '.join(causes) or 'it has no rows'}. "
+            + (hint or (f"Set {', or '.join(fixes)}." if fixes else "Check the files and input.through."))
         )
     if len(statuses.keys() - {SURVIVAL}) >= MAX_STATUSES:
         raise LmsparkError(
-            f"{name} has {len(statuses):,} different statuses, and the limit is {MAX_STATUSES - 1} events. "
+            f"{name_of(found)} has {len(statuses):,} different statuses, and the limit is {MAX_STATUSES - 1} events. "
             "Check which column input.columns takes as the status, or group them with input.events."
         )
     return {
-        **{key: reading.counts[key] for key in ("rows_read", "rows_without_id", "rows_after_through")},
+        "rows_read": reading.counts["rows_read"],
+        **dropped,
         "loans_kept": sum(statuses.values()),
         "panel_rows": sum(section(counts, "panel").values()),
         "origination_only": counts["origination_only"],
+        "events_at_entry": counts["events_at_entry"],
         "rejects": rejects,
         "statuses": statuses,
         "layouts": dict(Counter({source.entry.name: source.layout for source in found.sources}.values())),
-        "input_last_month": month_text(reading.last_month),
+        "input_last_month": MONTH.text(MONTH.of_day(max([reading.last_day, *section(counts, "input_day")]))),
         "agency": found.sources[0].agency,
+        "time": found.timing.axis.stored(),
+        "read_as": how_it_was_read(found),
+        "advice": other_shape(found, counts),
     }
+
+
+def _refuse_outcomes_as_statuses(found: Survey, reading: Reading, counts: Counter[Any]) -> None:
+    source = found.sources[0]
+    if 2 * counts["with_event_throughout"] > counts["with_event"]:
+        raise LmsparkError(
+            f"In {name_of(found)}, {counts['with_event_throughout']:,} of {counts['with_event']:,} subjects with an "
+            "event have it on all their rows. That is an outcome, and a panel would put it in the first row. Set "
+            'input.format = "visits".'
+        )
+    if (
+        source.kind == "panel"
+        and source.numeric
+        and sum(section(counts, "status").values()) == reading.counts["rows_read"] > 1
+    ):
+        raise LmsparkError(
+            f"In {name_of(found)}, each subject has one row, so {source.names['month']!r} is no panel's time. If it is "
+            f'the follow-up, map it: input.columns = {{ duration = "{source.names["month"]}" }}.'
+        )
+
+
+def other_shape(found: Survey, counts: Counter[Any]) -> str | None:
+    """The shape that the rejects point to."""
+    kind, rejects = found.sources[0].kind, section(counts, "reject")
+    irregular = rejects.get("gap", 0) + rejects.get("conflicting_rows", 0) + counts["histories_cut"]
+    if kind == "spells" and "conflicting_rows" in rejects:
+        return (
+            'Some ids have several rows. If those are start-stop rows, set input.format = "intervals"; if they are '
+            'measurements, set it to "visits", and map their time in input.columns.'
+        )
+    if kind == "panel" and 2 * irregular > sum(rejects.values()) + sum(section(counts, "status").values()):
+        return (
+            f"Most histories do not have one row a {found.timing.grain.name}. If the rows are visits, set "
+            "input.format = "
+            '"visits"; if they are regular, set time.step. clean.gaps = "censor" keeps the rows before a gap.'
+        )
+    return None
+
+
+def how_it_was_read(found: Survey) -> str:
+    timing, names = found.timing, dict[str, str]()
+    for source in found.sources:
+        names |= {"time" if role == "month" else role: source.names[role] for role in source.roles if source.names}
+    columns = [f"{role} is {repr(name) if name else 'the row name'}" for role, name in sorted(names.items())]
+    columns += ["each row is a subject, numbered from 1"] * (not found.sources[0].agency and "id" not in names)
+    said = f"Read as {found.sources[0].kind}: {', '.join(columns)}. " if columns else ""
+    said += f"Numbers count {timing.unit.plural}. " if any(source.numeric for source in found.sources) else ""
+    clock = "ages, counted from each subject's start" if timing.axis.by_age else "dates"
+    return f"{said}A row is a {timing.axis.step.name}, and landmarks are {clock}."

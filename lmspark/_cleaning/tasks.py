@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._cleaning.chunks import Buckets, pack, split_by, unpack
-from lmspark._cleaning.rules import Rules, clean
+from lmspark._cleaning.kept import Rules
+from lmspark._cleaning.rules import clean
 from lmspark._compute.frames import Batches, dumps
 from lmspark._method.months import from_dates
 from lmspark._method.names import PARTITION
@@ -62,7 +63,7 @@ def _clean_bucket(bucket: int, monthly: list[bytes], fixed: list[bytes], rules: 
     originations, counts = unpack(fixed) if fixed else None, Counter[Any]()
     if monthly:
         cleaned = clean(unpack(monthly), originations, rules)
-        counts["origination_only"] = cleaned.origination_only
+        counts = cleaned.counts
         counts.update(("reject", reason) for reason in cleaned.rejects["reason"].to_pylist())
         counts.update(("status", status) for status in cleaned.loans["status"].to_pylist())
         if len(cleaned.rejects):

@@ -1,6 +1,5 @@
 """The commands."""
 
-import datetime as dt
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,7 +20,6 @@ from lmspark._compute.jars import jars as fetch_jars
 from lmspark._context.context import Context
 from lmspark._context.display import Terminal, say
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.months import month_number
 from lmspark._method.names import SUPER
 from lmspark._run import start, summary
 from lmspark._run.failures import explain
@@ -142,27 +140,28 @@ def report(shared: Shared, out: Annotated[Path, Option(metavar="FILE")] = Path("
 def show(
     shared: Shared,
     name: Annotated[str, Argument(help="A table, or date_aligned.")],
-    landmark: Annotated[str | None, Option(metavar="YYYY-MM", help="Only this landmark.")] = None,
+    landmark: Annotated[str | None, Option(metavar="YYYY-MM|AGE", help="Only this landmark.")] = None,
     dataset: Annotated[str | None, Option(help="Only this dataset. For date_aligned the default is super.")] = None,
     event: Annotated[str | None, Option(help="Only this event.")] = None,
     limit: Annotated[int, Option(min=0, help="At most this many rows; 0 for all.")] = 50,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
     """Print a table, or the date-aligned view of a landmark's cohort."""
-    context, month = shared.open(), month_number(landmark) if landmark else None
+    context = shared.open()
+    step, month = context.axis.step, context.axis.steps_in(landmark)[0] if landmark else None
     if name.replace("-", "_") == views.DATE_ALIGNED:
         require(context, ["clean"])
         rows = views.date_aligned_view(
             context, dataset or SUPER, context.loan_counts.months[0] if month is None else month
         )
     else:
-        date = None if month is None else dt.date(1970 + month // 12, month % 12 + 1, 1)
+        date = None if month is None else step.date(month)
         wanted = {"landmark": date, "dataset": dataset, "event": event}
         equal_to = {column: value for column, value in wanted.items() if value is not None}
         rows = views.stored_rows(context, name, equal_to, limit + 1 if limit else None)
     if name == "runs" and not as_csv:
         rows = rows.select(["stage", "start", "end", "rows", "read", "wrote", "format_version"])
-    printing.print_table(rows.slice(0, limit or None), as_csv)
+    printing.print_table(rows.slice(0, limit or None), as_csv, days=not step.months)
     if 0 < limit < len(rows):
         say(f"These are the first {limit} rows. --limit shows more.", "dim", stderr=True)
 

@@ -37,7 +37,8 @@ def _shared(
     conf: Annotated[Path | None, Option(metavar="FILE", help="A TOML config.")] = None,
     inputs: Annotated[list[str] | None, Option("--input", metavar="PATH...", help="Files, folders or globs.")] = None,
     layout: Annotated[
-        str | None, Option("--format", metavar="NAME", help="auto, freddie, fannie, panel or spells.")
+        str | None,
+        Option("--format", metavar="NAME", help="auto, freddie, fannie, panel, spells, visits or intervals."),
     ] = None,
     sets: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one config key.")] = None,
     verbose: Annotated[bool, Option("--verbose", help="Show Spark's log and full errors.")] = False,

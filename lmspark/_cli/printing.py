@@ -10,8 +10,10 @@ import pyarrow as pa
 from rich import box, filesize
 from rich.table import Table
 
-from lmspark._cleaning.summary import REMEDIES
+from lmspark._cleaning.summary import DROPPED, REMEDIES
 from lmspark._context.display import console, encode_output, plain, say
+from lmspark._method.axis import Axis
+from lmspark._method.names import START_DATE
 
 
 def _cell(value: Any) -> str:
@@ -34,7 +36,10 @@ def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers: Se
     console().print(table)
 
 
-def print_table(table: pa.Table, as_csv: bool = False) -> None:
+def print_table(table: pa.Table, as_csv: bool = False, days: bool = False) -> None:
+    for at, field in enumerate(table.schema):
+        if field.type == pa.date32() and (days or field.name == START_DATE):
+            table = table.set_column(at, field.name, table[at].cast(pa.string()))
     rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
     if not as_csv:
         print_rows(table.column_names, rows)
@@ -74,21 +79,26 @@ def _print_cleaning(found: dict[str, Any]) -> None:
     total = kept + sum(rejects.values())
     layouts = ", ".join(f"{count} {layout}" for layout, count in found["layouts"].items())
     say(f"Read {found['rows_read']:,} rows. Files: {layouts}.")
-    months = f"{found['first_month']} to {found['last_month']}"
-    say(f"Kept {kept:,} of {total:,} loans: {found['panel_rows']:,} monthly rows, {months}.", "bold")
+    if "read_as" in found:
+        say(found["read_as"])
+    axis = Axis.of(found.get("time"))
+    spans = [f"{found['first_month']} to {found['last_month']}"] * bool(axis.grain or not axis.by_age)
+    spans += [f"ages up to {found.get('last_age')} {axis.step.plural}"] * axis.by_age
+    rows = f"{found['panel_rows']:,} {axis.step.name.replace('day', 'dai')}ly rows"
+    say(f"Kept {kept:,} of {total:,} loans: {rows}, {', '.join(spans)}.", "bold")
     say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in found["statuses"].items()))
     if found["agency"] and "others" in found["statuses"]:
         say("  (others mixes credit losses, codes 02 and 15, with repurchases and sales, 06, 16 and 96)")
     for reason, count in rejects.items():
         remedy = f"; {REMEDIES[reason]} keeps them" if reason in REMEDIES else ""
         say(f"  rejected as {reason}: {count:,} ({count / total:.1%}){remedy}")
-    for key, words in (
-        ("rows_without_id", "rows without an id"),
-        ("rows_after_through", "rows after input.through"),
-        ("origination_only", "loans found only in an origination file"),
-    ):
-        if found[key]:
+    for key, words in (DROPPED | {"origination_only": "loans found only in an origination file"}).items():
+        if found.get(key):
             say(f"  left out: {found[key]:,} {words}")
+    if found.get("events_at_entry"):
+        say(f"  in no hazard: {found['events_at_entry']:,} events in their history's first {axis.step.name}")
+    if found.get("advice"):
+        say(found["advice"], "yellow")
     say()
 
 
@@ -108,7 +118,8 @@ def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str
     print_rows(list(columns), zip(*columns.values(), strict=True), list(columns)[1:])
     if errors:
         say(
-            f"Errors are of hazards over {errors['horizon']} months, averaged over landmarks and events.",
+            f"Errors are of hazards over {errors['horizon']} {errors.get('step', 'month')}s, averaged over landmarks "
+            "and events.",
             "dim",
         )
     say()
@@ -125,7 +136,7 @@ def print_plan(planned: dict[str, Any]) -> None:
 
 
 def print_status(status: dict[str, Any]) -> None:
-    months = f", months up to {status['last_month']}" if status["last_month"] else ""
+    months = f", data up to {status['last_month']}" if status["last_month"] else ""
     say(f"{status['warehouse']}: format version {status['format_version']}{months}")
     print_rows(["stage", "state", "why"], ((name, *state.values()) for name, state in status["stages"].items()))
     if status["leftover_tables"]:

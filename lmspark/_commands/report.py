@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from lmspark._cleaning.summary import DROPPED
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._report import Findings, render
@@ -32,11 +33,15 @@ def write_report(context: Context, out: Path) -> None:
     verify = states(context, all_stages(config))["verify"]
     has_checks = verify.state != "missing"
     failed = has_checks and context.runs["verify"].details["failed"]
+    dropped = {
+        words: clean.details[key] for key, words in DROPPED.items() if clean.details.get(key) and key not in _CLEANING
+    }
     findings = Findings(
         title=context.warehouse.location.rpartition("/")[2],
         synthetic=all("synthetic_historical_data" in name for name in clean.basis["sources"]),
         notes=[f"The checks are out of date: {verify.why}."] if has_checks and not (verify.fresh or failed) else [],
-        cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")},
+        cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")}
+        | {"read_as": clean.details.get("read_as"), "dropped": dropped},
         agency=clean.details["agency"],
         rows={name: context.runs[stage_of(name)].details["rows"] for name in dataset_names(config)},
         methods={name: keys["method"] for name, keys in config.samples.items()},
@@ -45,6 +50,7 @@ def write_report(context: Context, out: Path) -> None:
         errors=read("errors"),
         segment_errors=read("errors_by_segment") if config.hazards.by else None,
         checks=read("checks") if has_checks else None,
+        axis=context.axis,
     )
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

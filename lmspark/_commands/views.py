@@ -13,8 +13,7 @@ from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.date_aligned import date_aligned
-from lmspark._method.months import month_text
-from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
+from lmspark._method.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
 from lmspark._run.runner import require
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 
@@ -38,7 +37,10 @@ def stored_rows(context: Context, name: str, equal_to: Mapping[str, Any], limit:
             break
     rows = pa.concat_tables(held)
     order = [(column, "ascending") for column in _ORDER if column in rows.column_names]
-    return (rows.sort_by(order) if order else rows).slice(0, limit)
+    rows, axis = (rows.sort_by(order) if order else rows).slice(0, limit), context.axis
+    if axis.origin is not None and "landmark" in rows.column_names and LANDMARK_AGE not in rows.column_names:
+        rows = rows.append_column(LANDMARK_AGE, pa.array(axis.step.from_dates(rows["landmark"]) - axis.origin))
+    return rows
 
 
 def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table:
@@ -47,21 +49,22 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
     if dataset not in known:
         raise LmsparkError(f"There is no dataset {dataset}. {suggest(dataset, known)}")
     require(context, ["clean" if dataset == ORIGINAL else stage_of(dataset)])
-    loan_counts = context.loan_counts
+    loan_counts, axis = context.loan_counts, context.axis
     if landmark not in loan_counts.months:
-        first, last = month_text(loan_counts.months[0]), month_text(loan_counts.months[-1])
-        raise LmsparkError(f"{month_text(landmark)} is outside the data. Give a landmark from {first} to {last}.")
+        first, last = axis.label(loan_counts.months[0]), axis.label(loan_counts.months[-1])
+        raise LmsparkError(f"The landmark {axis.label(landmark)} is outside the data. Give one from {first} to {last}.")
     stored = [] if dataset == ORIGINAL else [as_built(context, dataset)]
     audit = scan(context, stored, Cohort(landmark=landmark), original=not stored)[dataset]
     ends = audit.ends.ends(loan_counts.statuses, by_segment=True).filter(pc.field("segment") == 1)
     frame = frame_of(context.workers.spark, ends)
     # Unstacked, each loan of the cohort counts once: as its stack at the landmark does.
-    cells = date_aligned(frame if stored else frame.where(F.col("landmark") == landmark), landmark).collect()
+    frame = frame if stored else frame.where(F.col("landmark") == landmark)
+    cells = date_aligned(frame, landmark, axis.step).collect()
 
     months: dict[int, dict[str, Any]] = {}
     for cell in sorted(cells):
         months.setdefault(cell.t, {"month": cell.month, "counts": {}})["counts"][cell.status] = cell["count"]
-    whole = dataset in (ORIGINAL, SUPER)
+    whole = dataset in (LANDMARK_AGE, ORIGINAL, SUPER)
     counts = {s: [row["counts"].get(s, 0) for row in months.values()] for s in (*loan_counts.events, SURVIVAL)}
     counts = {s: [round(n) if whole else float(n) for n in column] for s, column in counts.items()}
     totals = [sum(row) for row in zip(*counts.values(), strict=True)]
@@ -75,4 +78,7 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
         totals,
         *hazards.values(),
     ]
-    return pa.table(columns, names=["month", "t", *counts, "total", *hazards])
+    view = pa.table(columns, names=["month", "t", *counts, "total", *hazards])
+    return (
+        view if axis.origin is None else view.append_column(LANDMARK_AGE, pa.repeat(landmark - axis.origin, len(view)))
+    )

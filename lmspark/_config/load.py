@@ -125,7 +125,7 @@ def _with_absolute_paths(keys: Keys, base: Path) -> Keys:
             raise LmsparkError(f"{node!r} is not a path. Write one, in single quotes if it has backslashes.")
         return absolute(node, base)
 
-    for route in (("warehouse",), ("input", "paths"), ("macro", "path")):
+    for route in (("warehouse",), ("input", "paths"), ("input", "subjects"), ("macro", "path")):
         keys = fix(keys, *route)
     return keys
 

@@ -6,6 +6,7 @@ import re
 from dataclasses import asdict, fields
 from math import inf, isfinite
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -18,22 +19,43 @@ from pydantic import (
 )
 
 from lmspark._errors import LmsparkError, suggest
+from lmspark._method.axis import Axis
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY, month_number, month_text
+from lmspark._method.months import MAX_HISTORY, days_in
 from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.samplers import PAPER_SAMPLERS, SAMPLERS
 from lmspark._method.samplers.base import Sampler
+from lmspark._method.steps import STEPS
 from lmspark._sources.dates import DateStyle, check_format
-from lmspark._sources.own import ROLES
+from lmspark._sources.roles import ALIASES, KEYS
 from lmspark._sources.source import Options
 from lmspark._sources.values import column_name, status_word
 
 
 def _month(value: Any) -> str:
-    month = DateStyle().month(value.isoformat()[:10] if isinstance(value, dt.date) else str(value).strip())
-    if month is None:
+    """With its day, if it has one."""
+    text, style = value.isoformat()[:10] if isinstance(value, dt.date) else str(value).strip(), DateStyle()
+    if style.month(text) is None:
         raise LmsparkError(f'{value!r} is not a month that can be read only one way. Write it as "2018-06".')
-    return month_text(month)
+    return str(style.date(text))[: None if style.has_day(text) else len("YYYY-MM")]
+
+
+def _landmark(value: Any) -> str | int:
+    """A month, or an age."""
+    return (
+        int(value) if re.fullmatch(r"[0-9]{1,5}", str(value).strip()) and int(value) <= MAX_HISTORY else _month(value)
+    )
+
+
+def _zone(name: str) -> str:
+    zones = {zone.lower(): zone for zone in available_timezones()}
+    if name.strip().lower() not in zones:
+        raise LmsparkError(f'{name!r} is no time zone. Write, say, "Asia/Tokyo" or "UTC".')
+    return zones[name.strip().lower()]
+
+
+def _singular(value: Any) -> Any:
+    return value.strip().lower().removesuffix("s") if isinstance(value, str) else value
 
 
 def _encoding(name: str) -> str:
@@ -68,7 +90,8 @@ def _not_boolean(value: Any) -> Any:
 _Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 _OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Month = Annotated[str, BeforeValidator(_month)]
-Months = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=MAX_HISTORY)]
+Landmark = Annotated[str | int, BeforeValidator(_landmark)]
+Steps = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=MAX_HISTORY)]
 Name = Annotated[str, AfterValidator(column_name), Field(min_length=1)]
 Names = Annotated[list[Name], _OneOrMany]
 CatalogName = Annotated[str, AfterValidator(_catalog_name)]
@@ -96,21 +119,45 @@ class _Spelling(_Section):
     date_format: Annotated[str, AfterValidator(check_format)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    sheet: Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)] | None = None
+
+
+class Time(_Section):
+    step: Annotated[Literal["day", "week", "month", "quarter", "year"], BeforeValidator(_singular)] = "month"
+    unit: (
+        Annotated[
+            Literal["days", "weeks", "months", "quarters", "years"],
+            BeforeValidator(lambda value: f"{_singular(value)}s"),
+        ]
+        | None
+    ) = None
+    clock: Annotated[Literal["calendar", "age"], _Lower] | None = None
+
+    @property
+    def tells_days(self) -> bool:
+        return self.step in ("day", "week") or self.clock == "age"
 
 
 class Input(_Spelling):
     paths: Annotated[list[str], _OneOrMany] = []
     table: CatalogName | None = None
-    format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells"], _Lower] = "auto"
+    format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells", "visits", "intervals"], _Lower] = "auto"
     through: Month | None = None
     origin: Month = "2000-01"
     columns: dict[str, str] = {}
     events: dict[str, str] = {}
+    fixed: Names = []
+    subjects: Annotated[list[str], _OneOrMany] = []
+    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
 
     @field_validator("columns")
     @classmethod
     def _roles(cls, columns: dict[str, str]) -> dict[str, str]:
-        return _known_keys(columns, {role for roles in ROLES.values() for role in roles})
+        columns = _known_keys(columns, KEYS)
+        for one, other in (*ALIASES.items(), ("status", "censored")):
+            if one in columns and other in columns:
+                raise LmsparkError(f"Both {one} and {other} are mapped. Keep one.")
+        return columns
 
     @field_validator("events")
     @classmethod
@@ -124,12 +171,19 @@ class Input(_Spelling):
     def _one_input(self) -> Self:
         if self.paths and self.table:
             raise LmsparkError("Both paths and table are set. Keep one.")
+        if self.subjects and self.format not in ("auto", "visits"):
+            raise LmsparkError(f"subjects goes with visits, and the format is {self.format}. Leave out one of them.")
         return self
 
-    def options(self) -> Options:
-        through = None if self.through is None else month_number(self.through)
+    def options(self, time: Time) -> Options:
+        through = None if self.through is None else days_in(self.through)[1]
         others = self.model_dump(exclude={"paths", "table", "through", "origin"})
-        return Options(through=through, origin=month_number(self.origin), **others)
+        timing: dict[str, Any] = {
+            "step": STEPS[time.step],
+            "unit": STEPS.get(_singular(time.unit)),
+            "clock": time.clock,
+        }
+        return Options(through=through, origin=days_in(self.origin)[0], **others | timing)
 
 
 class Clean(_Section):
@@ -138,28 +192,26 @@ class Clean(_Section):
 
 
 class Grid(_Section):
-    first: Month | None = Field(None, alias="from")
-    to: Month | None = None
-    every: Months = 1
+    first: Landmark | None = Field(None, alias="from")
+    to: Landmark | None = None
+    every: Steps = 1
 
 
 class Stack(_Section):
     engine: Annotated[Literal["auto", "arrow", "spark"], _Lower] = "auto"
-    horizon: Months | None = None
+    horizon: Steps | None = None
     landmarks: Grid = Grid.model_validate({})
     covariates: Names = []
     at_landmark: Names = []
 
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
-        self.grid()
+        if type(self.landmarks.first) is type(self.landmarks.to):
+            self.grid(Axis(STEPS["day"], origin=0))
         return self
 
-    def grid(self) -> Landmarks:
-        grid = self.landmarks
-        first = month_number(grid.first) if grid.first else FIRST_MONTH
-        last = month_number(grid.to) if grid.to else LAST_MONTH
-        return Landmarks(first, last, grid.every, self.horizon or MAX_HISTORY)
+    def grid(self, axis: Axis) -> Landmarks:
+        return Landmarks.of(axis, self.landmarks.first, self.landmarks.to, self.landmarks.every, self.horizon)
 
 
 class MacroSeries(_Spelling):
@@ -185,7 +237,7 @@ class Hazards(_Section):
 
 
 class Errors(_Section):
-    horizons: Annotated[list[Months], _OneOrMany, Field(min_length=1)] = [24, 36]
+    horizons: Annotated[list[Steps], _OneOrMany, Field(min_length=1)] = [24, 36]
 
 
 class Catalog(_Section):
@@ -205,7 +257,7 @@ def make_sampler(keys: dict[str, Any]) -> Sampler:
     keys = _known_keys(keys, {"method", *(field.name for field in fields(kind))})
     keys = {key: _not_boolean(value) for key, value in keys.items() if key != "method"}
     if isinstance(keys.get("fractions"), dict):
-        keys["fractions"] = {_month(month): fraction for month, fraction in keys["fractions"].items()}
+        keys["fractions"] = {str(_landmark(month)): fraction for month, fraction in keys["fractions"].items()}
     sampler: Sampler = TypeAdapter(kind).validate_python(keys)
     return sampler
 
@@ -235,6 +287,7 @@ class Config(_Section):
     warehouse: str
     seed: Annotated[int, BeforeValidator(_not_boolean)] = 1
     input: Input = Input()
+    time: Time = Time()
     clean: Clean = Clean()
     stack: Stack = Stack()
     macro: Annotated[list[MacroSeries], _OneOrMany] = []
@@ -265,6 +318,22 @@ class Config(_Section):
         if len({series.name for series in macro}) < len(macro):
             raise LmsparkError("Two series have the same name. Rename one.")
         return macro
+
+    @model_validator(mode="after")
+    def _drop_days(self) -> Self:
+        """Where rows are calendar months or longer, a date stands for its month."""
+        if not self.time.tells_days:
+            for section, key in (
+                (self.input, "through"),
+                (self.input, "origin"),
+                (self.stack.landmarks, "first"),
+                (self.stack.landmarks, "to"),
+            ):
+                if isinstance(value := getattr(section, key), str):
+                    setattr(section, key, value[: len("YYYY-MM")])
+            for keys in (keys for keys in self.samples.values() if "fractions" in keys):
+                keys["fractions"] = {month[: len("YYYY-MM")]: share for month, share in keys["fractions"].items()}
+        return self
 
     def stored(self) -> dict[str, Any]:
         return self.model_dump(by_alias=True, exclude_none=True)

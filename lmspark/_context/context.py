@@ -15,7 +15,10 @@ from lmspark._config.model import Config
 from lmspark._context.display import Terminal
 from lmspark._context.inputs import Inputs
 from lmspark._context.tables import read_frame, write_frame
+from lmspark._method.axis import Axis
+from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
+from lmspark._method.steps import STEPS
 from lmspark._storage import store_of
 from lmspark._warehouse.files import DataFile
 from lmspark._warehouse.runs import Run, latest_runs
@@ -48,13 +51,25 @@ class Context:
         vars(self).pop("runs", None)
         self.forget_cleaned()
 
-    def forget_cleaned(self) -> None:
-        for name in ("loan_counts", "slices", "loans"):
+    def forget_cleaned(self, new_axis: Axis | None = None) -> None:
+        for name in ("loan_counts", "slices", "loans", "axis"):
             vars(self).pop(name, None)
+        if new_axis:
+            self.axis = new_axis
 
     @cached_property
     def runs(self) -> dict[str, Run]:
         return latest_runs(self.warehouse)
+
+    @cached_property
+    def axis(self) -> Axis:
+        """That of the stored tables."""
+        clean = self.runs.get("clean")
+        return Axis.of(clean.details.get("time")) if clean else Axis(STEPS[self.config.time.step])
+
+    @property
+    def grid(self) -> Landmarks:
+        return self.config.stack.grid(self.axis)
 
     @property
     def engine(self) -> str:
@@ -92,7 +107,8 @@ class Context:
             return [rows.group_by(SHAPE_COLUMNS, use_threads=False).aggregate([([], "count_all")]) for rows in batches]
 
         with ThreadPoolExecutor(usable_cores()) as pool:
-            return LoanCounts.of(counts for of_file in pool.map(count, loans.files) for counts in of_file)
+            tables = (counts for of_file in pool.map(count, loans.files) for counts in of_file)
+            return LoanCounts.of(tables, self.axis.step)
 
     @cached_property
     def loans(self) -> DataFrame:

@@ -12,6 +12,7 @@ from lmspark._context.table_input import TableInput
 from lmspark._errors import LmsparkError
 from lmspark._sources.locate import locate
 from lmspark._sources.macro import Series, read_series
+from lmspark._sources.source import Options
 from lmspark._sources.streams import Entry
 from lmspark._sources.survey import Survey, survey
 from lmspark._warehouse.warehouse import Warehouse
@@ -30,28 +31,39 @@ class Inputs:
     def _files(self) -> list[Entry]:
         if not self._config.input.paths:
             raise LmsparkError("No input is named. Give --input PATH, or set input.paths or input.table in the config.")
-        found, series = locate(self._config.input.paths, self.notices), {keys.path for keys in self._config.macro}
-        return [file for file in found if file.name not in series] or found
+        found = locate(self._config.input.paths, self.notices)
+        others = {*(keys.path for keys in self._config.macro), *(file.name for file in self._subjects)}
+        return [file for file in found if file.name not in others] or found
+
+    @cached_property
+    def _subjects(self) -> list[Entry]:
+        return locate(self._config.input.subjects, self.notices, "input.subjects")
+
+    @property
+    def options(self) -> Options:
+        return self._config.input.options(self._config.time)
 
     def state(self) -> dict[str, Any]:
         """What shows that the input has changed."""
+        files = self._subjects if self.table else self._files + self._subjects
+        state = {file.name: [file.file_size, file.modified] for file in files}
         if not self.table:
-            return {file.name: [file.file_size, file.modified] for file in self._files}
+            return state
         if not self.may_read_table:
             raise LmsparkError(f"Only `clean` and `run` look at {self.table.name}.")
-        return self.table.state
+        return state | self.table.state
 
     def survey(self, warehouse: Warehouse) -> Survey:
         if not self.surveyed:
             files = self.table.copy(warehouse) if self.table else self._files
-            self.surveyed = survey(files, self._config.input.options(), self.notices, self._workers.each)
+            self.surveyed = survey(files, self.options, self.notices, self._workers.each, self._subjects)
         return self.surveyed
 
     @cached_property
     def series(self) -> dict[str, Series]:
         notices: set[str] = set()
         series = {
-            keys.name: read_series(keys.path, notices, keys.date_format, keys.decimal, keys.encoding)
+            keys.name: read_series(keys.path, notices, keys.date_format, keys.decimal, keys.encoding, keys.sheet)
             for keys in self._config.macro
         }
         for notice in sorted(notices):

@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from itertools import groupby
 
+import numpy as np
+
 from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
-from lmspark._method.months import month_text
+from lmspark._method.months import month_number, month_text
 
 
 def macro_values(context: Context, names: Iterable[str]) -> Macro:
@@ -13,6 +15,14 @@ def macro_values(context: Context, names: Iterable[str]) -> Macro:
     lags = {keys.name: keys.lag for keys in context.config.macro}
     used = sorted(context.inputs.series.keys() & set(names))
     return {name: {m + lags[name]: value for m, value in context.inputs.series[name].values.items()} for name in used}
+
+
+def macro_months(context: Context) -> list[int]:
+    """Those that the panel's rows take."""
+    if context.axis.grain:
+        first, last = (month_number(context.runs["clean"].details[key]) for key in ("first_month", "last_month"))
+        return [*range(first - (not context.axis.grain.months), last + 1)]
+    return sorted({*context.axis.macro_months(np.array(context.loan_counts.months), None).tolist()})
 
 
 def as_sources(macro: Macro) -> dict[str, dict[str, float]]:
@@ -26,7 +36,7 @@ def from_sources(sources: dict[str, dict[str, float]]) -> Macro:
 
 def warn_about(context: Context, macro: Macro, at_landmark: Iterable[str]) -> None:
     for keys in (keys for keys in context.config.macro if keys.name in macro):
-        runs = groupby(context.loan_counts.months, macro[keys.name].__contains__)
+        runs = groupby(macro_months(context), macro[keys.name].__contains__)
         gaps = [[*months] for known, months in runs if not known]
         ranges = [" to ".join(map(month_text, sorted({gap[0], gap[-1]}))) for gap in gaps]
         if ranges:

@@ -1,9 +1,11 @@
 """A catalog's table or a DataFrame as the input. Tasks copy it to Parquet, which is read as any other is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import pyarrow as pa
 from pyarrow.fs import FileSelector
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -37,6 +39,8 @@ class TableInput:
         for at, field in enumerate(frame.schema):
             if isinstance(field.dataType, _AS_THEY_ARE + _AS_TEXT):
                 column = F.col(f"c{at}")
+                if isinstance(field.dataType, T.TimestampType):
+                    column = F.date_format(column, "yyyy-MM-dd HH:mm:ssXXX")
                 columns.append(column if isinstance(field.dataType, _AS_THEY_ARE) else column.cast("string"))
                 names.append(field.name)
             else:
@@ -72,6 +76,16 @@ class TableInput:
         copy = write_frame(self._workers, frame, warehouse, _COPY, names)
         warehouse.check_written(_COPY, copy.files)
         return [Entry(copy.fs, f"{copy.folder}/{file.path}", self.name, file.size, 0) for file in copy.files]
+
+
+def shared(entry: Entry, warehouse: Warehouse) -> Entry:
+    """Where tasks can read it. A converted file lies on the driver's own disk, so it is copied."""
+    if not entry.converted:
+        return entry
+    target = warehouse.target(_COPY, pa.schema([]))
+    with entry.open() as stream:
+        copy = target.create(lambda sink: sum(map(sink.write, iter(lambda: stream.read(1 << 22), b""))))
+    return replace(entry, fs=target.fs, path=f"{target.folder}/{copy.path}")
 
 
 def remove_copy(warehouse: Warehouse) -> None:

@@ -43,3 +43,9 @@ def mix(word: np.ndarray) -> np.ndarray:
 def position_in(values: Sequence[str], column: Column) -> Column:
     """From 0. Spark 3.5's `array_position` takes no column."""
     return F.call_function("array_position", F.lit(list(values)), column).cast("int") - 1
+
+
+def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.ndarray:
+    """start, start + step, ... for `lengths` numbers after each start."""
+    before = (np.cumsum(lengths) - lengths) * step
+    return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)

@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.months import as_number
-from lmspark._method.names import LOANS, PANEL, STACKS, clear_of
+from lmspark._method.axis import Axis
+from lmspark._method.names import LOANS, PANEL, STACKS, START_DATE, clear_of
 
 Macro = dict[str, dict[int, float]]  # series name -> month -> value, with the lag applied
 
@@ -52,11 +52,13 @@ class Catalogue:
         return chosen
 
 
-def with_macro(panel: DataFrame, macro: Macro) -> DataFrame:
+def with_macro(panel: DataFrame, loans: DataFrame, macro: Macro, axis: Axis) -> DataFrame:
     """The panel with a column for each series."""
+    if macro and axis.grain:
+        panel = panel.join(loans.select("id", START_DATE), "id", "inner")
     for name, series in macro.items():
         first = min(series)
         values = np.array([series.get(month, np.nan) for month in range(first, max(series) + 1)])
-        value = F.get(F.lit(values), as_number("month") - first)
+        value = F.get(F.lit(values), axis.macro_month() - first)
         panel = panel.withColumn(name, F.nanvl(value, F.lit(None)))
     return panel

@@ -3,18 +3,18 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.months import as_date
 from lmspark._method.names import SURVIVAL
 from lmspark._method.picks import histories
+from lmspark._method.steps import Step
 
 
-def cohort_of(loans: DataFrame, landmark: int) -> DataFrame:
+def cohort_of(loans: DataFrame, landmark: int, step: Step) -> DataFrame:
     """The ids of the survivors at the end of the landmark month."""
     last_survived = F.col("exit") - (F.col("status") != SURVIVAL).cast("int")
-    return histories(loans).where(F.lit(landmark).between(F.col("entry"), last_survived)).select("id")
+    return histories(loans, step).where(F.lit(landmark).between(F.col("entry"), last_survived)).select("id")
 
 
-def date_aligned(cohort_ends: DataFrame, landmark: int) -> DataFrame:
+def date_aligned(cohort_ends: DataFrame, landmark: int, step: Step) -> DataFrame:
     """Weighted rows by month and status, from the stack ends of the cohort's loans."""
     month = F.col("month")
     status = F.when(month == F.col("end"), F.col("status")).otherwise(SURVIVAL)
@@ -23,5 +23,5 @@ def date_aligned(cohort_ends: DataFrame, landmark: int) -> DataFrame:
         .withColumn("month", F.explode(F.sequence("landmark", "end")))
         .groupBy("month", status.alias("status"))
         .agg(F.sum(F.col("weight") * F.col("stacks")).alias("count"))
-        .select(as_date(month).alias("month"), (month - landmark + 1).cast("int").alias("t"), "status", "count")
+        .select(step.as_date(month).alias("month"), (month - landmark + 1).cast("int").alias("t"), "status", "count")
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.names import ORIGINAL
+from lmspark._method.names import LANDMARK_AGE, ORIGINAL
 
 
 def errors(
@@ -13,7 +13,8 @@ def errors(
 ) -> DataFrame:
     """Errors over months 1 to each horizon. A month that a sample lacks is left out, and counted."""
     cell = ["dataset", *segments, "landmark", "event"]
-    month = F.col("month_after_landmark")
+    month, ages = F.col("month_after_landmark"), [LANDMARK_AGE] * (LANDMARK_AGE in {*hazards.columns} - {*segments})
+    cell += ages
     hazards = hazards.where(month <= max(horizons)).select(*cell, month, "hazard")
     original = (
         hazards.where(F.col("dataset") == ORIGINAL)
@@ -34,4 +35,5 @@ def errors(
             F.avg(F.abs(error)).alias("mae"),
             F.sqrt(F.avg(error * error)).alias("rmse"),
         )
+        .select("dataset", *segments, "landmark", "event", "horizon", "months", "missing_months", "mae", "rmse", *ages)
     )

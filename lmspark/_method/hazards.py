@@ -1,16 +1,16 @@
-"""Monthly hazards of each landmark's cohort, with their uncertainty and the cumulative incidence."""
+"""The hazards of each landmark's cohort, with their uncertainty and the cumulative incidence."""
 
 from collections.abc import Mapping, Sequence
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from lmspark._method.months import as_date
 from lmspark._method.names import SURVIVAL
 from lmspark._method.samplers.base import Design
+from lmspark._method.steps import Step
 
 
-def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design]) -> DataFrame:
+def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design], step: Step) -> DataFrame:
     """Hazards from stack ends that also have `dataset` and an integer `segment`.
 
     Sums run in a fixed order, so the result is the same to the last bit on any number of cores.
@@ -62,8 +62,8 @@ def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design
     return cells.select(
         "dataset",
         "segment",
-        as_date("landmark").alias("landmark"),
-        as_date("month").alias("month"),
+        step.as_date("landmark").alias("landmark"),
+        step.as_date("month").alias("month"),
         (F.col("month") - F.col("landmark") + 1).cast("int").alias("month_after_landmark"),
         "event",
         "events",

@@ -9,12 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_MONTH, from_dates
+from lmspark._method.months import FIRST_DAY
 from lmspark._method.names import SURVIVAL
+from lmspark._method.steps import MONTH, Step
 
 SHAPE_COLUMNS = ["entry_month", "exit_month", "status"]
 MAX_STATUSES = 64
-MONTH_CODES = 1 << 13
+STEP_CODES = 1 << 18  # more than there are days in the years allowed
 
 
 class Stacks(NamedTuple):
@@ -28,13 +29,13 @@ class Stacks(NamedTuple):
 
 def stratum_key(landmark: np.ndarray, end: np.ndarray, status: np.ndarray) -> np.ndarray:
     """One sortable integer for (landmark, last month of the stack, last status code)."""
-    return ((landmark - FIRST_MONTH) * MONTH_CODES + (end - FIRST_MONTH)) * MAX_STATUSES + status
+    return ((landmark - FIRST_DAY) * STEP_CODES + (end - FIRST_DAY)) * MAX_STATUSES + status
 
 
 def stratum_parts(key: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     months, status = np.divmod(key, MAX_STATUSES)
-    landmark, end = np.divmod(months, MONTH_CODES)
-    return landmark + FIRST_MONTH, end + FIRST_MONTH, status
+    landmark, end = np.divmod(months, STEP_CODES)
+    return landmark + FIRST_DAY, end + FIRST_DAY, status
 
 
 def stratum_of(stacks: Stacks, landmarks: Landmarks) -> np.ndarray:
@@ -51,13 +52,13 @@ class LoanCounts:
     loans: np.ndarray
 
     @classmethod
-    def of(cls, counts: Iterable[pa.Table]) -> "LoanCounts":
+    def of(cls, counts: Iterable[pa.Table], step: Step = MONTH) -> "LoanCounts":
         """From tables of SHAPE_COLUMNS and `count_all`."""
         cells = pa.concat_tables(counts).group_by(SHAPE_COLUMNS).aggregate([("count_all", "sum")])
         cells = cells.sort_by([(column, "ascending") for column in SHAPE_COLUMNS])
         statuses = (SURVIVAL, *sorted(set(cells["status"].unique().to_pylist()) - {SURVIVAL}))
         status = pc.index_in(cells["status"], pa.array(statuses)).to_numpy().astype(np.int64)
-        entry, exit_ = from_dates(cells["entry_month"]), from_dates(cells["exit_month"])
+        entry, exit_ = step.from_dates(cells["entry_month"]), step.from_dates(cells["exit_month"])
         return cls(statuses, entry, exit_, status, cells["count_all_sum"].to_numpy())
 
     @property
@@ -77,6 +78,20 @@ class LoanCounts:
         sizes[:, 0] = sizes[:, 0].cumsum()
         np.add.at(sizes, (self.exit - first, self.status), self.loans * (self.status > 0))
         return sizes[:-1]
+
+    def super_size(self, landmarks: Landmarks) -> tuple[float, int]:
+        """The super dataset's rows, and its pairs of landmark and month, without going through the landmarks."""
+        first, count = landmarks.within(self.entry, self.exit)
+        longest, every = self.exit - first + 1, landmarks.every
+        cut = np.clip(-((landmarks.horizon - longest) // every), 0, count)  # stacks that the horizon shortens
+        whole = count - cut
+        rows = cut * landmarks.horizon + whole * (longest - every * cut) - every * whole * (whole - 1) // 2
+
+        months = np.array(self.months)
+        reach = np.full(len(months), months[0] - 1)
+        np.maximum.at(reach, self.entry - months[0], self.exit)
+        lengths = landmarks.end(months, np.maximum.accumulate(reach)) - months + 1
+        return float(rows @ self.loans.astype(float)), int(lengths.clip(0)[landmarks.holds(months)].sum())
 
     def by_landmark(self, landmarks: Landmarks) -> Iterator[tuple[np.ndarray, Stacks]]:
         """For each landmark, the cells that have a stack there, and those stacks."""

@@ -1,4 +1,4 @@
-"""Months as integers counted from 1970-01, so that the method is plain arithmetic."""
+"""Calendar months and days as integers counted from 1970. Partitions and macro series go by month on any axis."""
 
 import datetime as dt
 import re
@@ -12,10 +12,13 @@ from lmspark._errors import LmsparkError
 
 FIRST_YEAR, LAST_YEAR = 1800, 2299
 FIRST_MONTH, LAST_MONTH = (FIRST_YEAR - 1970) * 12, (LAST_YEAR - 1970) * 12 + 11
-MAX_HISTORY = 1500  # months: longer than any life or loan, and about a million stacked rows
+FIRST_DAY, LAST_DAY = -62091, 120529  # of those years
+MAX_HISTORY = 40_000  # steps
+MAX_AGE = 125  # years: longer than any life or loan
+_EPOCH = dt.date(1970, 1, 1)
 
 # NumPy's calendar conversion is slow enough to matter, so both directions are looked up.
-_MONTHS = np.arange(FIRST_MONTH - MAX_HISTORY, LAST_MONTH + 3)
+_MONTHS = np.arange(FIRST_MONTH - 12 * (MAX_AGE + 2), LAST_MONTH + 26)
 _FIRST_DAYS = _MONTHS.astype("datetime64[M]").astype("datetime64[D]").astype(np.int32)
 _MONTH_OF_DAY = np.repeat(_MONTHS[:-1], np.diff(_FIRST_DAYS))
 
@@ -32,6 +35,26 @@ def month_number(month: dt.date | str) -> int:
 
 def month_text(number: int) -> str:
     return f"{1970 + number // 12:04d}-{number % 12 + 1:02d}"
+
+
+def day_number(date: dt.date) -> int:
+    return (date - _EPOCH).days
+
+
+def date_of(day: int) -> dt.date:
+    return _EPOCH + dt.timedelta(day)
+
+
+def days_in(written: dt.date | str) -> tuple[int, int]:
+    """The first and the last day of a date, or of a month written YYYY-MM."""
+    month = month_number(written)
+    if not isinstance(written, dt.date) and len(written) == len("YYYY-MM"):
+        return int(first_days(np.array(month))), int(first_days(np.array(month + 1))) - 1
+    try:
+        day = day_number(dt.date.fromisoformat(str(written)[:10]))
+    except ValueError:
+        raise LmsparkError(f"{written!r} is no day of the calendar. Write it as YYYY-MM-DD.") from None
+    return day, day
 
 
 def first_days(months: np.ndarray) -> np.ndarray:
@@ -55,15 +78,5 @@ def from_dates(dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return months_of_days(days_of(dates))
 
 
-def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.ndarray:
-    """start, start + step, ... for `lengths` numbers after each start."""
-    before = (np.cumsum(lengths) - lengths) * step
-    return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)
-
-
-def as_number(date: Column | str) -> Column:
+def month_of(date: Column | str) -> Column:
     return (F.year(date) - 1970) * 12 + F.month(date) - 1
-
-
-def as_date(number: Column | str) -> Column:
-    return F.add_months(F.lit(dt.date(1970, 1, 1)), number)

@@ -3,10 +3,12 @@
 import pyarrow as pa
 
 SURVIVAL = "survival"
-NO_EVENT = ("", "0", "false", SURVIVAL, "censored")  # statuses that mean survival
+NO_EVENT = ("", "0", "false", "no", "n", SURVIVAL, "censored")  # statuses that mean survival
 ORIGINAL = "original"
 SUPER = "super"
 PARTITION = "origination_month"
+START_DATE = "start_date"  # in loans, on the age clock
+LANDMARK_AGE = "landmark_age"
 WAREHOUSE_MARKER = "_lmspark.json"
 
 

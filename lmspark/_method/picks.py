@@ -4,15 +4,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import as_number
+from lmspark._method.steps import Step
 
 _DRAW_PARTITIONS = 16  # part of what a seed means: another number gives other samples
 _MOST_PARTITIONS = 100_000
 
 
-def histories(loans: DataFrame) -> DataFrame:
-    """Loans as the samplers see them, with `entry` and `exit` as month numbers."""
-    entry, exit_ = as_number("entry_month").alias("entry"), as_number("exit_month").alias("exit")
+def histories(loans: DataFrame, step: Step) -> DataFrame:
+    """Loans as the samplers see them, with `entry` and `exit` as step numbers."""
+    entry, exit_ = step.as_number("entry_month").alias("entry"), step.as_number("exit_month").alias("exit")
     return loans.select("id", "origination_month", entry, exit_, "status")
 
 

@@ -5,15 +5,17 @@ from pyspark.sql import functions as F
 
 from lmspark._method.loan_counts import SHAPE_COLUMNS
 from lmspark._method.names import SURVIVAL
+from lmspark._method.steps import Step
 
 
-def size_table(loans: DataFrame) -> DataFrame:
+def size_table(loans: DataFrame, step: Step) -> DataFrame:
     """Count the panel's rows by month and status. Histories have no gaps, so `loans` is enough."""
     histories = loans.groupBy(*SHAPE_COLUMNS).count()
-    months = F.sequence("entry_month", "exit_month", F.expr("INTERVAL '1' MONTH"))
-    status = F.when(F.col("month") == F.col("exit_month"), F.col("status")).otherwise(SURVIVAL)
+    exit_ = step.as_number("exit_month")
+    months = F.sequence(step.as_number("entry_month"), exit_)
+    status = F.when(F.col("month") == exit_, F.col("status")).otherwise(SURVIVAL)
     return (
         histories.withColumn("month", F.explode(months))
-        .groupBy("month", status.alias("status"))
+        .groupBy(step.as_date("month").alias("month"), status.alias("status"))
         .agg(F.sum("count").alias("count"))
     )

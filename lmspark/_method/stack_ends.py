@@ -1,6 +1,6 @@
 """Stack ends: a dataset's stacks counted by landmark, last month, last status and weight.
 
-The columns are `landmark` and `end` (month numbers), `status`, `weight` and `stacks`. Every count of
+The columns are `landmark` and `end` (step numbers), `status`, `weight` and `stacks`. Every count of
 stacked rows by landmark, month and status follows from them, and they are a few thousand rows.
 """
 
@@ -11,8 +11,8 @@ from pyspark.sql import functions as F
 
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, stratum_parts
-from lmspark._method.months import as_number
 from lmspark._method.names import SURVIVAL
+from lmspark._method.steps import Step
 
 
 def ends_table(
@@ -34,10 +34,10 @@ def original_ends(loan_counts: LoanCounts, landmarks: Landmarks) -> pa.Table:
     return ends_table(np.zeros(len(stacks)), stratum, np.ones(len(stacks)), stacks, loan_counts.statuses)
 
 
-def stack_ends(stacks: DataFrame) -> DataFrame:
+def stack_ends(stacks: DataFrame, step: Step) -> DataFrame:
     """From stacked rows: each ends a stack, and cancels the end that the row before it claimed."""
     rows = stacks.groupBy("landmark", "month", "status", "weight").count()
-    landmark, month, count = as_number("landmark"), as_number("month"), F.col("count")
+    landmark, month, count = step.as_number("landmark"), step.as_number("month"), F.col("count")
     ends = F.struct(month.alias("end"), F.col("status"), count.alias("stacks"))
     cancels = F.struct((month - 1).alias("end"), F.lit(SURVIVAL).alias("status"), (-count).alias("stacks"))
     return (

@@ -8,7 +8,6 @@ from pyspark.sql import functions as F
 from lmspark._method.columns import named
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import as_date, as_number
 from lmspark._method.names import SURVIVAL
 
 _LOAN_GROUPS = 8  # lets one large origination month use several cores
@@ -22,9 +21,10 @@ def stack(
     panel: DataFrame | None = None,
 ) -> DataFrame:
     """Expand each pick to its loan's rows from the landmark on. No expanded row is shuffled."""
+    step = landmarks.axis.step
     fixed = [named(c.source).alias(f"c{i}") for i, c in enumerate(covariates) if c.fixed]
     monthly = [named(c.source).alias(f"c{i}") for i, c in enumerate(covariates) if not c.fixed]
-    entry, exit_ = as_number("entry_month").alias("entry"), as_number("exit_month").alias("exit")
+    entry, exit_ = step.as_number("entry_month").alias("entry"), step.as_number("exit_month").alias("exit")
     histories = loans.select("id", "origination_month", entry, exit_, "status", *fixed)
     if monthly and panel is not None:
         months = F.sort_array(F.collect_list(F.struct("month", *monthly))).alias("months")
@@ -51,8 +51,8 @@ def stack(
     return rows.select(
         "id",
         "origination_month",
-        as_date(landmark).alias("landmark"),
-        as_date(month).alias("month"),
+        step.as_date(landmark).alias("landmark"),
+        step.as_date(month).alias("month"),
         (month - landmark + 1).alias("month_after_landmark"),
         F.when(month == F.col("exit"), F.col("status")).otherwise(SURVIVAL).alias("status"),
         "weight",

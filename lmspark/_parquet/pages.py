@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.months import count_from
+from lmspark._method.columns import count_from
 from lmspark._parquet.thrift import varint
 
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole

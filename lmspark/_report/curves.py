@@ -12,16 +12,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._method.axis import Axis
+
 # Of a float32's 23. Enough for the digits the page prints: four of an estimate, two of a standard error.
 ESTIMATE_BITS = 15
 ERROR_BITS = 7
 
 
-def pack_curves(hazards: pa.Table, datasets: list[str], events: list[str]) -> dict[str, Any] | None:
+def pack_curves(hazards: pa.Table, datasets: list[str], events: list[str], axis: Axis) -> dict[str, Any] | None:
     """Every curve of the table and the one to show first, or None if there is none."""
     if hazards.num_rows == 0:
         return None
-    landmarks, landmark = np.unique(hazards["landmark"].to_numpy(), return_inverse=True)
+    landmarks, landmark = np.unique(axis.step.from_dates(hazards["landmark"]), return_inverse=True)
     event = _positions(hazards["event"], events)
     dataset = _positions(hazards["dataset"], datasets)
     step = hazards["month_after_landmark"].to_numpy()
@@ -36,7 +38,9 @@ def pack_curves(hazards: pa.Table, datasets: list[str], events: list[str]) -> di
     is_original = dataset == datasets.index("original")
     se = np.where(is_original, _floats(hazards["binomial_se"]), _floats(hazards["sampling_se"]))
     return {
-        "landmarks": np.datetime_as_string(landmarks, unit="M").tolist(),
+        "landmarks": [*map(axis.label, landmarks.tolist())],
+        "firsts": (landmarks - landmarks[0]).tolist(),  # each landmark's position among the labels
+        "labels": [*map(axis.label, range(landmarks[0], (landmarks[landmark] + step).max()))],
         "start": _most_informative(lengths.reshape(shape), event_counts.reshape(shape)),
         "offsets": _deflate(np.concatenate([[0], lengths.cumsum()])),
         "step": _deflate(step[order]),

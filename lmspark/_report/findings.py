@@ -1,9 +1,11 @@
 """What the report is made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
+
+from lmspark._method.axis import Axis
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Findings:
     """Warnings for the top of the page."""
     cleaning: dict[str, Any]
     """The counts rows_read, rows_without_id, rows_after_through, loans_kept, panel_rows and
-    origination_only; and rejects, a count of loans by reason."""
+    origination_only; rejects, a count of loans by reason; and perhaps read_as, and dropped, other rows by cause."""
     agency: bool
     """Whether the events come from zero-balance codes, so that `others` needs explaining."""
     rows: dict[str, int]
@@ -29,3 +31,4 @@ class Findings:
     segment_errors: pa.Table | None
     checks: pa.Table | None
     """None when `verify` has not run."""
+    axis: Axis = field(default_factory=Axis)

@@ -24,11 +24,13 @@ def render(findings: Findings) -> str:
     scripts = [get_plotlyjs(), "\n".join(_asset(name) for name in SCRIPTS)]
     return _template().render(
         findings=findings,
+        step=findings.axis.step.name,
         data={
             "datasets": datasets,
+            "time": {"step": findings.axis.step.name, "days": findings.axis.step.days, "byAge": findings.axis.by_age},
             "events": events,
-            "sizes": size_series(findings.size_table),
-            "curves": pack_curves(findings.hazards, [dataset["name"] for dataset in datasets], events),
+            "sizes": size_series(findings.size_table, findings.axis),
+            "curves": pack_curves(findings.hazards, [dataset["name"] for dataset in datasets], events, findings.axis),
             "errors": errors,
             "segmentErrors": mean_errors(findings.segment_errors),
         },

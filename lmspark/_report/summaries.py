@@ -8,6 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._method.axis import Axis
+from lmspark._method.months import day_number
 from lmspark._report.findings import Findings
 
 UNSAMPLED = ("original", "super")
@@ -35,12 +37,13 @@ def list_events(findings: Findings) -> list[str]:
     return _distinct(findings.hazards, "event")
 
 
-def size_series(size_table: pa.Table) -> list[dict[str, Any]]:
-    """One series of monthly counts for each status, the largest first."""
+def size_series(size_table: pa.Table, axis: Axis) -> list[dict[str, Any]]:
+    """Counts by date or age for each status, the largest first."""
     series: dict[str, dict[str, Any]] = {}
     for cell in size_table.to_pylist():
         status = series.setdefault(cell["status"], {"status": cell["status"], "months": [], "counts": []})
-        status["months"].append(cell["month"].isoformat())
+        number = axis.step.of_day(day_number(cell["month"]))
+        status["months"].append(cell["month"].isoformat() if axis.origin is None else number - axis.origin)
         status["counts"].append(cell["count"])
     return sorted(series.values(), key=lambda status: (-sum(status["counts"]), status["status"]))
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from lmspark._audit.changes import remember
+from lmspark._cleaning.versions import outdated
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values
 from lmspark._context.table_input import remove_copy
@@ -37,8 +38,9 @@ def run_stages(context: Context, names: Sequence[str]) -> dict[str, bool]:
         context.warehouse.claim()
         held.enter_context(lock(context.warehouse, [WHOLE] if cleans else names))
         context.reload()
-        if cleans and context.inputs.table:  # its copy is written under the lock
+        if cleans:
             held.callback(remove_copy, context.warehouse)
+        if cleans and context.inputs.table:  # its copy is written under the lock
             _check_input(context, stages["clean"])
         return _run_locked(context, stages, names)
 
@@ -61,6 +63,8 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
         register(context, stage.tables)
         found[stage.name] = State("fresh")
         if stage.name == "clean":
+            if older := outdated(context.runs["clean"].details):
+                context.display.notice(older)
             _check_plan(context, stages, names)
     if not (context.runs["verify"].details["failed"] if "verify" in names else None):
         context.warehouse.store_config(context.config.stored())
@@ -90,10 +94,13 @@ def _check_input(context: Context, clean: Stage) -> None:
     clean.sources(context)
     if state_of(context, clean, {}).fresh and not context.force:
         loans, panel = (context.warehouse.table(name).files.schema.names for name in ("loans", "panel"))
+        axis = context.axis
     else:
         found = input_survey(context)
         loans, panel = LOANS.names + found.fixed.names, PANEL.names + found.monthly.names
+        axis = found.timing.axis
     keys = context.config
+    keys.stack.grid(axis)
     catalogue = Catalogue(loans, panel, macro_values(context, [series.name for series in keys.macro]))
     catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
     catalogue.choose([], keys.hazards.by)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lmspark._cleaning.versions import outdated
 from lmspark._compute.session import active_session
 from lmspark._context.context import Context
 from lmspark._run.freshness import states
@@ -42,12 +43,15 @@ def status(context: Context) -> dict[str, Any]:
     context.inputs.may_read_table = active_session() is not None
     if context.inputs.table and not context.inputs.may_read_table:
         context.display.notice(f"Whether {context.inputs.table.name} has changed takes Spark to tell: `run` will.")
+    if older := clean and outdated(clean.details):
+        context.display.notice(older)
     current = {table for stage in stages.values() for table in stage.tables}
     written = {table for run in context.runs.values() for table in run.wrote}
     return {
         "warehouse": context.warehouse.location,
         "format_version": FORMAT_VERSION,
         "last_month": clean.details["last_month"] if clean else None,
+        "corrections": older or None,
         "stages": {name: state._asdict() for name, state in states(context, stages).items()},
         "leftover_tables": sorted(filter(context.warehouse.find, written - current)),
     }

@@ -6,6 +6,7 @@ from collections import Counter
 import pyarrow as pa
 
 from lmspark._errors import LmsparkError
+from lmspark._method.steps import MONTH
 from lmspark._sources.cells import DELIMITERS, Dialect, split
 from lmspark._sources.dates import settle_dates
 from lmspark._sources.layouts import FIXED, LAYOUTS, MONTHLY, RATES, Layout
@@ -47,6 +48,8 @@ def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Opt
         Dialect(encoding, delimiter, width, skip, tuple(header), layout.widths),
         roles={name: at for name, at in positions.items() if name in _ROLES},
         covariates={name: at for name, at in positions.items() if name not in _ROLES},
+        events=options.events,
+        grain=MONTH,
         dates=settle_dates(months, options.date_format, entry.name, "input.date_format", agency=True),
         decimal=options.decimal or _decimal(entry, layout, data, delimiter),
     )

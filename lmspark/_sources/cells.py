@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +17,11 @@ from lmspark._sources.text import MAX_LINE, blocks, lines_of, skip_lines
 from lmspark._storage.delta_files import without_deleted
 
 DELIMITERS = ("|", "\t", ";", ",")
+_FOOTER = 1 << 12  # bytes; a last line without a line end comes as a block of its own
+_TOTAL = re.compile(
+    r"(?i)((grand|sub)[ -]?)?(totals?|totaal|totale|sums?|summe|somme|gesamt\w*|ergebnis|average|mean|count)"
+    r"( (general|général|result|rows?|of .*))?\W*(\(.*\))?"
+)
 Span = tuple[int, int] | None
 
 
@@ -48,15 +54,50 @@ def quoted(cells: Sequence[str], delimiter: str) -> str:
 
 
 def text_cells(
-    entry: Entry, dialect: Dialect, positions: Sequence[int], notices: set[str], span: Span = None
+    entry: Entry,
+    dialect: Dialect,
+    positions: Sequence[int],
+    notices: set[str],
+    span: Span = None,
+    id_at: int | None = None,
 ) -> Iterator[Cells]:
-    skip, block = dialect.skip if not span or span[0] == 0 else 0, b""
+    skip, has_end = dialect.skip if not span or span[0] == 0 else 0, not span or span[1] == entry.file_size
+    held = b""
     for block in blocks(entry, dialect.encoding, notices, span):
-        if data := skip_lines(block, skip):
+        if len(block) < _FOOTER:
+            held += block
+            continue
+        if data := skip_lines(held, skip):
             yield _parse(data, entry, dialect, positions)
-        skip = 0
-    if not span or span[1] == entry.file_size:
-        _check_last_line(block, entry, dialect)
+        skip, held = skip * (not held), block
+    if has_end:
+        held = _without_totals(held, entry, dialect, id_at, notices)
+    if data := skip_lines(held, skip):
+        yield _parse(data, entry, dialect, positions)
+    if has_end:
+        _check_last_line(held, entry, dialect)
+
+
+def is_total(cells: Sequence[str]) -> bool:
+    """Whether a row is labelled as a spreadsheet's totals are."""
+    return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
+
+
+def _without_totals(block: bytes, entry: Entry, dialect: Dialect, id_at: int | None, notices: set[str]) -> bytes:
+    """A label that an earlier row has too, or that stands beside an id, is data."""
+    while body := block.rstrip(b'\r\n" ' + dialect.delimiter.encode()):
+        start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
+        cells = split(lines_of(block[start:])[0], dialect.delimiter)
+        label = next(filter(None, cells), "")
+        id_ = cells[id_at] if id_at is not None and id_at < len(cells) else ""
+        if not start or not is_total(cells) or id_ not in ("", label):
+            break
+        earlier = (split(line, dialect.delimiter) for line in lines_of(block[:start]) if label in line)
+        if label.encode() in block[:start] and sum(label in row[cells.index(label) :][:1] for row in earlier):
+            break
+        notices.add(f"Skipped the total row of {entry.name}: {quoted(cells, dialect.delimiter)}.")
+        block = block[:start]
+    return block
 
 
 def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]) -> Cells:
@@ -80,6 +121,7 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 include_columns=names,
+                include_missing_columns=True,
                 column_types=dict.fromkeys(names, pa.string()),
                 null_values=[""],
                 strings_can_be_null=True,

@@ -21,7 +21,7 @@ _NOISE = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|
 class _Sure(NamedTuple):
     year: int
     month: int
-    day: int = 1
+    day: int | None = None
 
 
 class _EitherOrder(NamedTuple):
@@ -119,8 +119,18 @@ class DateStyle:
                 return None
             parsed = _Sure(year, second, first) if self.day_first else _Sure(year, first, second)
         with suppress(ValueError):
-            return dt.date(*parsed) if isinstance(parsed, _Sure) else None
+            return dt.date(*parsed[:2], 1 if parsed.day is None else parsed.day) if isinstance(parsed, _Sure) else None
         return None
+
+    @property
+    def counts_days(self) -> bool:
+        return self.format in _DAY_ZERO
+
+    def has_day(self, text: str) -> bool:
+        parsed = _parse(text, self.agency)
+        if self.counts_days or re.search("%[djx]", self.format or ""):
+            return True
+        return isinstance(parsed, _EitherOrder) or (isinstance(parsed, _Sure) and bool(parsed.day))
 
     def month(self, text: str) -> int | None:
         date = self.date(text)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from lmspark._sources.dates import looks_like_date
+from lmspark._sources.raw import MOVED_SCORE
 from lmspark._sources.values import NULL_WORDS
 
 MONTHLY = {"upb": pa.float64(), "rate": pa.float64(), "delinquency": pa.string(), "modified": pa.string()}
@@ -25,14 +26,17 @@ FIXED = {
 RATES = ("rate", "original_rate")  # they have no thousands, so any mark in one is the decimal mark
 NOT_AVAILABLE: dict[str, tuple[float | str, ...]] = {
     "credit_score": (9999,),
+    MOVED_SCORE: (9999,),
     "ltv": (999,),
     "cltv": (999,),
     "dti": (999,),
     "state": ("99",),
     "purpose": ("9",),
-    "occupancy": ("9",),
+    "occupancy": ("9", "U"),
     "delinquency": ("X", "XX"),
 }
+MASKS_BALANCE = "Fannie Mae single file"  # with 0.00, in a loan's first months
+BLANK_AT_EVENT = ("rate", "modified")  # in Fannie Mae's files
 ZERO_BALANCE_CODES = {"1": "payoff", "3": "chargeoff", "8": "reo", "9": "reo"}
 OTHER_CODES = "others"
 
@@ -101,7 +105,7 @@ LAYOUTS = (
         {1: _short, 3: looks_like_date, 16: _number_or_blank},
         {"id": 2, "month": 3, "original_rate": 8, "rate": 9, "original_upb": 10, "upb": 12, "term": 13,
          "age": 16, "ltv": 20, "cltv": 21, "dti": 23, "credit_score": 24, "purpose": 27, "occupancy": 30,
-         "state": 31, "delinquency": 40, "modified": 42, "status": 44},
+         "state": 31, "delinquency": 40, "modified": 42, "status": 44, MOVED_SCORE: 111},
     ),
     Layout(
         "Fannie Mae acquisition", "fannie", frozenset({25}),

@@ -21,23 +21,23 @@ from lmspark._storage.delta import live_files, open_delta, stored_names
 _Partition = tuple[tuple[str, str | None], ...]
 
 
-def locate(locations: Sequence[str], notices: list[str]) -> list[Entry]:
+def locate(locations: Sequence[str], notices: list[str], key: str = "--input or input.paths") -> list[Entry]:
     """Every file once, in order of name."""
     entries: dict[str, Entry] = {}
     for location in locations:
         fs, path = open_location(location)
         scheme = location.removesuffix(path)
         try:
-            found = [entry for info in _matches(fs, path, scheme) for entry in _walk(fs, info, scheme, notices)]
+            found = [entry for info in _matches(fs, path, scheme, key) for entry in _walk(fs, info, scheme, notices)]
         except OSError as error:
             raise LmsparkError(f"{location} cannot be listed: {error}. Check the path and your access.") from None
         if not found:
-            raise LmsparkError(f"{location} holds no data file. Check --input or input.paths.")
+            raise LmsparkError(f"{location} holds no data file. Check {key}.")
         entries |= {entry.name: entry for entry in found}
     return [entries[name] for name in sorted(entries)]
 
 
-def _matches(fs: FileSystem, path: str, scheme: str) -> list[FileInfo]:
+def _matches(fs: FileSystem, path: str, scheme: str, key: str) -> list[FileInfo]:
     info = fs.get_file_info(path)
     if info.type != FileType.NotFound:
         return [info]
@@ -50,7 +50,7 @@ def _matches(fs: FileSystem, path: str, scheme: str) -> list[FileInfo]:
             matches = fs.get_file_info(glob.glob(path, recursive=True))  # noqa: PTH207
     if not matches:
         cause = "matches no file" if wildcard else "does not exist"
-        raise LmsparkError(f"{scheme}{path} {cause}. Check --input or input.paths.")
+        raise LmsparkError(f"{scheme}{path} {cause}. Check {key}.")
     return [info for info in matches if not is_hidden(info.base_name) and not is_document(info.base_name)]
 
 

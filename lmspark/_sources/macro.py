@@ -11,11 +11,12 @@ import pyarrow as pa
 
 from lmspark._errors import LmsparkError
 from lmspark._method.months import month_number
-from lmspark._sources.cells import DELIMITERS, quoted, split
+from lmspark._sources.cells import DELIMITERS, is_total, quoted, split
 from lmspark._sources.dates import looks_like_date, settle_dates
+from lmspark._sources.formats import Converter
 from lmspark._sources.locate import one_file
-from lmspark._sources.survey import head_of
-from lmspark._sources.text import blocks, lines_of
+from lmspark._sources.streams import Entry, unpack
+from lmspark._sources.text import blocks, head_of, lines_of
 from lmspark._sources.values import NumberSurvey, numbers, settle_decimal, trimmed
 
 MAX_BYTES = 16 << 20
@@ -32,15 +33,31 @@ def read_series(
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Series:
-    entry = one_file(location)
-    _, encoding = head_of(entry, encoding, notices)
-    text = b""
-    for block in blocks(entry, encoding, notices):
-        text += block
-        if len(text) > MAX_BYTES:
-            raise LmsparkError(f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path.")
-    delimiter, rows = _rows(location, lines_of(text), date_format)
+    def rows_of(entry: Entry) -> tuple[str, list[list[str]]]:
+        text = b""
+        for block in blocks(entry, head_of(entry, encoding, notices)[1], notices):
+            text += block
+            if len(text) > MAX_BYTES:
+                raise LmsparkError(
+                    f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path."
+                )
+        return _rows(location, lines_of(text), date_format, notices)
+
+    def fits(entry: Entry) -> bool:
+        try:
+            return bool(rows_of(entry))
+        except LmsparkError:
+            return False
+
+    said: list[str] = []
+    entry, *more = unpack(one_file(location), said)
+    if more:
+        raise LmsparkError(f"{location} holds several files. Unpack it, and name one.")
+    converter = Converter(sheet, encoding, decimal, "macro.sheet", said)
+    delimiter, rows = rows_of(converter.readable(entry, fits))
+    notices.update(said)
     dates, cells = (trimmed(pa.array(column)) for column in zip(*rows, strict=True))
 
     style = settle_dates(set(dates.drop_null().to_pylist()), date_format, location, "macro.date_format")
@@ -57,7 +74,7 @@ def read_series(
     return _by_month(location, seen)
 
 
-def _rows(location: str, lines: list[str], date_format: str | None) -> tuple[str, list[list[str]]]:
+def _rows(location: str, lines: list[str], date_format: str | None, notices: set[str]) -> tuple[str, list[list[str]]]:
     """The delimiter, and the [date, value] of each row below any title and header."""
     given = settle_dates([], date_format, location, "")
 
@@ -72,6 +89,8 @@ def _rows(location: str, lines: list[str], date_format: str | None) -> tuple[str
         dated = [at for at, cells in enumerate(rows) if len(cells) >= 2 and is_date(cells[date_at])]
         if not dated or 2 * len(dated) < len(rows) - dated[0]:
             continue
+        while is_total(rows[-1]) and len(rows) > dated[-1] + 1:
+            notices.add(f"Skipped the total row of {location}: {quoted(rows.pop(), delimiter)}.")
         first = dated[0]
         while first and sum(map(has_number, rows[first - 1])) >= 2:
             first -= 1  # a first row with a mistyped date is no header

@@ -1,11 +1,23 @@
 """The columns of raw rows: what every reader gives, and cleaning takes."""
 
-# Raw rows have id, month (a number), age and status, any covariates, and perhaps these two. The capital
-# keeps them clear of covariates, whose names are lower case.
+import numpy as np
+import pyarrow as pa
+
+from lmspark._sources.values import floats
+
+# Raw rows have id, status and any covariates. A panel's also have month (a number) and age, and the other shapes'
+# have some of TIMES. The capital keeps these clear of covariates, whose names are lower case.
+TIMES = {"month": "Time", "start": "Start", "end": "End", "duration": "Duration"}  # by role: days from 1970, or counts
 UNREADABLE = "Unreadable"  # what is wrong with the row, or null
-SPELL = "Spell"  # which spell the row was expanded from
+MOVED_SCORE = "Score"  # the credit score where Fannie Mae's newer files have it
 
 
 def stored_as(covariate: str) -> str:
     """A covariate's column among raw rows. A spells file may bring an `age` of its own."""
     return "Age" if covariate == "age" else covariate
+
+
+def times_of(rows: pa.Table) -> dict[str, np.ndarray]:
+    """By role, with NaN for what the rows lack."""
+    none = np.full(len(rows), np.nan)
+    return {role: floats(rows[name]) if name in rows.column_names else none for role, name in TIMES.items()}

@@ -11,17 +11,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import FIRST_MONTH, MAX_HISTORY
+from lmspark._method.months import FIRST_DAY, LAST_DAY
+from lmspark._method.names import SURVIVAL
 from lmspark._sources.cells import Cells, Span, quoted
-from lmspark._sources.layouts import NOT_AVAILABLE, RATES
-from lmspark._sources.raw import UNREADABLE, stored_as
+from lmspark._sources.layouts import MASKS_BALANCE, NOT_AVAILABLE, RATES
+from lmspark._sources.moments import Moments
+from lmspark._sources.raw import MOVED_SCORE, TIMES, UNREADABLE, stored_as
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spells import expand_spells, spell_months
-from lmspark._sources.statuses import agency_status, own_status
-from lmspark._sources.values import as_text, by_value, each, numbers, status_word, texts, trimmed
+from lmspark._sources.statuses import agency_status, censoring_status, own_status
+from lmspark._sources.values import NULL_WORDS, as_text, by_value, each, floats, numbers, status_word, texts, trimmed
 
 MAX_UNREADABLE = 0.01
 _EXAMPLES = 3
+_LONGEST_LIKELY = 600  # months
+_LATE = "Late"  # marks a row after `through`
 
 
 @dataclass
@@ -31,13 +34,13 @@ class Reading:
     counts: Counter[str] = field(default_factory=Counter)
     examples: list[str] = field(default_factory=list)  # of unreadable rows
     notices: set[str] = field(default_factory=set)
-    last_month: int = FIRST_MONTH  # whatever `through` is
+    last_day: int = FIRST_DAY  # whatever `through` is
 
     def merge(self, other: "Reading") -> None:
         self.counts += other.counts
         self.examples = sorted(self.examples + other.examples)[:_EXAMPLES]
         self.notices |= other.notices
-        self.last_month = max(self.last_month, other.last_month)
+        self.last_day = max(self.last_day, other.last_day)
 
     def check(self) -> None:
         bad, rows = (
@@ -52,6 +55,22 @@ class Reading:
             )
 
 
+def data_rows(source: Source, table: pa.Table) -> pa.Table:
+    """Without empty rows, and without the header, which files joined end to end repeat."""
+    if source.dialect and (header := source.dialect.header):
+        again = [
+            pc.equal(table[str(at)], header[at]) for at in source.roles.values() if at < len(header) and header[at]
+        ]
+        repeated = pc.and_(again[0], again[-1]).fill_null(False)
+        table = table.filter(pc.invert(repeated)) if pc.any(repeated).as_py() else table
+    lead = table[str(source.roles.get("id", min(source.roles.values())))].combine_chunks()
+    nulls = ("",) if "id" in source.roles and not source.agency else NULL_WORDS  # a subject may be called NA
+    if trimmed(lead.unique(), nulls).null_count:
+        filled = [trimmed(lead, nulls), *(trimmed(column.combine_chunks()) for column in table.columns)]
+        table = table.filter(np.any([column.is_valid().to_numpy(False) for column in filled], axis=0))
+    return table
+
+
 @dataclass(frozen=True)
 class Reader:
     source: Source
@@ -59,30 +78,25 @@ class Reader:
     types: dict[str, pa.DataType]  # of the covariates
 
     def rows(self, reading: Reading, span: Span = None) -> Iterator[pa.Table]:
+        before = self.source.rows_before.get(span, 0)
         for cells in self.source.cells(reading.notices, span):
-            rows = self._counted(pa.concat_tables(self._parts(cells, reading), promote_options="default"), reading)
-            if self.source.kind == "spells":
-                yield from expand_spells(rows, self.options.through)
-            elif len(rows):
+            rows = pa.concat_tables(self._parts(cells, reading, before), promote_options="default")
+            before += len(rows)
+            if len(rows := self._counted(rows, reading)):
                 yield rows
 
-    def _parts(self, cells: Cells, reading: Reading) -> Iterator[pa.Table]:
-        source, table = self.source, cells.table
-        if source.dialect and source.dialect.header:  # files joined end to end repeat their header
-            header = source.dialect.header
-            again = [pc.equal(table[str(at)], header[at]) for at in source.roles.values() if at < len(header)]
-            repeated = pc.and_(again[0], again[-1]).fill_null(False)
-            table = table.filter(pc.invert(repeated)) if pc.any(repeated).as_py() else table
-        ids = self._ids(table[str(source.roles["id"])].combine_chunks())
-        if ids.null_count:
-            filled = [trimmed(column.combine_chunks()).is_valid().to_numpy(False) for column in table.columns]
-            table, ids = table.filter(np.any(filled, axis=0)), ids.filter(np.any(filled, axis=0))
-        yield self._read(table, ids, reading)
+    def _parts(self, cells: Cells, reading: Reading, before: int) -> Iterator[pa.Table]:
+        source, table = self.source, data_rows(self.source, cells.table)
+        at, numbered = source.roles.get("id"), np.arange(len(table) + len(cells.misfits)) + before + 1
+        ids = pa.array(numbered[: len(table)]) if at is None else table[str(at)].combine_chunks()
+        yield self._read(table, self._ids(ids), reading)
         if cells.misfits and source.dialect:
-            at, delimiter, width = source.roles["id"], source.dialect.delimiter, source.dialect.width
-            ids = self._ids(pa.array([row[at] if at < len(row) else "" for row in cells.misfits]))
+            delimiter, width = source.dialect.delimiter, source.dialect.width
+            ids = pa.array(
+                numbered[len(table) :] if at is None else [row[at] if at < len(row) else "" for row in cells.misfits]
+            )
             faults = [f"{len(row)} fields, not {width}: {quoted(row, delimiter)}" for row in cells.misfits]
-            yield pa.table({"id": ids, UNREADABLE: faults})
+            yield pa.table({"id": self._ids(ids), UNREADABLE: faults})
 
     def _ids(self, cells: pa.Array) -> pa.Array:
         def tidy(distinct: pa.Array) -> pa.Array:
@@ -103,23 +117,34 @@ class Reader:
 
     def _read(self, table: pa.Table, ids: pa.Array, reading: Reading) -> pa.Table:
         source = self.source
-        cells = {role: as_text(table[str(at)].combine_chunks()) for role, at in source.roles.items() if role != "id"}
-        columns, unread = {"id": ids}, dict[str, pa.Array]()
-        if source.kind == "spells":
-            columns["month"], columns["End"], unread = spell_months(cells, ids, source, self.options.origin)
+        stored = {role: table[str(at)].combine_chunks() for role, at in source.roles.items() if role != "id"}
+        cells = {role: as_text(column) for role, column in stored.items()}
+        columns, unread = {"id": ids, "status": pa.nulls(len(ids), pa.string())}, dict[str, pa.Array]()
+        if role := source.status_role:
+            status = agency_status if source.agency else censoring_status if role == "censored" else own_status
+            columns["status"] = by_value(
+                cells[role], each(lambda t: status(status_word(t), source.events), pa.string())
+            )
+        if not source.is_panel:
+            for role in source.time_roles:
+                columns[TIMES[role]], unread[role] = self._times(role, stored[role], columns, reading)
+            if source.kind == "spells" and "start" in cells and "start" not in source.numeric:
+                columns |= self._late(np.floor(floats(columns[TIMES["start"]])), reading)
         elif "month" in cells:
-            columns["month"] = by_value(cells["month"], each(source.dates.month, pa.int32()))
-            unread["month"] = columns["month"].is_null()
-        if "status" in cells:
-            status = partial(agency_status if source.agency else own_status, events=self.options.events)
-            columns["status"] = by_value(cells["status"], each(lambda t: status(status_word(t)), pa.string()))
-            unread["status"] = columns["status"].is_null()
+            columns |= self._steps(stored["month"], reading)
+            unread = {"month": columns["month"].is_null(), source.status_role or "": columns["status"].is_null()}
             columns["age"] = pa.array(np.zeros(len(ids), np.int32))
         if "age" in cells:
-            columns["age"] = by_value(cells["age"], each(_age, pa.int32()))
-            unread["age"] = by_value(cells["age"], each(lambda t: bool(t) and _age(t) is None, pa.bool_()))
+            age = partial(_age, most=(source.grain or self.options.step).oldest)
+            columns["age"] = by_value(cells["age"], each(age, pa.int32()))
+            unread["age"] = by_value(cells["age"], each(lambda t: bool(t) and age(t) is None, pa.bool_()))
         for name, at in source.covariates.items():
             columns[stored_as(name)] = self._covariate(name, table[str(at)].combine_chunks(), reading)
+        if source.layout == MASKS_BALANCE and "upb" in columns:
+            masked = pc.and_(pc.equal(columns["upb"], 0), pc.equal(columns["status"], SURVIVAL))
+            columns["upb"] = pc.if_else(masked, None, columns["upb"])
+        if MOVED_SCORE in columns and columns[MOVED_SCORE].null_count == len(ids):
+            del columns[MOVED_SCORE]
 
         fault = pa.nulls(len(ids), pa.string())
         for role, failed in unread.items():
@@ -129,8 +154,58 @@ class Reader:
                 fault = pc.coalesce(fault, pc.if_else(failed, said, None))
         return pa.table(columns | ({UNREADABLE: fault} if fault.null_count < len(fault) else {}))
 
+    def _values(self, role: str, cells: pa.Array) -> np.ndarray:
+        """Numbers as they are, and dates as days."""
+        source = self.source
+        if role in source.numeric:
+            return floats(numbers(cells, source.decimal)[0])
+        stored = source.entry.converted or pa.types.is_timestamp(cells.type)
+        days = Moments.of(cells, source.dates, stored).days(source.dates, self.options.time_zone)
+        return np.where((days >= FIRST_DAY) & ((days < LAST_DAY + 1) | (role == "end")), days, np.nan)
+
+    def _steps(self, cells: pa.Array, reading: Reading) -> dict[str, pa.Array]:
+        """A panel's `month`. Numbers count calendar periods from the origin's."""
+        grain, coded = self.source.grain or self.options.step, cells.dictionary_encode(null_encoding="encode")
+        values = self._values("month", coded.dictionary)
+        if self.source.numeric:
+            steps = values + grain.of_day(self.options.origin)
+            known = (steps == np.floor(steps)) & (steps >= grain.first) & (steps <= grain.last)
+            values = np.where(known, grain.first_days(np.where(known, steps, 0).astype(np.int64)), np.nan)
+        steps = grain.of_days(np.floor(np.nan_to_num(values)).astype(np.int64)).astype(np.int32)
+        distinct = {"month": pa.array(steps, mask=np.isnan(values)), **self._late(np.floor(values), reading)}
+        return {name: column.take(coded.indices) for name, column in distinct.items()}
+
+    def _late(self, days: np.ndarray, reading: Reading) -> dict[str, pa.Array]:
+        reading.last_day = int(np.nanmax(days, initial=reading.last_day))
+        return {} if self.options.through is None else {_LATE: pa.array(days > self.options.through)}
+
+    def _times(
+        self, role: str, cells: pa.Array, columns: dict[str, pa.Array], reading: Reading
+    ) -> tuple[pa.Array, pa.Array]:
+        """The times of one role, with infinity for an end that is still open, and which of them are unreadable."""
+        source, values = self.source, self._values(role, cells)
+        unread = np.isnan(values) | ((values < 0) & (role == "duration"))
+        if role == "duration" and not self.options.unit and (values > _LONGEST_LIKELY).any():
+            reading.notices.add(
+                f"In {source.entry.name}, {source.names[role]!r} is read as months, and goes above {_LONGEST_LIKELY}. "
+                'Say what it counts: time.unit = "days", say, or "months".'
+            )
+        blank = trimmed(cells).is_null().to_numpy(False) if unread.any() else unread
+        if source.kind == "visits" and role != "month":  # one of a subject's visits may give it
+            unread &= ~blank
+        elif role == "end" and role not in source.numeric:
+            is_open = blank & pc.equal(columns["status"], SURVIVAL).fill_null(True).to_numpy(False)
+            if is_open.any() and self.options.through is None:
+                raise LmsparkError(
+                    f"In {source.entry.name}, id {columns['id'][int(is_open.argmax())]} has no "
+                    f"{source.names[role]} and no "
+                    'event. Say when the data were taken, and such are censored then: input.through = "2024-12", say.'
+                )
+            values[is_open], unread[is_open] = np.inf, False
+        return pa.array(values, mask=np.isnan(values)), pa.array(unread)
+
     def _covariate(self, name: str, cells: pa.Array, reading: Reading) -> pa.Array:
-        kind = self.types[name]
+        kind = pa.int64() if name == MOVED_SCORE else self.types[name]
         absent = NOT_AVAILABLE.get(name, ()) if self.source.agency else ()
         if kind == pa.string():
             return by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
@@ -150,12 +225,9 @@ class Reader:
         """Count the rows, and drop those after `through` and those without an id."""
         counts, origination = reading.counts, self.source.kind == "origination"
         counts["origination_rows" if origination else "rows_read"] += len(rows)
-        for months in (rows[name] for name in ("month", "End") if name in rows.column_names):
-            if (last := pc.max(months).as_py()) is not None:
-                reading.last_month = max(reading.last_month, last)
-        if self.options.through is not None and not origination:
+        if _LATE in rows.column_names:
             before = len(rows)
-            rows = rows.filter(pc.less_equal(rows["month"], self.options.through).fill_null(True))
+            rows = rows.filter(pc.invert(rows[_LATE]).fill_null(True)).drop_columns(_LATE)
             counts["rows_after_through"] += before - len(rows)
         if rows["id"].null_count:
             counts["rows_without_id"] += rows["id"].null_count
@@ -172,9 +244,9 @@ class Reader:
         return rows
 
 
-def _age(text: str) -> int | None:
-    whole = re.fullmatch(r"([-+]?[0-9]{1,4})([.,]0*)?", text.replace("−", "-"))
-    return int(whole[1]) if whole and abs(int(whole[1])) <= MAX_HISTORY else None
+def _age(text: str, most: int) -> int | None:
+    whole = re.fullmatch(r"([-+]?[0-9]{1,5})([.,]0*)?", text.replace("−", "-"))
+    return int(whole[1]) if whole and abs(int(whole[1])) <= most else None
 
 
 def _code(text: str, absent: tuple[float | str, ...]) -> str | None:

@@ -1,29 +1,38 @@
 """What the driver has learnt about a file: all that a task needs to read it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from lmspark._method.steps import MONTH, Step
 from lmspark._sources.cells import Cells, Dialect, Span, parquet_cells, text_cells
 from lmspark._sources.dates import DateStyle
+from lmspark._sources.raw import TIMES
 from lmspark._sources.streams import Entry
 
 PIECE = 64 << 20  # bytes
-Kind = Literal["performance", "origination", "panel", "spells"]
+Kind = Literal["performance", "origination", "panel", "spells", "visits", "intervals", "subjects"]
 
 
 @dataclass(frozen=True)
 class Options:
-    """The config's [input] keys, with months as numbers."""
+    """The config's [input] and [time] keys, with dates as days from 1970."""
 
     format: str = "auto"
     through: int | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     events: Mapping[str, str] = field(default_factory=dict)
-    origin: int = 360
+    origin: int = 10957
     date_format: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    time_zone: str | None = None
+    fixed: Sequence[str] = ()
+    subjects: Sequence[str] = ()
+    step: Step = MONTH
+    unit: Step | None = None
+    clock: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,14 +43,31 @@ class Source:
     dialect: Dialect | None  # None for Parquet
     roles: Mapping[str, int]  # id, month, status and the like, by position from 0
     covariates: Mapping[str, int]
+    names: Mapping[str, str] = field(default_factory=dict)  # of the roles' columns
+    events: Mapping[str, str] = field(default_factory=dict)
     dates: DateStyle = field(default_factory=DateStyle)
     decimal: str = "."
-    rows: int = 0  # monthly rows, perhaps estimated
+    numeric: frozenset[str] = frozenset()  # the roles whose times are numbers
+    grain: Step | None = None  # what its times tell apart, if that is not for `time.step` to say
+    rows: int = 0  # perhaps estimated
+    rows_before: Mapping[Span, int] = field(default_factory=dict)  # in all the input, for a file without ids
     splittable: bool = False
 
     @property
     def agency(self) -> bool:
         return self.kind in ("performance", "origination")
+
+    @property
+    def is_panel(self) -> bool:
+        return self.agency or self.kind == "panel"
+
+    @property
+    def time_roles(self) -> list[str]:
+        return [role for role in TIMES if role in self.roles]
+
+    @property
+    def status_role(self) -> str | None:
+        return next((role for role in ("status", "censored") if role in self.roles), None)
 
     def spans(self) -> list[Span]:
         """Its pieces, of which a task reads one at a time."""
@@ -55,4 +81,4 @@ class Source:
         positions = sorted({*self.roles.values(), *self.covariates.values()})
         if self.dialect is None:
             return parquet_cells(self.entry, positions, span)
-        return text_cells(self.entry, self.dialect, positions, notices, span)
+        return text_cells(self.entry, self.dialect, positions, notices, span, self.roles.get("id"))

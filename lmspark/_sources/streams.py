@@ -43,6 +43,8 @@ class Entry:
     member_size: int = 0
     names: tuple[StoredName, ...] = ()  # a Delta table's column mapping
     deleted: bytes = b""  # and its deletion vector for this file
+    converted: bool = False  # to text, on the driver's own disk
+    labels: tuple[tuple[int, tuple[tuple[str, str], ...]], ...] = ()  # by position, its codes with their labels
 
     @property
     def limit(self) -> int:
@@ -97,6 +99,7 @@ def is_document(name: str) -> bool:
 def unpack(entry: Entry, notices: list[str]) -> list[Entry]:
     """The data files in `entry`, which is itself unless it is a zip."""
     found: list[Entry] = []
+    workbooks: list[Entry] = []
     seen = expanded = 0
 
     def visit(outer: Entry) -> None:
@@ -109,10 +112,15 @@ def unpack(entry: Entry, notices: list[str]) -> list[Entry]:
                 raise LmsparkError(f"{outer.name} nests over {MAX_ZIP_DEPTH} zips. Unpack the outer ones.")
             infos = zipfile.ZipFile(_spool(stream, stack) if outer.members else stream).infolist()
         if any(info.filename in ("[Content_Types].xml", "mimetype") for info in infos):
-            if outer.members:
-                notices.append(f"Skipped {outer.name}: it is a workbook or a document.")
-                return
-            raise LmsparkError(f"{outer.name} is a workbook or a document. Save its sheet as CSV.")
+            if any(info.filename == "xl/workbook.xml" for info in infos):
+                if sum(info.file_size for info in infos) > entry.limit:
+                    raise entry.too_large()
+                workbooks.append(outer)
+            elif outer.members:
+                notices.append(f"Skipped {outer.name}: it is a document.")
+            else:
+                raise LmsparkError(f"{outer.name} is a document, or no .xlsx workbook. Save its sheet as CSV or .xlsx.")
+            return
         seen, expanded = seen + len(infos), expanded + sum(info.file_size for info in infos)
         if seen > MAX_ZIP_ENTRIES:
             raise LmsparkError(f"{entry.name} has over {MAX_ZIP_ENTRIES:,} entries. Unpack it yourself.")
@@ -128,9 +136,14 @@ def unpack(entry: Entry, notices: list[str]) -> list[Entry]:
                 visit(replace(outer, name=name, members=(*outer.members, index), member_size=info.file_size))
 
     visit(entry)
-    if not found:
+    if found:
+        notices += [
+            f"Skipped {book.name}: a workbook beside other files in a zip is taken for a document."
+            for book in workbooks
+        ]
+    if not (found or workbooks):
         raise LmsparkError(f"{entry.name} holds no data file. Check that it is the right download.")
-    return found
+    return found or workbooks
 
 
 def _magic(stream: IO[bytes]) -> bytes:

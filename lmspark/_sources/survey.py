@@ -5,21 +5,26 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
 
-from lmspark._errors import LmsparkError
+from lmspark._errors import LmsparkError, suggest
 from lmspark._sources import agency, own
-from lmspark._sources.cells import DELIMITERS, Span, parquet_schema, split
+from lmspark._sources.cells import Span, parquet_schema
+from lmspark._sources.clock import timing_of
+from lmspark._sources.formats import Converter
 from lmspark._sources.layouts import FIXED, MONTHLY
+from lmspark._sources.roles import ROLES, format_of
+from lmspark._sources.sizing import SAMPLE_ROWS, Sizer
 from lmspark._sources.source import PIECE, Options, Source
 from lmspark._sources.spellings import Evidence, gather, settle
-from lmspark._sources.spells import spell_rows
 from lmspark._sources.streams import Entry, unpack
-from lmspark._sources.text import blocks, encoding_of, is_wide, lines_of
+from lmspark._sources.subjects import joined
+from lmspark._sources.text import HEAD, head_of, is_wide, lines_of
+from lmspark._sources.timing import Timing
 
-_HEAD = 1 << 18
 IN_TASKS = 64 << 20  # bytes of own files, past which the driver leaves their reading to tasks
 _GZIP_RATIO = 15
 _WIDER = [pa.null(), pa.int64(), pa.float64(), pa.string()]
@@ -33,14 +38,9 @@ class Survey:
     sources: list[Source]
     fixed: pa.Schema
     monthly: pa.Schema
-
-    @property
-    def rows(self) -> int:
-        return sum(source.rows for source in self.sources)
-
-    def pieces(self) -> list[tuple[Source, Span]]:
-        """What one task reads at a time."""
-        return [(source, span) for source in self.sources for span in source.spans()]
+    timing: Timing
+    rows: int  # read, or in the panel if that has more; perhaps estimated
+    converter: Converter  # holds the files that it made
 
 
 def _here(items: Sequence[tuple[Any, int]], work: Callable[[Any], Iterable[Any]]) -> list[Any]:
@@ -62,88 +62,124 @@ def _by_piece(each: Each, sources: list[Source], work: Callable[[Source, Span], 
 
 def _settle_own(sources: list[Source], options: Options, notices: set[str], each: Each) -> list[tuple[Source, _Types]]:
     """The files of one name are the copy of one table, and are settled together."""
-    by_source, by_name = _by_piece(each, sources, gather), defaultdict[str, Evidence](Evidence)
+    by_source = _by_piece(each, sources, partial(gather, options.date_format))
+    by_name, before, counted = defaultdict[str, Evidence](Evidence), 0, []
     for source, pieces in zip(sources, by_source, strict=True):
+        starts = [*accumulate((piece.rows for piece in pieces), initial=before)]
+        counted.append(
+            replace(source, rows=starts[-1] - before, rows_before=dict(zip(source.spans(), starts, strict=False)))
+        )
+        before = starts[-1]
         for piece in pieces:
             by_name[source.entry.name].merge(piece)
-    settled = [settle(source, by_name[source.entry.name], options, notices) for source in sources]
-    counts = [[piece.statuses.total() for piece in pieces] for pieces in by_source]
-    if sources[0].kind == "spells":
-        counts = _by_piece(each, [source for source, _ in settled], partial(spell_rows, options.origin))
-    return [(replace(source, rows=sum(rows)), types) for (source, types), rows in zip(settled, counts, strict=True)]
+    return [settle(source, by_name[source.entry.name], options, notices) for source in counted]
 
 
-def survey(files: list[Entry], options: Options, notices: list[str], in_tasks: Each = _here) -> Survey:
-    entries = [entry for file in files for entry in unpack(file, notices)]
-    opened = [_open(options, entries[0])]
-    size = sum(entry.member_size or entry.file_size for entry in entries)
-    each = in_tasks if size > IN_TASKS and not opened[0][0].agency else _here
-    opened += _in_order(each, [(entry, entry.file_size) for entry in entries[1:]], partial(_open, options))
+def survey(
+    files: Sequence[Entry], options: Options, notices: list[str], in_tasks: Each = _here, subjects: Sequence[Entry] = ()
+) -> Survey:
+    converter = Converter(options.sheet, options.encoding, options.decimal, "input.sheet", notices)
+    entries = [
+        (converter.readable(entry, partial(_fits, options, wanted)), wanted)
+        for some, wanted in ((files, format_of(options)), (subjects, "subjects"))
+        for file in some
+        for entry in unpack(file, notices)
+    ]
+    opened = [open_source(options, *entries[0])]
+    size = sum(entry.member_size or entry.file_size for entry, _ in entries)
+    each = in_tasks if size > IN_TASKS and not (opened[0][0].agency or converter.used) else _here
+    opened += _in_order(
+        each, [(item, item[0].file_size) for item in entries[1:]], lambda item: open_source(options, *item)
+    )
     sources, found = [source for source, _ in opened], {notice for _, its in opened for notice in its}
+    _check_kinds(sources, options, found)
+    if sources[0].agency:
+        notices += sorted(found)
+        fixed = [(name, kind) for name, kind in FIXED.items() if any(name in s.covariates for s in sources)]
+        rows = sum(source.rows for source in sources)
+        return Survey(sources, pa.schema(fixed), pa.schema(MONTHLY), timing_of(sources, options), rows, converter)
 
+    settled = _settle_own(joined(sources, options, found) if subjects else sources, options, found, each)
+    sources = [source for source, _ in settled]
+    notices += sorted(found)
+    timing, rows = timing_of(sources, options), sum(source.rows for source in sources)
+    if not sources[0].is_panel:
+        sizer = Sizer(options, timing, rows // SAMPLE_ROWS + 1)
+        sample = [table for pieces in _by_piece(each, sources, sizer.sample) for tables in pieces for table in tables]
+        rows = max(rows, sizer.panel_rows(sample))
+    return Survey(sources, *_covariates(settled, options), timing, rows, converter)
+
+
+def _covariates(settled: list[tuple[Source, _Types]], options: Options) -> tuple[pa.Schema, pa.Schema]:
+    """The fixed ones, and those that may change."""
+    types = _Types()
+    for name, kind in (item for _, its_types in settled for item in its_types.items()):
+        types[name] = max(kind, types.get(name, kind), key=_WIDER.index)
+    fixed = {name for source, its in settled if source.kind in ("spells", "subjects") for name in its}
+    for name in options.fixed:
+        if not (known := {name, f"{name}_covariate"} & types.keys()):
+            raise LmsparkError(
+                f"input.fixed names {name}, no covariate of {settled[0][0].entry.name}. {suggest(name, types)}"
+            )
+        fixed.add(min(known))
+    fields = [pa.field(name, pa.float64() if kind == pa.null() else kind) for name, kind in types.items()]
+    return pa.schema(f for f in fields if f.name in fixed), pa.schema(f for f in fields if f.name not in fixed)
+
+
+def _check_kinds(sources: list[Source], options: Options, notices: set[str]) -> None:
     first = sources[0]
-    if other := next((s for s in sources if s.kind != first.kind and not (s.agency and first.agency)), None):
+    if other := next(
+        (s for s in sources if s.kind not in (first.kind, "subjects") and not (s.agency and first.agency)), None
+    ):
         raise LmsparkError(
             f"{first.entry.name} is a {first.layout} file and {other.entry.name} is a {other.layout} file. "
-            "One run takes agency files, panels or spells: give only one kind."
+            "One run takes agency files, or your own of one shape: give only one kind."
         )
     if all(source.kind == "origination" for source in sources):
         raise LmsparkError(
             f"{first.entry.name} is a {first.layout} file, which has no monthly rows. The performance file "
             "is missing: add it to the input."
         )
-    if first.agency:
-        notices += sorted(found)
-        fixed = [(name, kind) for name, kind in FIXED.items() if any(name in s.covariates for s in sources)]
-        return Survey(sources, pa.schema(fixed), pa.schema(MONTHLY))
-
-    settled, types = _settle_own(sources, options, found, each), _Types()
-    sources = [source for source, _ in settled]
-    notices += sorted(found)
-    for name, kind in (item for _, its_types in settled for item in its_types.items()):
-        types[name] = max(kind, types.get(name, kind), key=_WIDER.index)
-    schema = pa.schema((name, pa.float64() if kind == pa.null() else kind) for name, kind in types.items())
-    none = pa.schema([])
-    return Survey(sources, schema, none) if first.kind == "spells" else Survey(sources, none, schema)
+    if first.agency and options.fixed:
+        raise LmsparkError(
+            f"{first.entry.name} is an agency's file, whose fixed covariates are known. Leave out input.fixed."
+        )
+    if len({source.layout.split()[0] for source in sources if source.agency and "purpose" in source.covariates}) > 1:
+        notices.add(
+            "The input mixes the agencies, whose codes for purpose differ: R is a refinance without cash out at "
+            "Fannie Mae, and one of an unknown kind at Freddie Mac."
+        )
 
 
-def head_of(entry: Entry, given_encoding: str | None, notices: set[str]) -> tuple[bytes, str | None]:
-    """A text file's first lines as UTF-8, and its encoding."""
-    with entry.open() as stream:
-        encoding = encoding_of(stream.read(400), given_encoding)
-    head = b""
-    for block in blocks(entry, encoding, notices, size=_HEAD):
-        head += block
-        if len(head) > _HEAD // 4:
-            break
-    if not head.strip(b" \r\n\t|;,"):
-        raise LmsparkError(f"{entry.name} is empty. Download or export it again, or leave it out.")
-    return head, encoding
+def _fits(options: Options, wanted: str, entry: Entry) -> bool:
+    try:
+        return bool(open_source(options, entry, wanted))
+    except LmsparkError:
+        return False
 
 
-def _open(options: Options, entry: Entry) -> tuple[Source, set[str]]:
+def open_source(options: Options, entry: Entry, wanted: str) -> tuple[Source, set[str]]:
     """What the file's head tells, with any notices."""
     notices: set[str] = set()
     with entry.open() as stream:
         zipped, is_parquet = isinstance(stream, gzip.GzipFile), stream.read(4) == b"PAR1"
     if is_parquet:
-        source = own.by_header(entry, parquet_schema(entry).names, None, options, notices)
+        source = own.by_header(entry, parquet_schema(entry).names, None, options, wanted, notices)
         return replace(source, splittable=not (zipped or entry.members)), notices
     head, encoding = head_of(entry, options.encoding, notices)
     lines = lines_of(head)
     plain = not (zipped or entry.members or is_wide(encoding)) and b"\n" in head and b'"' not in head
 
-    if dialect := own.find_header(lines, encoding, options):
-        return replace(own.by_header(entry, dialect.header, dialect, options, notices), splittable=plain), notices
-    is_own = options.format in own.ROLES or options.columns
+    if dialect := own.find_header(lines, encoding, options, wanted):
+        source = own.by_header(entry, dialect.header, dialect, options, wanted, notices)
+        return replace(source, splittable=plain), notices
+    is_own = wanted in ROLES or options.columns
     recognised = None if is_own else agency.recognise(entry, lines, encoding, options)
     if recognised is None:
-        rows = [split(line, delimiter) for line in lines[:10] for delimiter in DELIMITERS]
-        header = max(rows, key=lambda cells: sum(map(bool, cells)))
-        raise LmsparkError(own.missing_columns(entry.name, header, options))
+        raise own.missing_columns(entry.name, own.likeliest_header(lines, options), options, wanted)
     size = (entry.member_size or entry.file_size) * (_GZIP_RATIO if zipped else 1)
     source = replace(recognised, rows=size * len(lines) // len(head), splittable=plain)
     if plain or size < PIECE:  # reading the end now finds a truncated download before Spark starts
-        for _ in source.cells(notices, (max(0, size - _HEAD), size) if plain else None):
+        for _ in source.cells(notices, (max(0, size - HEAD), size) if plain else None):
             pass
     return source, notices

@@ -9,7 +9,7 @@ from lmspark._errors import LmsparkError
 from lmspark._sources.streams import Entry
 
 MAX_LINE = 1 << 20
-BLOCK = 16 << 20
+BLOCK, HEAD = 16 << 20, 1 << 18
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +39,10 @@ def is_wide(encoding: str | None) -> bool:
 def to_utf8(data: bytes, encoding: str | None, name: str, notices: set[str], fix: str = _FIX) -> bytes:
     """Whole lines as UTF-8. Unmarked text is UTF-8 if it can be, else Western European with a notice."""
     if b"\0" in data and not is_wide(encoding):
-        raise LmsparkError(f"{name} is binary or damaged: it holds zero bytes. Give text or Parquet.")
+        raise LmsparkError(
+            f"{name} is binary or damaged: it holds zero bytes. Give text, Parquet, or a file of Excel, SAS, "
+            "Stata, SPSS or R."
+        )
     if data.isascii() and not is_wide(encoding):
         return data
     try:
@@ -88,6 +91,20 @@ def blocks(
             rest = data[cut:]
         if rest := rest.rstrip(b"\x1a"):  # DOS marks the end of a file
             yield to_utf8(rest, encoding, entry.name, notices)
+
+
+def head_of(entry: Entry, given_encoding: str | None, notices: set[str]) -> tuple[bytes, str | None]:
+    """A text file's first lines as UTF-8, and its encoding."""
+    with entry.open() as stream:
+        encoding = encoding_of(stream.read(400), given_encoding)
+    head = b""
+    for block in blocks(entry, encoding, notices, size=HEAD):
+        head += block
+        if len(head) > HEAD // 4:
+            break
+    if not head.strip(b" \r\n\t|;,"):
+        raise LmsparkError(f"{entry.name} is empty. Download or export it again, or leave it out.")
+    return head, encoding
 
 
 def skip_lines(block: bytes, count: int) -> bytes:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -60,6 +61,11 @@ def by_value(cells: pa.Array, read: Callable[[pa.Array], pa.Array]) -> pa.Array:
 def each(read: Callable[[str], Any], kind: pa.DataType) -> Callable[[pa.Array], pa.Array]:
     """Apply a Python function to trimmed cells, with "" for null."""
     return lambda cells: pa.array([read(text or "") for text in trimmed(cells).to_pylist()], kind)
+
+
+def floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """With NaN for null."""
+    return np.array(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
 def texts(cells: pa.Array) -> pa.Array:

@@ -13,7 +13,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Catalogue, Covariate, Macro
 from lmspark._method.expected_rows import Expected, expected_rows
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.names import STACKS, SUPER, table_of
+from lmspark._method.names import STACKS, START_DATE, SUPER, table_of
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
 from lmspark._stacking.histories import HistoryFiles
@@ -39,13 +39,22 @@ def stack_macro(context: Context) -> Macro:
 
 def catalogue(context: Context, macro: Macro) -> Catalogue:
     loans, panel = (context.warehouse.table(name).files.schema.names for name in ("loans", "panel"))
-    return Catalogue(loans, panel, macro)
+    keys = context.config
+    if (
+        "age" in (*keys.stack.covariates, *keys.stack.at_landmark, *keys.hazards.by)
+        and "age_covariate" in loans + panel
+    ):
+        context.display.notice(
+            f"The config names age, which is ours: {context.axis.step.plural} since the start. The input's is "
+            "age_covariate."
+        )
+    return Catalogue([name for name in loans if name != START_DATE or not context.axis.grain], panel, macro)
 
 
 def history_files(context: Context, macro: Macro, part: Slice, tables: Sequence[Table] = ()) -> HistoryFiles:
     """In today's loans and panel, or in these versions of them."""
     loans, panel = (table.files.only(part) for table in tables or map(context.warehouse.table, ("loans", "panel")))
-    return HistoryFiles(part, loans, panel, macro, context.loan_counts.statuses)
+    return HistoryFiles(part, loans, panel, macro, context.loan_counts.statuses, context.axis)
 
 
 def covariate_type(context: Context, covariate: Covariate, macro: Macro) -> pa.DataType:
@@ -95,4 +104,4 @@ def _dataset(context: Context, name: str, config: Config, macro: Macro) -> Datas
     covariates = catalogue(context, macro).choose(config.stack.covariates, config.stack.at_landmark)
     schema = pa.schema([*STACKS, *((c.column, covariate_type(context, c, macro)) for c in covariates)])
     sampler = Everything() if name == SUPER else make_sampler(config.samples[name])
-    return Dataset(name, sampler, config.stack.grid(), covariates, macro, schema)
+    return Dataset(name, sampler, config.stack.grid(context.axis), covariates, macro, schema)

@@ -7,10 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._method.axis import Axis
+from lmspark._method.columns import count_from
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, Stacks, stratum_key
-from lmspark._method.months import count_from, from_dates
+from lmspark._method.months import days_of
+from lmspark._method.names import START_DATE
 from lmspark._parquet.pages import Runs
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
@@ -25,15 +28,18 @@ class HistoryFiles:
     panel: TableFiles
     macro: Macro
     statuses: tuple[str, ...]
+    axis: Axis
 
 
 class Histories:
     def __init__(self, source: HistoryFiles, covariates: Sequence[Covariate] = ()) -> None:
         fixed = sorted({c.source for c in covariates if c.fixed})
         monthly = sorted({c.source for c in covariates if not c.fixed})
-        loans = source.loans.read(["id", *SHAPE_COLUMNS, *fixed], source.part)
-        self.statuses = pa.array(source.statuses)
-        entry, exit_ = from_dates(loans["entry_month"]), from_dates(loans["exit_month"])
+        series = set(monthly) & set(source.macro)
+        dated = {START_DATE} if series and source.axis.grain else set()
+        loans = source.loans.read(["id", *SHAPE_COLUMNS, *{*fixed, *dated}], source.part)
+        self.statuses, self.step = pa.array(source.statuses), source.axis.step
+        entry, exit_ = self.step.from_dates(loans["entry_month"]), self.step.from_dates(loans["exit_month"])
         status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
         # Loans of one shape stack to the same bytes, which costs next to nothing once they are neighbours.
         by_shape = np.argsort(stratum_key(entry, exit_, status), kind="stable")
@@ -50,14 +56,16 @@ class Histories:
             panel = source.panel.read(["id", "month", *stored], source.part)
             order = self._panel_order(panel)
             self._values |= {name: panel[name].take(order).combine_chunks() for name in stored}
-        for name in set(monthly) & set(source.macro):
-            months, which = np.unique(count_from(self.entry, lengths), return_inverse=True)
-            series = pa.array([source.macro[name].get(month) for month in months.tolist()], pa.float64())
-            self._values[name] = series.take(which)
+        if series:
+            starts = days_of(loans[START_DATE]).repeat(lengths) if dated else None
+            months = source.axis.macro_months(count_from(self.entry, lengths), starts)
+            months, which = np.unique(months, return_inverse=True)
+            for name in series:
+                self._values[name] = pa.array(map(source.macro[name].get, months.tolist()), pa.float64()).take(which)
 
     def _panel_order(self, panel: pa.Table) -> pa.Array:
         """The panel's rows by loan and month, with null for one that it lacks."""
-        loan, month = self.find(panel["id"]), from_dates(panel["month"])
+        loan, month = self.find(panel["id"]), self.step.from_dates(panel["month"])
         rows = np.flatnonzero(loan >= 0)
         rows = rows[(month[rows] >= self.entry[loan[rows]]) & (month[rows] <= self.exit[loan[rows]])]
         order = np.full(self.panel_rows, -1)

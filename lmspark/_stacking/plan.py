@@ -9,10 +9,12 @@ from rich import filesize
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.expected_rows import Expected
-from lmspark._method.months import month_text
 from lmspark._method.samplers.base import Design
+from lmspark._method.steps import MONTH
 from lmspark._stacking.datasets import Dataset, as_configured
 from lmspark._storage import is_local
+
+_ABSURD_ROWS, _ABSURD_HAZARDS = 1e11, 5e7
 
 
 def plan(context: Context, names: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -48,15 +50,33 @@ def free_bytes(context: Context) -> int | None:
 
 def check_plan(context: Context, names: Sequence[str]) -> None:
     """Refuse what cannot be built, and warn of what will not fit, before any of it starts."""
-    months, grid = context.loan_counts.months, context.config.stack.grid()
-    if not any(len(cells) for cells, _ in context.loan_counts.by_landmark(grid)):
+    months, axis = context.loan_counts.months, context.axis
+    rows, pairs = context.loan_counts.super_size(context.grid)
+    if not rows:
         raise LmsparkError(
-            f"stack.landmarks holds no month of the data, which runs from {month_text(months[0])} to "
-            f"{month_text(months[-1])}. Move or widen it."
+            f"stack.landmarks holds no {axis.step.name} of the data, which runs from {axis.label(months[0])} to "
+            f"{axis.label(months[-1])}. Move or widen it."
         )
+    _check_size(context, rows, pairs)
     needed, free = sum(dataset["bytes"] for dataset in plan(context, names).values()), free_bytes(context)
     if free is not None and needed > free:
         context.display.notice(
             f"This will not fit: it needs about {filesize.decimal(needed)}, and the disk has {filesize.decimal(free)} "
             "free. Free some (lmspark vacuum), or set stack.horizon or stack.landmarks."
         )
+
+
+def _check_size(context: Context, rows: float, pairs: int) -> None:
+    """Fine steps make stacks by the square. Monthly ones only get the warning, since they have always been built."""
+    step, counts = context.axis.step, context.loan_counts
+    hazards = pairs * max(len(counts.events), 1) * (2 + len(context.config.samples))
+    size = max(rows / _ABSURD_ROWS, hazards / _ABSURD_HAZARDS)
+    if size > (1 if step == MONTH else 0.2):
+        every = max(2, round(91 / step.days))
+        message = (
+            f"The super dataset would have {rows:,.0f} rows, and hazards {hazards:,}. Bound them, in {step.plural}, "
+            f"with stack.horizon = {4 * every + 1} and stack.landmarks = {{ every = {every} }}, say"
+        )
+        if size > 1 and step != MONTH and not context.force:
+            raise LmsparkError(f"{message}. --force builds it all the same.")
+        context.display.notice(f"{message}.")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lmspark._context.context import Context
 from lmspark._context.macro import from_sources
-from lmspark._method.months import month_number
+from lmspark._method.axis import Axis
 from lmspark._stacking.datasets import Dataset, history_files
 from lmspark._stacking.restatement import is_restated
 from lmspark._warehouse.runs import Run
@@ -26,9 +26,8 @@ def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None
     if not (same_columns and same_tables and all(table.whole() for table in (*then, stored))):
         context.display.note("The earlier loans and panel are gone or had other columns, so all is rebuilt.")
         return None
-    through = month_number(run.details["last_month"])
-
-    if any(file.deleted for file in stored.files.files):
+    through = context.axis.steps_in(run.details["last_month"])[-1]
+    if any(file.deleted for file in stored.files.files) or Axis.of(run.details.get("time")) != context.axis:
         return None
 
     macro, covariates = from_sources(run.basis["sources"]), dataset.covariates

@@ -8,7 +8,7 @@ from lmspark._compute.session import borrowed
 from lmspark._context.context import Context
 from lmspark._context.sharing import check_shared
 from lmspark._method.covariates import with_macro
-from lmspark._method.months import as_date, as_number, month_text
+from lmspark._method.months import month_of, month_text
 from lmspark._method.names import PARTITION
 from lmspark._method.stacking import stack
 from lmspark._stacking.datasets import Dataset
@@ -29,12 +29,12 @@ def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None
     if is_local(warehouse.location):
         check_shared(context.workers, warehouse.location)  # Delta's writer commits whatever its tasks report
     monthly = any(not covariate.fixed for covariate in dataset.covariates)
-    panel = with_macro(read("panel"), dataset.macro) if monthly else None
+    panel = with_macro(read("panel"), loans, dataset.macro, context.axis) if monthly else None
     rows = stack(dataset.picks(context, loans), loans, dataset.landmarks, dataset.covariates, panel)
     mode, options = "overwrite", {"overwriteSchema": "true"}
     if refresh:
-        is_new, restated = F.col("month") >= as_date(F.lit(refresh.since)), refresh.restated
-        rows = rows.where(is_new | as_number(PARTITION).isin(restated))
+        is_new, restated = F.col("month") >= context.axis.step.as_date(F.lit(refresh.since)), refresh.restated
+        rows = rows.where(is_new | month_of(PARTITION).isin(restated))
         months = ", ".join(f"DATE '{month_text(month)}-01'" for month in restated)
         mode, options = ("overwrite", {"replaceWhere": f"{PARTITION} IN ({months})"}) if months else ("append", {})
 

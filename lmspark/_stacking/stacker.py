@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
+from lmspark._method.columns import count_from
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_MONTH, count_from, to_dates
+from lmspark._method.months import FIRST_DAY
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._parquet.pages import Copies, Runs
 from lmspark._parquet.writer import write_runs
@@ -17,6 +18,7 @@ from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice
 
+EVERY_STEP = FIRST_DAY - 1  # as `since`
 ROW_GROUP = 1 << 23  # rows; a quarter of that with covariates, whose pages are wider
 
 
@@ -26,12 +28,12 @@ class Stacker:
     covariates: Sequence[Covariate]
     target: TableFiles
 
-    def everything(self, source: HistoryFiles, since: int = FIRST_MONTH) -> list[DataFile]:
+    def everything(self, source: HistoryFiles, since: int = EVERY_STEP) -> list[DataFile]:
         """Write the slice's rows of the super dataset for the months from `since` on."""
         loans = Histories(source, self.covariates)
         alike = None if self.covariates else _alike(loans, self.landmarks)
         loan, landmark = loans.every_pick(self.landmarks, None if alike is None else np.flatnonzero(alike))
-        if since > FIRST_MONTH:
+        if since > EVERY_STEP:
             reaches = self.landmarks.end(landmark, loans.exit[loan]) >= since
             loan, landmark = loan[reaches], landmark[reaches]
         return self._write(source.part, loans, loan, landmark, np.ones(len(loan)), since, alike)
@@ -50,7 +52,7 @@ class Stacker:
         loan: np.ndarray,
         landmark: np.ndarray,
         weight: np.ndarray,
-        since: int = FIRST_MONTH,
+        since: int = EVERY_STEP,
         alike: np.ndarray | None = None,
     ) -> list[DataFile]:
         """The stacks come loan by loan. With `alike`, each loan stands for that many, from itself on."""
@@ -60,7 +62,9 @@ class Stacker:
         lengths = self.landmarks.end(landmark, loans.exit[loan]) - first + 1
         rows = np.cumsum(lengths if alike is None else lengths * alike[loan])
         row_group = rows // (ROW_GROUP // 4 if self.covariates else ROW_GROUP)
-        heads = np.flatnonzero(np.diff(loan, prepend=-1))
+        # Row groups part between loans, or within one that would fill a group alone, which has no copies.
+        too_long = np.bincount(loan, lengths)[loan] > ROW_GROUP
+        heads = np.flatnonzero(np.diff(loan, prepend=-1) | too_long)
         cuts = [*heads[np.flatnonzero(np.diff(row_group[heads], prepend=-1))], len(loan)]
 
         def row_groups() -> Iterator[list[Runs]]:
@@ -111,7 +115,7 @@ def _columns(
     status_copies = copies and Copies(copies.block[filled // 2], copies.times)
 
     start, counter = landmark.min(), first - landmark
-    calendar = to_dates(np.arange(start, (first + lengths).max()))
+    calendar = loans.step.to_dates(np.arange(start, (first + lengths).max()))
     return [
         Runs(loans.ids, ids, id_lengths),
         Runs(calendar, landmark - start, lengths, False, copies),

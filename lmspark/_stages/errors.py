@@ -8,6 +8,7 @@ from lmspark._audit.bands import segment_columns
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._method.errors import errors
+from lmspark._method.names import LANDMARK_AGE
 from lmspark._stages.hazards import with_segments
 from lmspark._stages.stage import Built, Stage, keys_of
 
@@ -19,16 +20,13 @@ def errors_stage(config: Config) -> Stage:
 
 def _build(context: Context) -> Built:
     config = context.config
-    for suffix, segments in [("", [])] + [("_by_segment", segment_columns(config.hazards.by))] * bool(
-        config.hazards.by
-    ):
-        stored = context.read(
-            f"hazards{suffix}", ["dataset", *segments, "landmark", "event", "month_after_landmark", "hazard"]
-        )
+    columns = ["dataset", "landmark", "event", "month_after_landmark", "hazard", *[LANDMARK_AGE] * context.axis.by_age]
+    for suffix, segments in [("", [])] + [("_by_segment", segment_columns(context))] * bool(config.hazards.by):
+        stored = context.read(f"hazards{suffix}", [*columns, *segments])
         context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments))
     horizon = max(config.errors.horizons)
     means = {table: _means(context, table, horizon) for table in with_segments("errors", config)}
-    return Built(context.warehouse.table("errors").rows, {"horizon": horizon, **means})
+    return Built(context.warehouse.table("errors").rows, {"horizon": horizon, "step": context.axis.step.name, **means})
 
 
 def _means(context: Context, table: str, horizon: int) -> dict[str, dict[str, Any]]:

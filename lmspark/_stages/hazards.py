@@ -49,13 +49,14 @@ def _build(context: Context) -> Built:
 
     def hazards_of(ends: dict[str, pa.Table]) -> DataFrame:
         named = [table.append_column("dataset", pa.repeat(name, len(table))) for name, table in ends.items()]
-        return hazards(frame_of(context.workers.spark, pa.concat_tables(named)), loan_counts.events, designs)
+        frame = frame_of(context.workers.spark, pa.concat_tables(named))
+        return context.axis.with_ages(hazards(frame, loan_counts.events, designs, context.axis.step))
 
-    overall = ends_of(audits, False) | {ORIGINAL: original_ends(loan_counts, context.config.stack.grid())}
+    overall = ends_of(audits, False) | {ORIGINAL: original_ends(loan_counts, context.grid)}
     rows = context.save("hazards", hazards_of(overall).drop("segment"))
     if by:
-        labels = F.broadcast(frame_of(context.workers.spark, labels_of(segments, by)))
+        labels = F.broadcast(frame_of(context.workers.spark, labels_of(segments, segment_columns(context))))
         within = hazards_of(ends_of(audits, True))
-        columns = ["dataset", *segment_columns(by), *within.columns[2:]]
+        columns = ["dataset", *segment_columns(context), *within.columns[2:]]
         context.save("hazards_by_segment", within.join(labels, "segment", "inner").select(*columns))
     return Built(rows, {})

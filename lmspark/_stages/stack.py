@@ -51,7 +51,8 @@ def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
         "engine": context.engine,
         "rows": table.rows,
         "bytes": table.size,
-        "last_month": month_text(context.loan_counts.months[-1]),
+        "last_month": context.axis.step.text(context.loan_counts.months[-1]),
+        "time": context.axis.stored(),
         "built_from": [warehouse.table(source).id for source in ("loans", "panel")],
     }
     if refresh:

@@ -66,4 +66,6 @@ class Sampler(ABC):
         """
 
     def picks(self, loans: DataFrame, draw: Draw) -> DataFrame:
-        return self.choose(histories(loans), draw).where(draw.landmarks.holds_column(F.col("landmark")))
+        return self.choose(histories(loans, draw.landmarks.axis.step), draw).where(
+            draw.landmarks.holds_column(F.col("landmark"))
+        )

@@ -6,9 +6,9 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._method.axis import Axis
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.months import month_number
 from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
 
@@ -24,20 +24,21 @@ class Horizontal(Sampler):
         check_partitions(self.partitions)
         check_fraction("fraction", self.fraction)
         for month, fraction in self.fractions.items():
-            month_number(month)
+            Axis(origin=0).steps_in(month)
             check_fraction(f"fractions.{month}", fraction)
 
-    def _by_month(self, loan_counts: LoanCounts) -> dict[int, float]:
+    def _by_month(self, loan_counts: LoanCounts, axis: Axis) -> dict[int, float]:
         # Every month is listed, because sampleBy silently drops a stratum that is not.
-        named = {month_number(month): fraction for month, fraction in self.fractions.items()}
+        named = {step: fraction for month, fraction in self.fractions.items() for step in axis.steps_in(month)}
         return {month: float(named.get(month, self.fraction)) for month in loan_counts.months}
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
-        fractions = self._by_month(draw.loan_counts)
+        fractions = self._by_month(draw.loan_counts, draw.landmarks.axis)
         chosen = every_landmark(in_draw_order(loans, self.partitions)).sampleBy("landmark", fractions, draw.seed)
         fraction = F.lit(np.array([*fractions.values()]))[F.col("landmark") - draw.loan_counts.months.start]
         return weighted(chosen, 1 / fraction)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
-        weights, first = 1 / np.array([*self._by_month(loan_counts).values()]), loan_counts.months.start
+        fractions, first = self._by_month(loan_counts, landmarks.axis), loan_counts.months.start
+        weights = 1 / np.array([*fractions.values()])
         return lambda stacks: weights[stacks.landmark - first]

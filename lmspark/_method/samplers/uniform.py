@@ -21,7 +21,7 @@ class Uniform(Sampler):
 
     def __post_init__(self) -> None:
         if not 1 <= self.spacing <= MAX_HISTORY:
-            raise LmsparkError(f"spacing is {self.spacing}. Give a number of months from 1 to {MAX_HISTORY}.")
+            raise LmsparkError(f"spacing is {self.spacing}. Give a number of steps from 1 to {MAX_HISTORY:,}.")
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return weighted(every_landmark(loans, self.spacing), F.lit(self.spacing))

@@ -8,6 +8,7 @@ const DASHES = ["dash", "dot", "dashdot", "longdash", "longdashdot"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "star", "cross"];
 
 const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
 const thousands = (number) => number.toLocaleString("en-US");
 const percent = (share, digits = 4) => `${Number((100 * share).toPrecision(digits))}%`;
 
@@ -45,7 +46,7 @@ function addPanel(grid, heading, detail) {
 // Left alone, Plotly puts ticks between the months of a short curve.
 function monthAxis(last) {
   const dtick = [1, 2, 6, 12, 24, 60].find((months) => last / months <= 8);
-  return { title: { text: "Month after landmark" }, range: [0.5, last + 0.5], dtick };
+  return { title: { text: `${data.time.step.replace(/./, (letter) => letter.toUpperCase())} after landmark` }, range: [0.5, last + 0.5], dtick };
 }
 
 function draw(chart, traces, { xaxis, yaxis, message, ...rest }) {

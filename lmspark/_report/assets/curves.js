@@ -14,11 +14,6 @@ async function inflate(base64, ArrayType) {
   return new ArrayType(words.buffer);
 }
 
-function calendarMonth(landmark, step) {
-  const [year, month] = landmark.split("-").map(Number);
-  return new Date(Date.UTC(year, month - 1 + step - 1)).toISOString().slice(0, 7);
-}
-
 // Returns a function from the positions of a landmark and an event to a curve for each dataset, the
 // original first. A dataset that lacks the landmark has no points; a null standard error is NaN.
 async function unpackCurves({ curves, events, datasets }) {
@@ -34,7 +29,7 @@ async function unpackCurves({ curves, events, datasets }) {
       const curve = (landmark * events.length + event) * datasets.length + position;
       const points = [];
       for (let i = offsets[curve]; i < offsets[curve + 1]; i++) {
-        const month = calendarMonth(curves.landmarks[landmark], step[i]);
+        const month = curves.labels[curves.firsts[landmark] + step[i] - 1];
         points.push({ step: step[i], month, hazard: hazard[i], se: se[i], incidence: incidence[i] });
       }
       return { ...dataset, ...styleOf(position), points };

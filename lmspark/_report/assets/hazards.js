@@ -37,7 +37,7 @@ function hazardLine(curve, width) {
     y: curve.points.map((point) => point.y),
     text: curve.points.map(
       (point) =>
-        `${legendName(curve.name)}<br>month ${point.step} (${point.month})<br>` +
+        `${legendName(curve.name)}<br>${data.time.step} ${point.step} (${point.month})<br>` +
         `hazard ${percent(point.hazard)}${describeError(curve, point)}`,
     ),
     hoverinfo: "text",

@@ -25,7 +25,6 @@ async function showEstimates(data) {
 }
 
 async function main() {
-  const data = JSON.parse(byId("data").textContent);
   await drawSizes(data.sizes);
   if (data.curves) await showEstimates(data);
   document.querySelector("main").setAttribute("aria-busy", "false");

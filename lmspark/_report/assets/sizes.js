@@ -1,11 +1,15 @@
 // The size table: a bar chart for each status.
 
 function drawSizes(sizes) {
-  const months = sizes.flatMap((series) => series.months).sort().map(Date.parse);
+  const { step, days, byAge } = data.time;
   const day = 24 * 60 * 60 * 1000;
-  const range = [months[0] - 20 * day, months.at(-1) + 20 * day];
-  // Left alone, Plotly puts ticks on days when there are few months.
-  const dtick = range[1] - range[0] < 180 * day ? "M1" : undefined;
+  const width = byAge ? 1 : days * day;
+  const times = sizes.flatMap((series) => series.months).map(byAge ? Number : Date.parse).sort((a, b) => a - b);
+  const range = [times[0] - 0.65 * width, times.at(-1) + 0.65 * width];
+  // Left alone, Plotly puts ticks between the steps when there are few.
+  const dtick = range[1] - range[0] > 6 * width ? undefined : byAge || days < 28 ? width : `M${Math.round(days / 30.4)}`;
+  const xaxis = byAge ? { range, dtick, title: { text: `Age in ${step}s` } } : { type: "date", range, dtick };
+  const when = byAge ? "age %{x}" : days < 28 ? "%{x|%Y-%m-%d}" : "%{x|%Y-%m}";
   // The grid has to be full before anything is drawn, or the first charts take its whole width.
   const charts = sizes.map(({ status, counts }) =>
     addPanel(byId("size-panels"), status, `${thousands(counts.reduce((sum, count) => sum + count))} rows`),
@@ -15,11 +19,10 @@ function drawSizes(sizes) {
       type: "bar",
       x: months,
       y: counts,
-      width: 28 * day,
+      width: 0.92 * width,
       marker: { color: status === "survival" ? "#7b8594" : COLOURS[0] },
-      hovertemplate: "%{x|%Y-%m}: %{y:,}<extra></extra>",
+      hovertemplate: `${when}: %{y:,}<extra></extra>`,
     };
-    const xaxis = { type: "date", range, dtick };
     const yaxis = { dtick: Math.max(...counts) < 5 ? 1 : undefined };
     return draw(charts[position], [bars], { xaxis, yaxis, hovermode: "x" });
   });

@@ -1,0 +1,70 @@
+"""What every shape's rules take and give, and the tables that are made of it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from lmspark._method.columns import count_from
+from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL
+from lmspark._method.steps import DAY, MONTH
+from lmspark._sources.layouts import BLANK_AT_EVENT
+from lmspark._sources.survey import Survey
+from lmspark._sources.timing import Timing
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+
+
+@dataclass(frozen=True)
+class Rules:
+    keep_late_entry: bool
+    censor_gaps: bool
+    fixed: pa.Schema
+    monthly: pa.Schema
+    shape: str = "panel"  # or agency, spells, visits or intervals
+    timing: Timing = field(default_factory=Timing)
+    carried: tuple[str, ...] = ()  # covariates that an event's row takes from the row before, if it lacks them
+
+    @classmethod
+    def of(cls, found: Survey, keep_late_entry: bool, censor_gaps: bool) -> "Rules":
+        shape = "agency" if found.sources[0].agency else found.sources[0].kind
+        carried = BLANK_AT_EVENT if any(source.layout.startswith("Fannie") for source in found.sources) else ()
+        return cls(keep_late_entry, censor_gaps, found.fixed, found.monthly, shape, found.timing, carried)
+
+    @property
+    def loans(self) -> pa.Schema:
+        return pa.schema([*LOANS, *self.fixed, *[(START_DATE, pa.date32())] * bool(self.timing.axis.grain)])
+
+    @property
+    def panel(self) -> pa.Schema:
+        return pa.schema([*PANEL, *self.monthly])
+
+
+class Kept(NamedTuple):
+    """A value for each loan that is kept, with times as step numbers."""
+
+    ids: pa.Array
+    origination: np.ndarray
+    entry: np.ndarray
+    exit: np.ndarray
+    status: Column
+    start_day: np.ndarray
+    fixed: list[Column]
+    monthly: list[Column]  # with a value for each step of each loan
+
+
+def tables_of(kept: Kept, rules: Rules) -> tuple[pa.Table, pa.Table]:
+    step, lengths = rules.timing.axis.step, kept.exit - kept.entry + 1
+    partition = MONTH.to_dates(MONTH.of_days(step.first_days(kept.origination)))  # days and weeks would be too many
+    loans = [kept.ids, partition, step.to_dates(kept.entry), step.to_dates(kept.exit), kept.status, *kept.fixed]
+    loans += [DAY.to_dates(kept.start_day)] * bool(rules.timing.axis.grain)
+
+    loan, month = np.repeat(np.arange(len(lengths)), lengths), count_from(kept.entry, lengths)
+    status = np.zeros(len(loan), np.int32)
+    status[np.cumsum(lengths) - 1] = np.arange(len(lengths)) + 1
+    statuses = pa.concat_arrays([pa.array([SURVIVAL]), *pa.chunked_array(kept.status).chunks])
+    panel = [kept.ids.take(loan), partition.take(loan), step.to_dates(month), month - kept.origination[loan]]
+    return pa.table(loans, schema=rules.loans), pa.table(
+        [*panel, statuses.take(status), *kept.monthly], schema=rules.panel
+    )

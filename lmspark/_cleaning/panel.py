@@ -1,0 +1,140 @@
+"""The rules for panels, the agencies' among them, in order."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._cleaning.kept import Column, Kept, Rules
+from lmspark._cleaning.sorted_rows import SortedRows, rows_differ
+from lmspark._method.steps import Step, row_of
+from lmspark._sources.raw import MOVED_SCORE, stored_as
+from lmspark._sources.values import floats
+
+
+def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> tuple[SortedRows, Kept]:
+    grain = rules.timing.grain
+    left = SortedRows(rows, rows["month"].fill_null(grain.first).to_numpy())
+    left.reject_unreadable()
+    _take_moved_score(left)
+    left.collapse_repeats()
+    again = left.followers(np.diff(left.time) == 0)
+    left.reject(again, "conflicting_rows", lambda row: f"two different rows for {grain.text(int(left.time[row]))}")
+    origination_row = _join(left, originations)
+    _drop_negative_ages(left)
+    if rules.shape == "panel":
+        _count_outcomes_on_every_row(left)
+    left.end_at_first_event()
+    if not rules.keep_late_entry:
+        _reject_late_entry(left, grain)
+    _handle_gaps(left, grain, rules.censor_gaps)
+    declared = {f.name: left.only_value(f.name, f.name) for f in rules.fixed if rules.shape == "panel"}
+
+    firsts = left.firsts()
+    loans = left.loan[firsts]
+
+    def fixed(name: str) -> Column:
+        if name in declared:
+            return declared[name].take(loans)
+        own = left.values(stored_as(name), firsts)  # the first row's, so that it never tells of a later month
+        if originations is None or origination_row is None or name not in originations.column_names:
+            return own
+        return pc.coalesce(originations[name].take(origination_row.take(loans)), own)
+
+    return left, _on_the_axis(left, [*map(fixed, rules.fixed.names)], rules)
+
+
+def _on_the_axis(left: SortedRows, fixed: list[Column], rules: Rules) -> Kept:
+    """Where a step is longer than the input's rows, the last of them stands for it."""
+    timing, firsts, lasts = rules.timing, left.firsts(), left.lasts()
+    axis, grain = timing.axis, timing.grain
+    born = left.time[firsts] - left.values("age", firsts).fill_null(0).to_numpy()
+
+    def steps(times: np.ndarray, born: np.ndarray) -> np.ndarray:
+        if axis.origin is None:
+            return axis.step.of_days(grain.last_days(times))
+        return axis.origin + row_of((times - born) * (grain.days / axis.step.days)).astype(np.int64)
+
+    entry, exit_, ids = steps(left.time[firsts], born), steps(left.time[lasts], born), left.ids.take(left.loan[firsts])
+    if (too_long := timing.too_long(entry, exit_)).any():
+        raise timing.length_error(f"The history of id {ids[int(too_long.argmax())]}")
+    shown = np.arange(len(left.row))
+    if grain != axis.step:
+        step = steps(left.time, born.repeat(lasts - firsts + 1))
+        shown = np.flatnonzero(np.diff(step, append=step[-1:] + 1) | np.diff(left.loan, append=-1))
+        left.counts["rows_merged"] += len(left.row) - len(shown)
+
+    def monthly(name: str) -> Column:
+        at = shown
+        if name in rules.carried:
+            blank = left.where(left.rows[name].is_null()) & left.events()
+            blank[firsts] = False
+            at = shown - blank[shown]
+        return left.values(stored_as(name), at)
+
+    start_days = grain.first_days(born)
+    if axis.grain and len(ids):
+        left.counts.update(
+            ("real_day", int(day)) for day in (start_days.min(), grain.first_days(left.time[lasts]).max())
+        )
+    status = left.values("status", lasts)
+    return Kept(ids, steps(born, born), entry, exit_, status, start_days, fixed, [*map(monthly, rules.monthly.names)])
+
+
+def _take_moved_score(left: SortedRows) -> None:
+    """Rows of one month that have it share one score, so that files with and without it still agree."""
+    if MOVED_SCORE in left.rows.column_names:
+        old, moved = (floats(left.rows[name]) for name in ("credit_score", MOVED_SCORE))
+        starts = np.flatnonzero(np.diff(left.loan, prepend=-1) | np.diff(left.time, prepend=0))
+        sizes = np.diff(starts, append=len(left.row))
+        usual, newer = (np.fmax.reduceat(scores[left.row], starts).repeat(sizes) for scores in (old, moved))
+        fill = np.isnan(old[left.row]) & ~np.isnan(newer)
+        old[left.row[fill]] = np.where(np.isnan(usual), newer, usual)[fill]
+        scores = pa.array(old, from_pandas=True).cast(pa.int64())
+        left.rows = left.rows.drop_columns([MOVED_SCORE, "credit_score"]).append_column("credit_score", scores)
+
+
+def _join(left: SortedRows, originations: pa.Table | None) -> pa.Array | None:
+    """Each loan's origination row."""
+    if originations is None:
+        return None
+    ids = originations["id"].combine_chunks()
+    conflicts = ids.filter(rows_differ(originations, originations.take(pc.index_in(ids, ids))))
+    conflicted = pc.is_in(left.ids, conflicts).to_numpy(zero_copy_only=False)
+    left.reject_loans(conflicted, "conflicting_rows", lambda _: "two different origination rows")
+    left.counts["origination_only"] += pc.index_in(ids.unique(), left.ids).null_count
+    return pc.index_in(left.ids, ids)
+
+
+def _drop_negative_ages(left: SortedRows) -> None:
+    negative = pc.less(left.rows["age"], 0)
+    started = np.zeros(len(left.ids), bool)
+    started[left.loan[~left.where(negative)]] = True
+    left.reject_loans(~started, "not_started", lambda _: "every age is negative")
+    left.keep(~left.where(negative), "rows_before_start")
+
+
+def _count_outcomes_on_every_row(left: SortedRows) -> None:
+    rows, events = np.bincount(left.loan), np.bincount(left.loan, left.events())
+    left.counts["with_event"] += int(((rows > 1) & (events > 0)).sum())
+    left.counts["with_event_throughout"] += int(((rows > 1) & (events == rows)).sum())
+
+
+def _reject_late_entry(left: SortedRows, grain: Step) -> None:
+    def detail(row: int) -> str:
+        age = left.cell("age", row)
+        return f"first seen in {grain.text(int(left.time[row]))}, at age {'blank' if age is None else age}"
+
+    firsts = left.firsts()
+    left.reject(firsts[left.values("age", firsts).fill_null(1).to_numpy() != 0], "late_entry", detail)
+
+
+def _handle_gaps(left: SortedRows, grain: Step, censor: bool) -> None:
+    def detail(row: int) -> str:
+        return " is followed by ".join(grain.text(int(time)) for time in left.time[row - 1 : row + 1])
+
+    at = left.followers(np.diff(left.time) != 1)
+    if censor:
+        left.counts["histories_cut"] += len(np.unique(left.loan[at]))
+        left.cut_from(at, "rows_after_gap")
+    else:
+        left.reject(at, "gap", detail)

@@ -1,0 +1,117 @@
+"""The rows of some whole loans while they are cleaned: those still in play, the rejects, and what was dropped."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._method.columns import values_differ
+from lmspark._method.loan_counts import STEP_CODES
+from lmspark._method.months import FIRST_DAY
+from lmspark._method.names import SURVIVAL
+from lmspark._sources.raw import UNREADABLE
+
+
+class SortedRows:
+    """Sorted by loan, `time` and any further keys. A position is one among the rows still in play."""
+
+    def __init__(self, rows: pa.Table, time: np.ndarray, *keys: np.ndarray) -> None:
+        self.rows = rows = rows.combine_chunks()
+        ids = rows["id"].combine_chunks().dictionary_encode()
+        self.ids, loan = ids.dictionary, ids.indices.to_numpy()
+        if keys:
+            self.row = np.lexsort((*reversed(keys), time, loan))
+        else:
+            self.row = np.argsort(loan.astype(np.int64) * STEP_CODES + (time - FIRST_DAY), kind="stable")
+        self.loan, self.time = loan[self.row], time[self.row]
+        self.rejects: list[dict[str, str]] = []
+        self.counts = Counter[Any]()
+
+    def values(self, column: str, at: np.ndarray) -> pa.ChunkedArray:
+        return self.rows[column].take(self.row[at])
+
+    def cell(self, column: str, at: int) -> object:
+        return self.rows[column][int(self.row[at])].as_py()
+
+    def where(self, test: pa.ChunkedArray) -> np.ndarray:
+        return test.fill_null(False).to_numpy()[self.row]
+
+    def events(self) -> np.ndarray:
+        return self.where(pc.not_equal(self.rows["status"], SURVIVAL))
+
+    def firsts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.loan, prepend=-1))
+
+    def lasts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.loan, append=-1))
+
+    def followers(self, test: np.ndarray | bool = True) -> np.ndarray:
+        """The rows that follow one of their own loan, where a test of each row and the next holds."""
+        return np.flatnonzero((np.diff(self.loan) == 0) & test) + 1
+
+    def keep(self, keep: np.ndarray, counted_as: str | None = None) -> None:
+        if not keep.all():
+            self.row, self.loan, self.time = self.row[keep], self.loan[keep], self.time[keep]
+            if counted_as:
+                self.counts[counted_as] += len(keep) - len(self.row)
+
+    def cut_from(self, at: np.ndarray, counted_as: str) -> None:
+        """Drop these rows and all later rows of their loans."""
+        cut = np.full(len(self.ids), len(self.row))
+        np.minimum.at(cut, self.loan[at], at)
+        self.keep(np.arange(len(self.row)) < cut[self.loan], counted_as)
+
+    def reject(self, at: np.ndarray, reason: str, detail: Callable[[int], str]) -> None:
+        """Reject the loans of these rows, and describe the first such row of each."""
+        if len(at):
+            loans, first = np.unique(self.loan[at], return_index=True)
+            for id_, row in zip(self.ids.take(loans).to_pylist(), at[first].tolist(), strict=True):
+                self.rejects.append({"id": id_, "reason": reason, "detail": detail(row)})
+            self.keep(~np.isin(self.loan, loans, kind="table"))
+
+    def reject_loans(self, wrong: np.ndarray, reason: str, detail: Callable[[int], str]) -> None:
+        """As `reject`, from a flag for each loan, and with details by loan."""
+        self.reject(np.flatnonzero(wrong[self.loan]), reason, lambda row: detail(int(self.loan[row])))
+
+    def reject_unreadable(self) -> None:
+        if UNREADABLE in self.rows.column_names:
+            at = np.flatnonzero(self.where(self.rows[UNREADABLE].is_valid()))
+            at = at[pc.sort_indices(self.values(UNREADABLE, at)).to_numpy()]  # the same in any row order
+            self.reject(at, "unreadable_row", lambda row: str(self.cell(UNREADABLE, row)))
+
+    def collapse_repeats(self) -> None:
+        again = self.followers(self.time[1:] == self.time[:-1])
+        differs = rows_differ(self.rows.take(self.row[again]), self.rows.take(self.row[again - 1]))
+        repeat = np.zeros(len(self.row), bool)
+        repeat[again[~differs]] = True
+        self.keep(~repeat, "rows_repeated")
+
+    def end_at_first_event(self) -> None:
+        self.cut_from(self.followers(self.events()[:-1]), "rows_after_event")
+
+    def changes(self, column: str, at_one_time: bool = False) -> np.ndarray:
+        """The rows whose value differs from their loan's last one. A missing value is no change."""
+        at = np.flatnonzero(self.where(self.rows[column].is_valid()))
+        pairs = (np.diff(self.loan[at]) == 0) & (self.time[at[1:]] == self.time[at[:-1]] if at_one_time else True)
+        before, after = at[:-1][pairs], at[1:][pairs]
+        return after[values_differ(self.values(column, before), self.values(column, after))]
+
+    def only_value(self, column: str, what: str) -> pa.ChunkedArray:
+        """Each loan's one value, whichever of its rows have it. A loan with two is rejected."""
+        self.reject(self.changes(column), "conflicting_rows", lambda _: f"{what} has more than one value")
+        return self.last_value(column)
+
+    def last_value(self, column: str) -> pa.ChunkedArray:
+        at, last = np.flatnonzero(self.where(self.rows[column].is_valid())), np.full(len(self.ids), -1)
+        np.maximum.at(last, self.loan[at], at)
+        return self.rows[column].take(pa.array(np.append(self.row, 0)[last], mask=last < 0))
+
+
+def rows_differ(these: pa.Table, those: pa.Table) -> np.ndarray:
+    differs = np.zeros(len(these), bool)
+    for this, that in zip(these.columns, those.columns, strict=True):
+        differs |= values_differ(this, that)
+    return differs

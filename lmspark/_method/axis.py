@@ -1,0 +1,83 @@
+"""The time axis: what one row of the panel is, and whether landmarks are dates or ages.
+
+The method counts in step numbers. Its names say "month", as the tables' columns do, whatever the step is.
+"""
+
+import datetime as dt
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._errors import LmsparkError
+from lmspark._method.months import FIRST_YEAR, LAST_YEAR, days_in, month_of, months_of_days
+from lmspark._method.names import LANDMARK_AGE, START_DATE
+from lmspark._method.steps import MONTH, STEPS, Step
+
+Moment = dt.date | str | int  # a date, a month or an age
+
+
+@dataclass(frozen=True)
+class Axis:
+    step: Step = MONTH
+    origin: int | None = None  # on the age clock, the step at which every subject starts
+    grain: Step | None = None  # on the age clock, what the input's real dates tell apart, if it has any
+    grid_from_origin: bool = True  # spells without [time] keys keep their released grid, counted from 1800
+
+    @property
+    def by_age(self) -> bool:
+        return self.origin is not None
+
+    def steps_in(self, moment: Moment) -> range:
+        """Those that a date, a month or an age touches. On the calendar clock a number is a year."""
+        if isinstance(moment, str) and moment.isdecimal():
+            moment = int(moment)
+        if not isinstance(moment, int):
+            first, last = days_in(moment)
+        elif self.origin is not None:
+            return range(self.origin + moment, self.origin + moment + 1)
+        elif FIRST_YEAR <= moment <= LAST_YEAR:
+            first, last = days_in(f"{moment}-01")[0], days_in(f"{moment}-12")[1]
+        else:
+            raise LmsparkError(
+                f'The landmark {moment} is an age, and the clock is the calendar. Give a month, such as "2018-06", '
+                'or set time.clock = "age".'
+            )
+        return range(self.step.of_day(first), self.step.of_day(last) + 1)
+
+    def label(self, number: int) -> str:
+        return self.step.text(number) if self.origin is None else f"age {number - self.origin}"
+
+    def with_ages(self, frame: DataFrame) -> DataFrame:
+        if self.origin is None:
+            return frame
+        return frame.withColumn(LANDMARK_AGE, self.step.as_number("landmark") - self.origin)
+
+    def macro_months(self, rows: np.ndarray, start_days: np.ndarray | None) -> np.ndarray:
+        """The last month that has ended by each row's real end."""
+        ends = self.step
+        if self.grain and start_days is not None:
+            since = np.floor((rows - (self.origin or 0)) * (self.step.days / self.grain.days)).astype(np.int64)
+            ends, rows = self.grain, self.grain.of_days(start_days) + since
+        return rows if ends == MONTH else months_of_days(ends.first_days(rows + 1)) - 1
+
+    def macro_month(self) -> Column:
+        """The same, of the panel's `month` and the loan's `start_date`."""
+        ends, row = self.step, self.step.as_number("month")
+        if self.grain:
+            since = F.floor((row - (self.origin or 0)) * (self.step.days / self.grain.days))
+            ends, row = self.grain, self.grain.as_number(START_DATE) + since
+        return month_of(ends.as_date(row + 1)) - 1
+
+    def stored(self) -> dict[str, Any]:
+        names = {"step": self.step.name, "grain": self.grain and self.grain.name}
+        return asdict(self) | names | {"clock": "age" if self.by_age else "calendar"}
+
+    @classmethod
+    def of(cls, stored: dict[str, Any] | None) -> "Axis":
+        """A run that recorded none had calendar months."""
+        if not stored:
+            return cls()
+        return cls(STEPS[stored["step"]], stored["origin"], STEPS.get(stored["grain"]), stored["grid_from_origin"])

@@ -1,0 +1,101 @@
+"""Days, weeks, months, quarters and years, each numbered from the one that holds 1 January 1970."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from lmspark._method.months import FIRST_DAY, LAST_DAY, MAX_AGE, date_of, days_of, first_days, month_of, months_of_days
+
+_MONDAY = 3  # days before 1 January 1970
+_SLACK = 1e-9  # a time this near a boundary is on it
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    days: float
+    months: int = 0  # if it is made of calendar months
+
+    @property
+    def plural(self) -> str:
+        return f"{self.name}s"
+
+    @property
+    def first(self) -> int:
+        return self.of_day(FIRST_DAY)
+
+    @property
+    def last(self) -> int:
+        return self.of_day(LAST_DAY)
+
+    @property
+    def oldest(self) -> int:
+        """The highest age that a panel may state."""
+        return round(MAX_AGE * 365.25 / self.days)
+
+    def of_days(self, days: np.ndarray) -> np.ndarray:
+        if self.months:
+            return months_of_days(days) if self.months == 1 else months_of_days(days) // self.months
+        return (days.astype(np.int64) + self._lead) // int(self.days)
+
+    def first_days(self, numbers: np.ndarray) -> np.ndarray:
+        if self.months:
+            return first_days(numbers if self.months == 1 else numbers * self.months)
+        return (numbers * int(self.days) - self._lead).astype(np.int32)
+
+    def last_days(self, numbers: np.ndarray) -> np.ndarray:
+        return self.first_days(numbers + 1) - 1
+
+    def of_day(self, day: int) -> int:
+        return int(self.of_days(np.array(day)))
+
+    def date(self, number: int) -> dt.date:
+        return date_of(int(self.first_days(np.array(number))))
+
+    def text(self, number: int) -> str:
+        return self.date(number).isoformat()[: len("YYYY-MM") if self.months else None]
+
+    def to_dates(self, numbers: np.ndarray) -> pa.Array:
+        return pa.array(self.first_days(numbers), pa.date32())
+
+    def from_dates(self, dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
+        return self.of_days(days_of(dates))
+
+    def as_number(self, date: Column | str) -> Column:
+        if self.months == 1:
+            return month_of(date)
+        units = month_of(date) if self.months else F.datediff(date, F.lit(date_of(-self._lead)))
+        return F.floor(units / (self.months or self.days)).cast("int")
+
+    def as_date(self, number: Column | str) -> Column:
+        units = ((F.col(number) if isinstance(number, str) else number) * (self.months or int(self.days))).cast("int")
+        return (F.add_months if self.months else F.date_add)(F.lit(date_of(-self._lead)), units)
+
+    def later(self, days: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The day that is `count` of these after each. Whole months are calendar months. NaN stays NaN."""
+        if not self.months:
+            return np.floor(days + count * self.days + _SLACK)
+        months = count * self.months
+        whole, start = np.floor(months + _SLACK), np.nan_to_num(days).astype(np.int64)
+        month = months_of_days(start)
+        then = month + np.nan_to_num(whole).clip(-1e5, 1e5).astype(np.int64)
+        same_day = np.minimum(first_days(then) + (days - first_days(month)), first_days(then + 1) - 1)
+        return np.floor(same_day + (months - whole).clip(0) * MONTH.days + _SLACK)
+
+    @property
+    def _lead(self) -> int:
+        return _MONDAY * (self.name == "week")
+
+
+DAY, MONTH, YEAR = Step("day", 1), Step("month", 365.25 / 12, 1), Step("year", 365.25, 12)
+STEPS = {step.name: step for step in (DAY, Step("week", 7), MONTH, Step("quarter", 365.25 / 4, 3), YEAR)}
+
+
+def row_of(age: Any) -> Any:
+    """Row k of the age clock covers the ages in (k - 1, k], in steps."""
+    return np.ceil(age - _SLACK)
