@@ -8,7 +8,7 @@ from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._method.months import month_number
 from tests import naive
-from tests.loans import freddie, month
+from tests.loans import freddie, freddie_origination, month
 from tests.reading import read
 
 SCHEMA = pa.schema({"id": "string", "month": "int32", "age": "int32", "status": "string", "value": "double"})
@@ -122,3 +122,32 @@ def test_the_library_cleans_a_data_frame(spark):
     ]
     reasons = {row.id: row.reason for row in cleaned.rejects.collect()}
     assert reasons == {"late": "late_entry", "gap": "gap", "blank": "unreadable_row"}
+
+
+def fannie(width, month_=12001, age=0, **fields):
+    cells = {2: 7, 3: month_, 9: 4.5, 16: age} | {int(key[1:]): value for key, value in fields.items()}
+    return "|".join(str(cells.get(position, "")) for position in range(1, width + 1)) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("copies", "score"),
+    [
+        ([fannie(113, f111=700)], 700),
+        ([fannie(113, f24=650, f111=700)], 650),
+        ([fannie(108), fannie(113, f111=700)], 700),
+        ([fannie(110, f24=650), fannie(113, f111=700)], 650),
+        ([fannie(113, f111=690), fannie(113, f111=700)], 700),
+        ([fannie(108) + fannie(113, f111=700)], 700),
+    ],
+)
+def test_fannies_moved_credit_score_makes_no_conflict(tmp_path, copies, score):
+    for at, lines in enumerate(copies):
+        (tmp_path / f"{at}.csv").write_text(lines)
+    assert [loan["credit_score"] for loan in read(tmp_path).loans] == [score]
+
+
+def test_unknown_occupancy_and_mixed_agencies(tmp_path):
+    (tmp_path / "a.csv").write_text(fannie(108, f30="U", f27="R"))
+    (tmp_path / "b.txt").write_text(freddie_origination("F1"))
+    found = read(tmp_path)
+    assert (found.loans[0]["occupancy"], "purpose" in found.notices[0]) == (None, True)

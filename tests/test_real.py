@@ -11,6 +11,7 @@ from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options
 from lmspark._sources.survey import survey
 from tests.loans import freddie, month
+from tests.reading import read
 from tests.running import sets
 
 OLD, NEW, MGUS = "fannie/Performance_2007Q3.txt_0", "fannie/2017Q1-part.csv", "clinical/mgus2.csv"
@@ -124,3 +125,61 @@ def test_the_freddie_mac_origination_file(real, tmp_path):
     assert (len(ours), list(ours.id), list(ours.state)) == (9572, list(theirs.id_loan), list(theirs.st))
     assert_same(ours.credit_score, theirs.fico.mask(theirs.fico == 9999))
     assert_same(ours.dti, theirs.dti.mask(theirs.dti == 999))
+
+
+@pytest.mark.parametrize(
+    ("file", "keys", "panel_rows"),
+    [
+        (
+            "pbcseq.csv",
+            [
+                "input.columns={time='day', duration='futime'}",
+                "stack.at_landmark=['chol', 'age']",
+                "stack.landmarks={from=0, to=60, every=12}",
+                "stack.horizon=49",
+            ],
+            24474,
+        ),
+        (
+            "heart.csv",
+            [
+                "input.format=intervals",
+                "input.columns.status=event",
+                "time.step=day",
+                "stack.at_landmark=['transplant', 'age']",
+                "stack.landmarks={to=100, every=10}",
+                "stack.horizon=366",
+            ],
+            32057,
+        ),
+    ],
+)
+def test_visits_and_intervals_equal_r(lmspark, real, file, keys, panel_rows):
+    said = lmspark.ok("run", "--input", real / "clinical" / file, *sets("time.unit=days", "samples={}", *keys)).err
+    assert "The input's is age_covariate" in said
+    assert len(lmspark.table("panel")) == panel_rows
+    hazards = (
+        lmspark.table("hazards")
+        .to_pandas()
+        .query("dataset == 'super'")
+        .set_index(["landmark_age", "month_after_landmark", "event"])
+    )
+    next_step = lmspark.table("super_dataset").to_pandas().query("month_after_landmark == 2")
+    answers = pd.read_csv(real / "clinical/visits_expected.csv").query("file == @file")
+    assert len(answers) >= 3
+    for r in answers.itertuples():
+        cohort = next_step[next_step.age_at_landmark == r.landmark_age]
+        assert len(cohort) == hazards.at_risk[r.landmark_age, 2, str(r.event)] == r.at_risk
+        assert cohort[f"{r.marker}_at_landmark"].mean() == pytest.approx(r.mean_at_landmark, abs=1e-9)
+        assert hazards.cumulative_incidence[r.landmark_age, r.months_later + 1, str(r.event)] == pytest.approx(
+            r.cumulative_incidence, abs=1e-9
+        )
+
+
+def test_fannies_masked_balances_and_blank_event_rows(real):
+    ours = pd.DataFrame(read(real / NEW, keep=True).panel)
+    theirs = raw(real / NEW, id=2, upb=12, age=16, code=44)
+    assert ours.upb.isna().sum() == ((theirs.upb == "0.00") & theirs.code.isna() & (theirs.age != "-1")).sum() == 2532
+    events, before = ours[ours.status != "survival"], ours.shift()[ours.status != "survival"]
+    assert (len(events), set(events.upb)) == (283, {0})
+    assert events[["id", "rate", "modified"]].equals(before[["id", "rate", "modified"]])

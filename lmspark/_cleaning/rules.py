@@ -34,4 +34,7 @@ def clean(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> Cleane
     )
     at_entry = pc.and_(pc.not_equal(kept.status, SURVIVAL), pa.array(kept.entry == kept.exit))
     left.counts["events_at_entry"] += pc.sum(at_entry, min_count=0).as_py()
+    left.counts.update(("reject", reject["reason"]) for reject in left.rejects)
+    left.counts.update(("status", status) for status in kept.status.to_pylist())
+    left.counts["panel_rows"] += int((kept.exit - kept.entry + 1).sum())
     return Cleaned(*tables_of(kept, rules), pa.Table.from_pylist(left.rejects, REJECTS), left.counts)

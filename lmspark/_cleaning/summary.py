@@ -58,7 +58,7 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
         "rows_read": reading.counts["rows_read"],
         **dropped,
         "loans_kept": sum(statuses.values()),
-        "panel_rows": sum(section(counts, "panel").values()),
+        "panel_rows": counts["panel_rows"],
         "origination_only": counts["origination_only"],
         "events_at_entry": counts["events_at_entry"],
         "rejects": rejects,

@@ -64,8 +64,6 @@ def _clean_bucket(bucket: int, monthly: list[bytes], fixed: list[bytes], rules: 
     if monthly:
         cleaned = clean(unpack(monthly), originations, rules)
         counts = cleaned.counts
-        counts.update(("reject", reason) for reason in cleaned.rejects["reason"].to_pylist())
-        counts.update(("status", status) for status in cleaned.loans["status"].to_pylist())
         if len(cleaned.rejects):
             yield "rejects", bucket, None, pack(cleaned.rejects)
         for name, table in (("loans", cleaned.loans), ("panel", cleaned.panel)):

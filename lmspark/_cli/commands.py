@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from lmspark._cli import printing
+from lmspark._cli.inspection import print_inspection
 from lmspark._cli.options import Force, Json, Shared, with_shared_flags
 from lmspark._commands import demo as demo_data
 from lmspark._commands import views
@@ -18,8 +19,9 @@ from lmspark._commands.report import write_report
 from lmspark._commands.vacuum import vacuum as reclaim
 from lmspark._compute.jars import jars as fetch_jars
 from lmspark._context.context import Context
-from lmspark._context.display import Terminal, say
+from lmspark._context.display import Terminal, encode_output, say
 from lmspark._errors import LmsparkError, suggest
+from lmspark._inspection.inspect import inspect as inspect_files
 from lmspark._method.names import SUPER
 from lmspark._run import start, summary
 from lmspark._run.failures import explain
@@ -199,6 +201,19 @@ def doctor(shared: Shared) -> None:
     printing.print_rows(["check", "result", "found"], rows)
     if any(result != "ok" for _, result, _ in rows):
         raise Exit(2)
+
+
+@app.command()
+def inspect(
+    paths: Annotated[list[str], Argument(metavar="PATH...", help="Files, folders or globs.")],
+    toml: Annotated[bool, Option("--toml", help="Print only the config.")] = False,
+) -> None:
+    """Explain a file and suggest a config for it. It needs no Spark, and writes nothing."""
+    found = inspect_files(paths)
+    if not toml:
+        print_inspection(found)
+    encode_output("utf-8" if toml else None)
+    print(found.toml)
 
 
 @app.command()

@@ -63,9 +63,9 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
         register(context, stage.tables)
         found[stage.name] = State("fresh")
         if stage.name == "clean":
-            if older := outdated(context.runs["clean"].details):
-                context.display.notice(older)
             _check_plan(context, stages, names)
+    if "clean" in context.runs and (older := outdated(context.runs["clean"].details)):
+        context.display.notice(older)
     if not (context.runs["verify"].details["failed"] if "verify" in names else None):
         context.warehouse.store_config(context.config.stored())
     return built

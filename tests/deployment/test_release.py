@@ -95,6 +95,19 @@ def test_its_warehouse_opens_and_refreshes_and_its_seed_gives_the_same_rows(rele
     assert_same_tables(Lmspark(tmp_path / "new"), theirs)
 
 
+def test_its_warehouse_stays_usable_without_raw_files_and_says_what_a_new_clean_corrects(released, tmp_path):
+    (raw := tmp_path / "a.csv").write_text("id,duration,status\n1,2,no\n2,3,yes\n3,3,0\n")
+    run(released / "venv/bin/lmspark", "clean", "--input", raw, "--warehouse", "w", "--set", "samples={}", cwd=tmp_path)
+    old, hidden = Lmspark(tmp_path / "w"), raw.rename(tmp_path / "hidden")
+    assert "read no and n as no event" in old.ok("status").err
+    assert "lmspark clean --force" in run(BIN / "lmspark", "stack", "--warehouse", "w", cwd=tmp_path)
+    assert len(old.rows("super_dataset")) == 6 + 10 + 10
+    hidden.rename(raw)
+    run(BIN / "lmspark", "clean", "--force", "--warehouse", "w", cwd=tmp_path)
+    assert sorted(loan["status"] for loan in old.rows("loans")) == ["survival", "survival", "yes"]
+    assert old.json("status")["corrections"] is None
+
+
 def test_its_commands_flags_keys_and_functions_remain(released, tmp_path):
     then, now = (json.loads(run(b / "python", "-c", SURFACE, cwd=tmp_path)) for b in (released / "venv/bin", BIN))
     assert len(then) > 200

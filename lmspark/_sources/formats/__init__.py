@@ -48,6 +48,11 @@ class Converter:
         self._job = {"sheet": sheet, "encoding": encoding, "decimal": decimal or ".", "rows": rows}
         self._sheet, self._key, self._notices, self.used = sheet, key, notices, False
 
+    def folder(self) -> Path:
+        folder = Path(tempfile.mkdtemp(prefix="lmspark-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return folder
+
     def readable(self, entry: Entry, fits: Callable[[Entry], bool]) -> Entry:
         """Text and Parquet as they are. Of several sheets or data frames: the named one, or the only one that fits."""
         tables = self.tables(entry)
@@ -73,9 +78,7 @@ class Converter:
         kind = next((kind for kind, mark in _MARKS.items() if re.match(mark, head)), None)
         if kind is None:
             return {"": entry}
-        folder, self.used = Path(tempfile.mkdtemp(prefix="lmspark-")), True
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        answer = self._convert(entry, kind, folder)
+        answer, self.used = self._convert(entry, kind, self.folder()), True
         self._notices += [f"In {entry.name}, {notice}" for notice in answer["notices"]]
         if self._sheet and answer["names"] and not answer["tables"]:
             raise LmsparkError(

@@ -1,0 +1,1 @@
+"""What `inspect` does: explain a file and suggest its config, without Spark."""
