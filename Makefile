@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SCALE ?= 1
 OUT ?= out
 
-.PHONY: demo test test-deployment lint paper bench bench-limits faults studies
+.PHONY: demo test test-deployment lint paper bench bench-limits bench-visits faults studies
 
 demo: $(VENV)/.run
 	$(BIN)/lmspark demo
@@ -30,6 +30,9 @@ bench: $(VENV)/.bench
 
 bench-limits: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.limits --out $(OUT)/limits
+
+bench-visits: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.visits --out $(OUT)/visits $(FLAGS)
 
 faults: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.faults --out $(OUT)/faults $(FLAGS)

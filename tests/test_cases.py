@@ -171,3 +171,10 @@ def test_inspect_joins_visits_and_subjects_and_asks_about_ambiguous_dates(tmp_pa
     assert choices == ["date_format"]
     keys["input"]["paths"] = [tmp_path / "a.csv"]
     assert [row["x"] for row in read_with(keys).panel] == [1, 1, 2, 2, 3, 3]
+
+
+def test_inspect_finds_an_id_by_how_it_groups_the_rows(tmp_path, capsys):
+    lines = [f"{n},{visit / 2},{2 + n % 3},{n % 2}\n" for n in range(30) for visit in range(3)]
+    keys, choices = suggested(capsys, save(tmp_path / "a.csv", "num,time,fuyrs,status\n" + "".join(lines)))
+    assert (keys["time"]["unit"], choices) == ("years", [])
+    assert outcomes(read_with(keys))[0][:1] == [25]

@@ -49,7 +49,7 @@ def test_the_credit_modellers_page(here, capsys):
 
 def test_the_biostatisticians_page(here, capsys):
     page = ROOT / "docs/biostatistics.md"
-    shown = re.search(r"```text\n(.*?)```", page.read_text(), re.DOTALL)[1]
+    shown = "".join(re.findall(r"```text\n(.*?)```", page.read_text(), re.DOTALL))
     said = [line.split() for line in follow(page, capsys).splitlines()]
     assert all(line.split() in said for line in shown.splitlines())
 

@@ -210,6 +210,12 @@ def test_the_outcomes_columns_are_never_covariates(of):
     assert list(found.loans[0])[5:] == ["x"]
 
 
+def test_names_that_differ_only_in_case(of):
+    lines, time = ["id,Time,time,status", "1,3,0,1", "1,3,1,1"], {"unit": "months"}
+    assert len(of(*lines, columns={"time": "time", "duration": "Time"}, time=time).panel) == 4
+    assert column(of(*lines, format="visits", time=time), "time_2") == [3, 3]
+
+
 def test_a_censoring_column(of):
     lines = ["1,2,0", "2,2,1", "3,2,2", "4,2,FALSE"]
     for header, keys in (("censored", {}), ("CNSR", {}), ("c", {"columns": {"censored": "c"}})):

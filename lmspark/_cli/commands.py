@@ -43,7 +43,7 @@ def _print_version(asked: bool) -> None:
 def _lmspark(
     _: Annotated[bool, Option("--version", help="Print the version.", callback=_print_version, is_eager=True)] = False,
 ) -> None:
-    """Turn monthly histories into landmark datasets. Start with `lmspark demo`."""
+    """Turn histories into landmark datasets. Start with `lmspark demo`."""
 
 
 def _print(result: dict[str, Any], as_json: bool, for_people: Callable[[dict[str, Any]], None]) -> None:

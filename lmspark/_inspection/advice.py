@@ -28,6 +28,7 @@ from lmspark._sources.values import status_word
 
 _NO_EVENT = r"^(alive|living|current|active|open|ongoing|performing|well|stay|still|cens|surviv|not?[ _-]|f$)"
 _SETTLED_BY = r'(input\.(?:date_format|decimal|encoding|time_zone|through|format)|time\.step)(?: =| to) "([^"]+)"'
+_MOST_WEEKS = 2600
 _MOST_PANEL_ROWS = 3_000_000
 
 
@@ -37,7 +38,7 @@ class Trial(NamedTuple):
 
 
 def advise(draft: Draft, found: Guess, columns: Sequence[Column], labels: dict[str, str]) -> None:
-    draft.put("input.format", found.shape)
+    draft.put("input.format", found.shape, "no id was found, so each row is a subject" * ("id" not in found.roles))
     for role, column in found.roles.items():
         key = "censored" if role == "status" and column.word in ("cnsr", "censored") else role
         if rivals := [its.name for its in found.rivals.get(role, ()) if role != "id"]:
@@ -86,6 +87,8 @@ def _advise_unit(draft: Draft, counts: list[Column], shape: str) -> None:
         draft.put("time.unit", (unit := named.pop()).plural, f"by the name of {names}")
         if shape == "panel":
             draft.put("time.step", unit.name)
+    elif largest > _MOST_WEEKS and shape != "panel":
+        draft.put("time.unit", "days", f"{largest:g} would be too many of anything longer")
     else:
         step = " Set time.step to match." * (shape == "panel")
         question = f"are the times in {names} days, weeks, months, quarters or years? They reach {largest:g}.{step}"

@@ -73,7 +73,7 @@ def guess(columns: Sequence[Column]) -> Guess:
 
     if not found.take("id", columns, _ID, can_be_id):
         first = columns[column_name(columns[0].name) in ROW_NAMES]
-        if first.kind == "text" and first.distinct == rows > _MOST_STATUSES:
+        if (first.kind == "text" and first.distinct == rows > _MOST_STATUSES) or _groups_rows(first):
             found.roles["id"] = first
     found.take(
         "status",
@@ -89,12 +89,24 @@ def guess(columns: Sequence[Column]) -> Guess:
     return found
 
 
+def _groups_rows(column: Column) -> bool:
+    """Many values, each on a run of rows of its own, as an id has in sorted visits."""
+    runs, rows = int(np.count_nonzero(np.diff(column.codes))) + 1, len(column.codes)
+    return (
+        column.kind in ("text", "whole number")
+        and _MOST_STATUSES < column.distinct == runs < rows / 1.5
+        and not column.called(_DURATION[-1])
+    )
+
+
 def _is_date(column: Column) -> bool:
     return column.kind == "date"
 
 
 def _is_count(column: Column) -> bool:
-    return column.is_number and np.nanmin(column.values) >= 0 and not column.called(r"^age|_age$")
+    if not column.is_number or column.called(r"^age|_age$"):
+        return False
+    return bool(np.nanmin(column.values) >= 0 and not ((column.values >= 1800) & (column.values < 2300)).all())
 
 
 def _one_row(found: Guess, columns: Sequence[Column]) -> None:
@@ -130,8 +142,10 @@ def _several_rows(found: Guess, columns: Sequence[Column], subject: np.ndarray) 
         return
     found.drop("start")
     found.shape = "visits"
-    if not found.take("time", columns, _TIME, changes) and not found.take(
-        "time", columns, [""], lambda c: _is_date(c) and changes(c)
+    if not (
+        found.take("time", columns, _TIME, changes)
+        or found.take("time", columns, [""], lambda column: _is_date(column) and changes(column))
+        or found.take("time", columns, _TIME[:2], lambda c: (_is_date(c) or c.is_number) and not stays(c))
     ):
         return
     time = found.roles["time"]

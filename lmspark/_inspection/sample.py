@@ -88,7 +88,9 @@ def _of_parquet(entry: Entry, converter: Converter) -> Sample:
 def _filled(entry: Entry, cells: pa.Table) -> list[pa.Array]:
     columns = [trimmed(as_text(column.combine_chunks())) for column in cells.columns]
     if not any(column.null_count < len(column) for column in columns):
-        raise LmsparkError(f"{entry.name} has no rows below its header. Export it again.")
+        raise LmsparkError(
+            f"{entry.name} has no rows that fit its header. Save it with commas or tabs between the cells."
+        )
     filled = sum(column.is_valid().to_numpy(False) for column in columns) > 0
     return [column.filter(filled) for column in columns]
 

@@ -23,7 +23,7 @@ def unit_in(column: str) -> Step | None:
     """What a column's name says that it counts."""
     name = column_name(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", column))
     for step, words in _UNIT_WORDS.items():
-        if re.search(rf"(^|[_\d])({words})($|[_\d])|^{step}s|{step}s$|(fu|surv|time){step}$", name):
+        if re.search(rf"(^|[_\d])({words})($|[_\d])|^{step}s|{step}s$|(fu|surv|time)({words})$", name):
             return STEPS[step]
     return None
 

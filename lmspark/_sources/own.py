@@ -8,7 +8,7 @@ import pyarrow as pa
 from lmspark._errors import LmsparkError
 from lmspark._method.names import LOANS, PANEL, START_DATE, clear_of
 from lmspark._sources.cells import DELIMITERS, Dialect, parquet_schema, split
-from lmspark._sources.roles import NEEDS, ROLES, ROW_NAMES, fit, mapped
+from lmspark._sources.roles import NEEDS, ROLES, ROW_NAMES, fit, mapped, names_of
 from lmspark._sources.source import Kind, Options, Source
 from lmspark._sources.statuses import with_labels
 from lmspark._sources.streams import Entry
@@ -71,8 +71,8 @@ def by_header(
     entry: Entry, header: Sequence[str], dialect: Dialect | None, options: Options, wanted: str, notices: set[str]
 ) -> Source:
     fitted, given = fit(header, options, wanted), {role for role, column in mapped(options).items() if column}
-    names = [column_name(cell) for cell in header]
-    if not fitted or not (options.subjects or all(mapped(options)[role] in names for role in given)):
+    names = names_of(header)
+    if not fitted or not (options.subjects or all(mapped(options, header)[role] in names for role in given)):
         raise missing_columns(entry.name, header, options, wanted)
     if len(header) > MAX_COLUMNS:
         raise LmsparkError(f"{entry.name} has over {MAX_COLUMNS:,} columns. Keep those that you need.")
@@ -117,7 +117,7 @@ def _covariates(
 ) -> dict[str, int]:
     ours = [*LOANS.names, *(name for name in PANEL.names if kind != "spells" or name != "age")]
     ours += [START_DATE] * (options.clock == "age")
-    names, covariates = [column_name(cell) for cell in header], {}
+    names, covariates = names_of(header), {}
     for at, name in enumerate(names):
         renamed = clear_of(name, ours)
         if name and (names.count(name) > 1 or (renamed != name and renamed in names)):
@@ -126,6 +126,10 @@ def _covariates(
             covariates[renamed] = at
             if renamed != name:
                 notices.add(f"The column {header[at]!r} is kept as {renamed}, because {name} is one of ours.")
+            elif name != column_name(header[at]):
+                notices.add(
+                    f"The column {header[at]!r} is kept as {name}, because there is also {header[at].lower()!r}."
+                )
     return covariates
 
 

@@ -41,13 +41,22 @@ def format_of(options: Options) -> str:
     return "visits" if options.format == "auto" and visits else options.format
 
 
-def mapped(options: Options) -> dict[str, str]:
-    return {ALIASES.get(key, key): column_name(column) for key, column in options.columns.items()}
+def mapped(options: Options, header: Sequence[str] = ()) -> dict[str, str]:
+    """A column that is spelt exactly as in the header is that one, whatever others read alike."""
+    exact = dict(zip(header, names_of(header), strict=True))
+    return {ALIASES.get(key, key): exact.get(name, column_name(name)) for key, name in options.columns.items()}
+
+
+def names_of(header: Sequence[str]) -> list[str]:
+    """To R, time and Time are two columns. The one that is not in lower case becomes time_2."""
+    spelt = set(header)
+    twins = {cell for cell in header if cell != cell.lower() and cell.lower() in spelt}
+    return [column_name(cell) + "_2" * (cell in twins) for cell in header]
 
 
 def fit(header: Sequence[str], options: Options, wanted: str) -> Fit | None:
     """The spare names, and then the row's number for an id, serve only if nothing fits without them."""
-    names, given = [column_name(cell) for cell in header], mapped(options)
+    names, given = names_of(header), mapped(options, header)
     taken = set(given.values()) | ({"status"} if given.get("censored") else set())
     usual = {role: role for role in KEYS - {*ALIASES, "censored"} - taken}
     spare = [(role, name) for role, name in _SPARE if name in names and name not in taken and role not in given]
