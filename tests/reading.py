@@ -8,7 +8,7 @@ from lmspark._cleaning.doubts import doubts
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._config.model import Input, Time
-from lmspark._sources.locate import locate
+from lmspark._sources.files.locate import locate
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.survey import survey
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from lmspark._cleaning.summary import name_of, section
 from lmspark._method.steps import DAY, STEPS
-from lmspark._sources.statuses import nobody_censored
+from lmspark._sources.spelling.statuses import nobody_censored
 from lmspark._sources.survey import Survey
 
 _MOST_UNSEEN = 0.05

@@ -17,7 +17,7 @@ from lmspark._method.axis import Axis
 from lmspark._method.columns import named
 from lmspark._method.names import PANEL
 from lmspark._sources.raw import UNREADABLE
-from lmspark._sources.statuses import own_statuses
+from lmspark._sources.spelling.statuses import own_statuses
 from lmspark._sources.timing import Timing
 
 _BUCKETS = 1024

@@ -9,7 +9,7 @@ import pyarrow as pa
 from lmspark._method.columns import count_from
 from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL
 from lmspark._method.steps import DAY, MONTH
-from lmspark._sources.layouts import BLANK_AT_EVENT
+from lmspark._sources.recognising.layouts import BLANK_AT_EVENT
 from lmspark._sources.survey import Survey
 from lmspark._sources.timing import Timing
 

@@ -11,7 +11,7 @@ from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._method.columns import values_differ
 from lmspark._method.months import date_of
 from lmspark._sources.raw import TIMES
-from lmspark._sources.values import floats
+from lmspark._sources.spelling.values import floats
 
 Times = dict[str, np.ndarray]  # by role
 
@@ -86,7 +86,8 @@ def _of_visits(left: SortedRows, times: Times, _: Rules) -> Outcomes:
     overruled = events[values_differ(left.values("status", events), status.take(left.loan[events]))]
     left.counts["events_overruled"] += len(np.unique(left.loan[overruled]))
     if all(np.isnan(spans[role]).all() for role in ("end", "duration")):
-        left.counts["events_seen_earlier"] += int((np.bincount(left.loan[events]) > 1).sum())
+        with_event, every = np.bincount(left.loan, left.events()), np.bincount(left.loan)
+        left.counts["events_seen_earlier"] += int(((with_event > 1) & (with_event < every)).sum())
     left.reject_loans(
         status.is_null().to_numpy(), "no_outcome", lambda _: "it is not in both the visits and input.subjects"
     )

@@ -8,7 +8,7 @@ from lmspark._cleaning.kept import Column, Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows, rows_differ
 from lmspark._method.steps import Step, row_of
 from lmspark._sources.raw import MOVED_SCORE, stored_as
-from lmspark._sources.values import floats
+from lmspark._sources.spelling.values import floats
 
 
 def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> tuple[SortedRows, Kept]:

@@ -13,7 +13,7 @@ from lmspark._cleaning.rules import clean
 from lmspark._compute.frames import Batches, dumps
 from lmspark._method.months import from_dates
 from lmspark._method.names import PARTITION
-from lmspark._sources.cells import Span
+from lmspark._sources.files.cells import Span
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options, Source
 from lmspark._warehouse.files import DataFile, TableFiles

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from lmspark._config.model import Config, paper_samples
 from lmspark._errors import LmsparkError
-from lmspark._sources.text import encoding_of, to_utf8
+from lmspark._sources.files.text import encoding_of, to_utf8
 from lmspark._storage import absolute
 
 _MAX_BYTES = 1 << 20

@@ -26,10 +26,10 @@ from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.samplers import PAPER_SAMPLERS, SAMPLERS
 from lmspark._method.samplers.base import Sampler
 from lmspark._method.steps import STEPS
-from lmspark._sources.dates import DateStyle, check_format
-from lmspark._sources.roles import ALIASES, KEYS
+from lmspark._sources.recognising.roles import ALIASES, KEYS
 from lmspark._sources.source import Options
-from lmspark._sources.values import column_name, status_word
+from lmspark._sources.spelling.dates import DateStyle, check_format
+from lmspark._sources.spelling.values import column_name, status_word
 
 
 def _month(value: Any) -> str:

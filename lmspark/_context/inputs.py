@@ -10,10 +10,10 @@ from lmspark._compute.workers import Workers
 from lmspark._config.model import Config
 from lmspark._context.table_input import TableInput
 from lmspark._errors import LmsparkError
-from lmspark._sources.locate import locate
+from lmspark._sources.files.locate import locate
+from lmspark._sources.files.streams import Entry
 from lmspark._sources.macro import Series, read_series
 from lmspark._sources.source import Options
-from lmspark._sources.streams import Entry
 from lmspark._sources.survey import Survey, survey
 from lmspark._warehouse.warehouse import Warehouse
 

@@ -43,7 +43,9 @@ def warn_about(context: Context, macro: Macro, at_landmark: Iterable[str]) -> No
             listed = ", ".join(ranges[:6]) + (f" and {len(ranges) - 6} more" if ranges[6:] else "")
             context.display.notice(f"The series {keys.name} has no value for {listed}, so it is null there.")
         period = context.inputs.series[keys.name].period
-        if keys.name in at_landmark and keys.lag < period - 1:
+        step = context.axis.step
+        whole_periods = step.months and not (step.months % period or keys.lag or context.axis.grain)
+        if keys.name in at_landmark and keys.lag < period - 1 and not whole_periods:
             context.display.notice(
                 f"One value of {keys.name} covers {period} months, so at a landmark it can reflect later "
                 f"months. As a predictor it needs lag = {period - 1} or more."

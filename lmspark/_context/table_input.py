@@ -14,7 +14,7 @@ from pyspark.sql import types as T
 from lmspark._compute.workers import Workers
 from lmspark._context.tables import write_frame
 from lmspark._errors import LmsparkError
-from lmspark._sources.streams import Entry
+from lmspark._sources.files.streams import Entry
 from lmspark._warehouse.warehouse import Warehouse
 
 _COPY = "_input"

@@ -19,12 +19,12 @@ from lmspark._inspection.draft import Draft
 from lmspark._inspection.guess import Guess
 from lmspark._method.months import date_of
 from lmspark._method.names import SURVIVAL
-from lmspark._sources.clock import unit_in
+from lmspark._sources.files.streams import Entry
+from lmspark._sources.recognising.clock import unit_in
 from lmspark._sources.rows import Reader, Reading
-from lmspark._sources.statuses import own_status
-from lmspark._sources.streams import Entry
+from lmspark._sources.spelling.statuses import own_status
+from lmspark._sources.spelling.values import status_word
 from lmspark._sources.survey import survey
-from lmspark._sources.values import status_word
 
 _NO_EVENT = r"^(alive|living|current|active|open|ongoing|performing|well|stay|still|cens|surviv|not?[ _-]|f$)"
 _SETTLED_BY = r'(input\.(?:date_format|decimal|encoding|time_zone|through|format)|time\.step)(?: =| to) "([^"]+)"'

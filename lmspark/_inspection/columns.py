@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from lmspark._sources.dates import DateStyle, looks_like_date
-from lmspark._sources.moments import Moments
-from lmspark._sources.values import NumberSurvey, column_name, floats, numbers
+from lmspark._sources.spelling.dates import DateStyle, looks_like_date
+from lmspark._sources.spelling.moments import Moments
+from lmspark._sources.spelling.values import NumberSurvey, column_name, floats, numbers
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lmspark._inspection.columns import Column
-from lmspark._sources.roles import ROW_NAMES
-from lmspark._sources.values import column_name
+from lmspark._sources.recognising.roles import ROW_NAMES
+from lmspark._sources.spelling.values import column_name
 
 # For each role, patterns of a column's name, the surest first.
 _ID = (

@@ -15,10 +15,10 @@ from lmspark._inspection.draft import Draft
 from lmspark._inspection.guess import Guess, guess
 from lmspark._inspection.sample import ROWS, Sample, sample_of
 from lmspark._method.months import FIRST_DAY, LAST_DAY, date_of
+from lmspark._sources.files.locate import locate
+from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.formats import Converter
-from lmspark._sources.locate import locate
-from lmspark._sources.streams import Entry, unpack
-from lmspark._sources.values import status_word
+from lmspark._sources.spelling.values import status_word
 from lmspark._storage import absolute
 
 _MOST_FILES = 8

@@ -10,13 +10,13 @@ import pyarrow.parquet as pq
 from pyarrow.fs import LocalFileSystem
 
 from lmspark._errors import LmsparkError
-from lmspark._sources import agency, own
-from lmspark._sources.cells import DELIMITERS, Dialect, parquet_cells, parquet_schema, split, text_cells
+from lmspark._sources.files.cells import DELIMITERS, Dialect, parquet_cells, parquet_schema, split, text_cells
+from lmspark._sources.files.streams import Entry
+from lmspark._sources.files.text import blocks, head_of, lines_of
 from lmspark._sources.formats import Converter
+from lmspark._sources.recognising import agency, own
 from lmspark._sources.source import Options, Source
-from lmspark._sources.streams import Entry
-from lmspark._sources.text import blocks, head_of, lines_of
-from lmspark._sources.values import as_text, trimmed
+from lmspark._sources.spelling.values import as_text, trimmed
 
 ROWS = 20_000
 _BYTES = 2 << 20

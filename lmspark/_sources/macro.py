@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from lmspark._errors import LmsparkError
 from lmspark._method.months import month_number
-from lmspark._sources.cells import DELIMITERS, is_total, quoted, split
-from lmspark._sources.dates import looks_like_date, settle_dates
+from lmspark._sources.files.cells import DELIMITERS, is_total, quoted, split
+from lmspark._sources.files.locate import one_file
+from lmspark._sources.files.streams import Entry, unpack
+from lmspark._sources.files.text import blocks, head_of, lines_of
 from lmspark._sources.formats import Converter
-from lmspark._sources.locate import one_file
-from lmspark._sources.streams import Entry, unpack
-from lmspark._sources.text import blocks, head_of, lines_of
-from lmspark._sources.values import NumberSurvey, numbers, settle_decimal, trimmed
+from lmspark._sources.spelling.dates import looks_like_date, settle_dates
+from lmspark._sources.spelling.values import NumberSurvey, numbers, settle_decimal, trimmed
 
 MAX_BYTES = 16 << 20
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from lmspark._sources.values import floats
+from lmspark._sources.spelling.values import floats
 
 # Raw rows have id, status and any covariates. A panel's also have month (a number) and age, and the other shapes'
 # have some of TIMES. The capital keeps these clear of covariates, whose names are lower case.

@@ -13,13 +13,23 @@ import pyarrow.compute as pc
 from lmspark._errors import LmsparkError
 from lmspark._method.months import FIRST_DAY, LAST_DAY
 from lmspark._method.names import SURVIVAL
-from lmspark._sources.cells import Cells, Span, quoted
-from lmspark._sources.layouts import MASKS_BALANCE, NOT_AVAILABLE, RATES
-from lmspark._sources.moments import Moments
+from lmspark._sources.files.cells import Cells, Span, quoted
 from lmspark._sources.raw import MOVED_SCORE, TIMES, UNREADABLE, stored_as
+from lmspark._sources.recognising.layouts import MASKS_BALANCE, NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
-from lmspark._sources.statuses import agency_status, censoring_status, own_status
-from lmspark._sources.values import NULL_WORDS, as_text, by_value, each, floats, numbers, status_word, texts, trimmed
+from lmspark._sources.spelling.moments import Moments
+from lmspark._sources.spelling.statuses import agency_status, censoring_status, own_status
+from lmspark._sources.spelling.values import (
+    NULL_WORDS,
+    as_text,
+    by_value,
+    each,
+    floats,
+    numbers,
+    status_word,
+    texts,
+    trimmed,
+)
 
 MAX_UNREADABLE = 0.01
 _EXAMPLES = 3

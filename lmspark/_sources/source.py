@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from lmspark._method.steps import MONTH, Step
-from lmspark._sources.cells import Cells, Dialect, Span, parquet_cells, text_cells
-from lmspark._sources.dates import DateStyle
+from lmspark._sources.files.cells import Cells, Dialect, Span, parquet_cells, text_cells
+from lmspark._sources.files.streams import Entry
 from lmspark._sources.raw import TIMES
-from lmspark._sources.streams import Entry
+from lmspark._sources.spelling.dates import DateStyle
 
 PIECE = 64 << 20  # bytes
 Kind = Literal["performance", "origination", "panel", "spells", "visits", "intervals", "subjects"]

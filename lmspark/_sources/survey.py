@@ -11,18 +11,18 @@ from typing import Any
 import pyarrow as pa
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._sources import agency, own
-from lmspark._sources.cells import Span, parquet_schema
-from lmspark._sources.clock import timing_of
+from lmspark._sources.files.cells import Span, parquet_schema
+from lmspark._sources.files.streams import Entry, unpack
+from lmspark._sources.files.text import HEAD, head_of, is_wide, lines_of
 from lmspark._sources.formats import Converter
-from lmspark._sources.layouts import FIXED, MONTHLY
-from lmspark._sources.roles import ROLES, format_of
-from lmspark._sources.sizing import SAMPLE_ROWS, Sizer
+from lmspark._sources.recognising import agency, own
+from lmspark._sources.recognising.clock import timing_of
+from lmspark._sources.recognising.evidence import Evidence, gather, settle
+from lmspark._sources.recognising.layouts import FIXED, MONTHLY
+from lmspark._sources.recognising.roles import ROLES, format_of
+from lmspark._sources.recognising.sizing import SAMPLE_ROWS, Sizer
+from lmspark._sources.recognising.subjects import joined
 from lmspark._sources.source import PIECE, Options, Source
-from lmspark._sources.spellings import Evidence, gather, settle
-from lmspark._sources.streams import Entry, unpack
-from lmspark._sources.subjects import joined
-from lmspark._sources.text import HEAD, head_of, is_wide, lines_of
 from lmspark._sources.timing import Timing
 
 IN_TASKS = 64 << 20  # bytes of own files, past which the driver leaves their reading to tasks

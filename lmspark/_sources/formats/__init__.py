@@ -1,5 +1,6 @@
 """Files of Excel, SAS, Stata, SPSS and R. The driver turns each into CSV, so executors need none of their readers."""
 
+import gzip
 import json
 import os
 import re
@@ -16,7 +17,7 @@ from typing import Any
 from pyarrow.fs import LocalFileSystem
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._sources.streams import Entry
+from lmspark._sources.files.streams import Entry
 
 _R = rb"(RD[XAB][23]\n|[XB]\n\0{0,3}[\x02\x03]|A\n[23]\n)"
 _MARKS = {
@@ -100,10 +101,7 @@ class Converter:
 
     def _convert(self, entry: Entry, kind: str, folder: Path) -> Any:
         """In a process of its own, so that a damaged file can neither crash this one nor take all the memory."""
-        with entry.open() as stream, (folder / "file").open("wb") as copy:
-            while block := stream.read(1 << 22):
-                if copy.write(block) and copy.tell() > entry.limit:
-                    raise entry.too_large()
+        _fetch(entry, folder / "file")
         job = json.dumps(self._job | {"kind": kind, "folder": str(folder), "limit": entry.limit})
         paths = os.pathsep.join([str(Path(__file__).parents[3]), *filter(None, sys.path)])
         command = [sys.executable, "-P", "-m", f"{__name__}.convert"]
@@ -125,3 +123,15 @@ class Converter:
         if "refusal" in answer:
             raise LmsparkError(f"{entry.name} {answer['refusal']}")
         return answer
+
+
+def _fetch(entry: Entry, path: Path) -> None:
+    """The readers take only a plain file of this machine."""
+    with entry.open() as stream:
+        if isinstance(entry.fs, LocalFileSystem) and not entry.members and not isinstance(stream, gzip.GzipFile):
+            path.symlink_to(Path(entry.path).absolute())
+            return
+        with path.open("wb") as copy:
+            while copy.write(stream.read(1 << 22)):
+                if copy.tell() > entry.limit:
+                    raise entry.too_large()

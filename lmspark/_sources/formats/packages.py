@@ -12,7 +12,7 @@ import pyreadstat
 
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.table import DAY, Job, Table, header, moments
-from lmspark._sources.values import floats
+from lmspark._sources.spelling.values import floats
 
 _READERS: dict[str, Any] = {
     "SAS": pyreadstat.read_sas7bdat,

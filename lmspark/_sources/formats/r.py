@@ -16,7 +16,7 @@ from rdata.parser import RObjectType, parse_data
 
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.table import DAY, Job, Table, TooLargeError, header, moments
-from lmspark._sources.values import floats
+from lmspark._sources.spelling.values import floats
 
 _CLASSES = ("data.frame", "factor", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
 

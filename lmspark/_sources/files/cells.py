@@ -1,0 +1,226 @@
+"""A text or Parquet file as tables of cells, with columns named by position."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from lmspark._errors import LmsparkError
+from lmspark._sources.files.streams import Entry
+from lmspark._sources.files.text import MAX_LINE, blocks, lines_of, skip_lines
+from lmspark._storage.delta_files import without_deleted
+
+DELIMITERS = ("|", "\t", ";", ",")
+_FOOTER = 1 << 12  # bytes; a last line without a line end comes as a block of its own
+_TOTAL = re.compile(
+    r"(?i)((grand|sub)[ -]?)?(totals?|totaal|totale|sums?|summe|somme|gesamt\w*|ergebnis|average|mean|count)"
+    r"( (general|général|result|rows?|of .*))?\W*(\(.*\))?"
+)
+Span = tuple[int, int] | None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    encoding: str | None
+    delimiter: str
+    width: int
+    skip: int = 0  # lines above the data
+    header: tuple[str, ...] = ()
+    other_widths: frozenset[int] = frozenset()  # that whole rows may also have
+
+
+class Cells(NamedTuple):
+    table: pa.Table
+    misfits: list[list[str]]  # rows with the wrong number of fields
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+    except csv.Error:
+        return [line]
+
+
+def quoted(cells: Sequence[str], delimiter: str) -> str:
+    """A row as a message shows it."""
+    line = delimiter.join(cells)
+    return repr(line if len(line) <= 80 else line[:77] + "...")
+
+
+def text_cells(
+    entry: Entry,
+    dialect: Dialect,
+    positions: Sequence[int],
+    notices: set[str],
+    span: Span = None,
+    id_at: int | None = None,
+) -> Iterator[Cells]:
+    skip, has_end = dialect.skip if not span or span[0] == 0 else 0, not span or span[1] == entry.file_size
+    held = b""
+    for block in blocks(entry, dialect.encoding, notices, span):
+        if len(block) < _FOOTER:
+            held += block
+            continue
+        if data := skip_lines(held, skip):
+            yield _parse(data, entry, dialect, positions)
+        skip, held = skip * (not held), block
+    if has_end:
+        held = _without_totals(held, entry, dialect, id_at, notices)
+    if data := skip_lines(held, skip):
+        yield _parse(data, entry, dialect, positions)
+    if has_end:
+        _check_last_line(held, entry, dialect)
+
+
+def is_total(cells: Sequence[str]) -> bool:
+    """Whether a row is labelled as a spreadsheet's totals are."""
+    return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
+
+
+def _without_totals(block: bytes, entry: Entry, dialect: Dialect, id_at: int | None, notices: set[str]) -> bytes:
+    """A label that an earlier row has too, or that stands beside an id, is data."""
+    while body := block.rstrip(b'\r\n" ' + dialect.delimiter.encode()):
+        start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
+        cells = split(lines_of(block[start:])[0], dialect.delimiter)
+        label = next(filter(None, cells), "")
+        id_ = cells[id_at] if id_at is not None and id_at < len(cells) else ""
+        if not start or not is_total(cells) or id_ not in ("", label):
+            break
+        earlier = (split(line, dialect.delimiter) for line in lines_of(block[:start]) if label in line)
+        if label.encode() in block[:start] and sum(label in row[cells.index(label) :][:1] for row in earlier):
+            break
+        notices.add(f"Skipped the total row of {entry.name}: {quoted(cells, dialect.delimiter)}.")
+        block = block[:start]
+    return block
+
+
+def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]) -> Cells:
+    odd: list[str] = []
+
+    def set_aside(row: Any) -> str:
+        odd.append(row.text)
+        return "skip"
+
+    names = [str(position) for position in positions]
+    has_quotes = b'"' in data
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                use_threads=False, block_size=4 * MAX_LINE, column_names=[*map(str, range(dialect.width))]
+            ),
+            pyarrow.csv.ParseOptions(
+                delimiter=dialect.delimiter, newlines_in_values=has_quotes, invalid_row_handler=set_aside
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                include_columns=names,
+                include_missing_columns=True,
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid as error:
+        raise LmsparkError(f"{entry.name} cannot be split into rows ({error}). Check its quotes.") from None
+    if has_quotes and len(table) + len(odd) < max(data.count(b"\n"), data.count(b"\r")):
+        _check_quotes(data, entry, dialect)
+
+    fitted, misfits = [], []
+    for cells in (split(line, dialect.delimiter) for line in odd):
+        if len(cells) in dialect.other_widths or (len(cells) > dialect.width and not any(cells[dialect.width :])):
+            fitted.append({str(p): cells[p] or None for p in positions if p < len(cells)})
+        elif any(cells):
+            misfits.append(cells)
+    return Cells(pa.concat_tables([table, pa.Table.from_pylist(fitted, table.schema)]), misfits)
+
+
+def _check_quotes(data: bytes, entry: Entry, dialect: Dialect) -> None:
+    """A quoted cell may hold a line break, but one that holds a whole row began with a stray quote."""
+    culprit = ""
+    try:
+        for cells in csv.reader(io.StringIO(data.decode(), newline=""), delimiter=dialect.delimiter):
+            culprit = cells[0] if cells else culprit
+            later_lines = [line for cell in cells if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:]]
+            if sum(line.count(dialect.delimiter) for line in later_lines) >= dialect.width - 1:
+                break
+        else:
+            return
+    except csv.Error:
+        pass
+    raise LmsparkError(
+        f'{entry.name} opens a quote (") that swallows the rows after it, near {culprit[:40]!r}. '
+        "Close or remove the quote."
+    )
+
+
+def _check_last_line(block: bytes, entry: Entry, dialect: Dialect) -> None:
+    *_, line = lines_of(block[block.rfind(b"\n", 0, len(block.rstrip())) + 1 :].rstrip(b"\r\n"))
+    cells = split(line, dialect.delimiter)
+    ended = block.endswith((b"\n", b"\r"))
+    short = len(cells) < dialect.width and not (ended and len(cells) in dialect.other_widths)
+    open_quote = not ended and line.rpartition(dialect.delimiter)[2].count('"') == 1 and line.count('"') % 2
+    if (short or open_quote) and (any(cells) or (not ended and dialect.delimiter in line)):
+        raise LmsparkError(
+            f"{entry.name} looks truncated: its last line, {quoted(cells, dialect.delimiter)}, is cut short "
+            f"({len(cells)} of {dialect.width} fields). Download it again, or remove that line."
+        )
+
+
+def parquet_schema(entry: Entry) -> pa.Schema:
+    """The file's columns, then its partition's."""
+    with entry.open() as stream:
+        return _columns(entry, _parquet(entry, stream).schema_arrow)[0]
+
+
+def _columns(entry: Entry, stored: pa.Schema) -> tuple[pa.Schema, list[str]]:
+    """As the user knows them, and the file's own names for those that it holds."""
+    fields = [(field, field.name) for field in stored]
+    if entry.names:
+        fields = [
+            (field.with_name(its.name), field.name) for its in entry.names for field in stored if its.is_field(field)
+        ]
+    names = [field.name for field, _ in fields]
+    partition = [(key, pa.string()) for key, _ in entry.partition if key not in names]
+    return pa.schema([*(field for field, _ in fields), *partition]), [name for _, name in fields]
+
+
+def _batches(entry: Entry, reader: pq.ParquetFile, columns: list[str], span: Span) -> Iterator[pa.RecordBatch]:
+    """A span takes the same share of the row groups as of the bytes."""
+    count = reader.num_row_groups
+    first, end = (count * at // entry.file_size for at in span) if span else (0, count)
+    if first < end:
+        before = sum(reader.metadata.row_group(group).num_rows for group in range(first))
+        batches = reader.iter_batches(1 << 18, range(first, end), columns, use_threads=False)
+        yield from filter(len, without_deleted(batches, entry.deleted, before))
+
+
+def parquet_cells(entry: Entry, positions: Sequence[int], span: Span = None) -> Iterator[Cells]:
+    partition = dict(entry.partition)
+    with entry.open() as stream:
+        reader = _parquet(entry, stream)
+        schema, stored = _columns(entry, reader.schema_arrow)
+        try:
+            for batch in _batches(entry, reader, [stored[p] for p in positions if p < len(stored)], span):
+                columns = {
+                    str(position): batch[stored[position]]
+                    if position < len(stored)
+                    else pa.repeat(pa.scalar(partition[schema.names[position]], pa.string()), len(batch))
+                    for position in positions
+                }
+                yield Cells(pa.table(columns), [])
+        except pa.ArrowException as error:
+            raise LmsparkError(f"{entry.name} is damaged Parquet ({error}). Export it again.") from None
+
+
+def _parquet(entry: Entry, stream: Any) -> pq.ParquetFile:
+    try:
+        return pq.ParquetFile(stream)
+    except (pa.ArrowException, ValueError) as error:
+        raise LmsparkError(f"{entry.name} is truncated or damaged Parquet ({error}). Export it again.") from None

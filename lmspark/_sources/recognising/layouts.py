@@ -1,0 +1,116 @@
+"""The agencies' layouts. Positions count from 1, as their guides do."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from lmspark._sources.raw import MOVED_SCORE
+from lmspark._sources.spelling.dates import looks_like_date
+from lmspark._sources.spelling.values import NULL_WORDS
+
+MONTHLY = {"upb": pa.float64(), "rate": pa.float64(), "delinquency": pa.string(), "modified": pa.string()}
+FIXED = {
+    "credit_score": pa.int64(),
+    "ltv": pa.float64(),
+    "cltv": pa.float64(),
+    "dti": pa.float64(),
+    "state": pa.string(),
+    "purpose": pa.string(),
+    "occupancy": pa.string(),
+    "term": pa.int64(),
+    "original_upb": pa.float64(),
+    "original_rate": pa.float64(),
+}
+RATES = ("rate", "original_rate")  # they have no thousands, so any mark in one is the decimal mark
+NOT_AVAILABLE: dict[str, tuple[float | str, ...]] = {
+    "credit_score": (9999,),
+    MOVED_SCORE: (9999,),
+    "ltv": (999,),
+    "cltv": (999,),
+    "dti": (999,),
+    "state": ("99",),
+    "purpose": ("9",),
+    "occupancy": ("9", "U"),
+    "delinquency": ("X", "XX"),
+}
+MASKS_BALANCE = "Fannie Mae single file"  # with 0.00, in a loan's first months
+BLANK_AT_EVENT = ("rate", "modified")  # in Fannie Mae's files
+ZERO_BALANCE_CODES = {"1": "payoff", "3": "chargeoff", "8": "reo", "9": "reo"}
+OTHER_CODES = "others"
+
+
+def _blank(cell: str) -> bool:
+    return cell.lower() in NULL_WORDS
+
+
+def _number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+$]?\d[\d.,'\s]*([eE][-+]?\d+)?%?", cell))
+
+
+def _number_or_blank(cell: str) -> bool:
+    return _blank(cell) or _number(cell)
+
+
+def _short(cell: str) -> bool:
+    return _blank(cell) or len(re.sub(r"[.,]0*$", "", cell)) <= 4
+
+
+def _words(cell: str) -> bool:
+    return not _number(cell)
+
+
+def _full_date(cell: str) -> bool:
+    return looks_like_date(cell) and len(re.findall(r"\d+|[A-Za-z]+", cell)) >= 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    agency: str
+    widths: frozenset[int]
+    marks: Mapping[int, Callable[[str], bool]]  # what tells it from another layout of the same width
+    positions: Mapping[str, int]
+
+    @property
+    def has_months(self) -> bool:
+        return "month" in self.positions
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        wide_enough = len(cells) in self.widths or (len(cells) - 1 in self.widths and not cells[-1])
+        return wide_enough and all(test(cells[at - 1]) for at, test in self.marks.items())
+
+
+# Releases add fields at the end, so a few more than the newest release has are allowed for.
+LAYOUTS = (
+    Layout(
+        "Fannie Mae performance", "fannie", frozenset({31}),
+        {2: _full_date, 3: _words, 4: _number_or_blank, 6: _number_or_blank},
+        {"id": 1, "month": 2, "rate": 4, "upb": 5, "age": 6, "delinquency": 11, "modified": 12, "status": 13},
+    ),
+    Layout(
+        "Freddie Mac performance", "freddie", frozenset({11, 17, *range(22, 41)}),
+        {2: looks_like_date, 3: _number_or_blank, 4: _short, 5: _number_or_blank, 9: _short, 11: _number_or_blank},
+        {"id": 1, "month": 2, "upb": 3, "delinquency": 4, "age": 5, "modified": 8, "status": 9, "rate": 11},
+    ),
+    Layout(
+        "Freddie Mac origination", "freddie", frozenset(range(25, 37)),
+        {1: _short, 2: looks_like_date, 4: looks_like_date, 13: _number_or_blank},
+        {"credit_score": 1, "occupancy": 8, "cltv": 9, "dti": 10, "original_upb": 11, "ltv": 12,
+         "original_rate": 13, "state": 17, "id": 20, "purpose": 21, "term": 22},
+    ),
+    Layout(
+        "Fannie Mae single file", "fannie", frozenset(range(108, 121)),
+        {1: _short, 3: looks_like_date, 16: _number_or_blank},
+        {"id": 2, "month": 3, "original_rate": 8, "rate": 9, "original_upb": 10, "upb": 12, "term": 13,
+         "age": 16, "ltv": 20, "cltv": 21, "dti": 23, "credit_score": 24, "purpose": 27, "occupancy": 30,
+         "state": 31, "delinquency": 40, "modified": 42, "status": 44, MOVED_SCORE: 111},
+    ),
+    Layout(
+        "Fannie Mae acquisition", "fannie", frozenset({25}),
+        {2: _words, 4: _number_or_blank, 5: _number, 6: _number_or_blank},
+        {"id": 1, "original_rate": 4, "original_upb": 5, "term": 6, "ltv": 9, "cltv": 10, "dti": 12,
+         "credit_score": 13, "purpose": 15, "occupancy": 18, "state": 19},
+    ),
+)  # fmt: skip
