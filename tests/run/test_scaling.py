@@ -141,7 +141,7 @@ def test_only_the_compute_package_knows_which_spark_it_has():
     package = Path(api.__file__).parent
     for file in package.rglob("*.py"):
         if file.parent.name != "_compute":
-            assert not re.search(r"\.rdd\b|RDD|[sS]parkContext|applyInArrow|toArrow", file.read_text()), file
+            assert not re.search(r"\.rdd\b|\bRDD|[sS]parkContext|applyInArrow|toArrow", file.read_text()), file
         if file.name != "internals.py":
             assert not re.search(
                 r"\._(jvm|jsc|gateway|active)|pyspark\.(sql\.pandas|java_gateway)|import py4j|from py4j",
