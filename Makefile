@@ -5,13 +5,13 @@ BIN := $(VENV)/bin
 SCALE ?= 1
 OUT ?= out
 
-.PHONY: demo test test-deployment lint paper bench bench-limits bench-visits faults studies
+.PHONY: demo test test-deployment lint paper bench bench-derive bench-limits bench-visits faults studies
 
 demo: $(VENV)/.run
 	$(BIN)/lmspark demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-deployment: $(VENV)/.test $(VENV)-airflow/.ready $(VENV)-tools/.ready
 	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) LMSPARK_TEST_TOOLS=$(abspath $(VENV)-tools) \
@@ -27,6 +27,9 @@ paper: $(VENV)/.bench
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.stacking --scale $(SCALE) --out $(OUT)/bench $(FLAGS)
+
+bench-derive: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.derive --scale $(SCALE) --out $(OUT)/derive
 
 bench-limits: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.limits --out $(OUT)/limits

@@ -6,7 +6,7 @@ These names are the library. Every module whose name starts with an underscore i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from lmspark._api.library import clean, date_aligned, errors, hazards, sample, size_table, stack
+from lmspark._api.library import clean, date_aligned, derive, errors, hazards, sample, size_table, stack
 from lmspark._errors import LmsparkError
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ __all__ = [
     "Warehouse",
     "clean",
     "date_aligned",
+    "derive",
     "errors",
     "hazards",
     "run",

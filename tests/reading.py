@@ -1,5 +1,6 @@
 """The readers and the cleaning rules, run in one process without Spark."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -8,6 +9,8 @@ from lmspark._cleaning.doubts import doubts
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._config.model import Input, Time
+from lmspark._expressions.program import Texts
+from lmspark._method.covariates import covariates_in
 from lmspark._sources.files.locate import locate
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.survey import survey
@@ -25,7 +28,7 @@ class Read(NamedTuple):
         return self[:3]
 
 
-def read(*paths, keep=False, censor=False, time=None, **keys):
+def read(*paths, keep=False, censor=False, time=None, conditions=None, **keys):
     options, notices, reading = Input(**keys).options(Time(**time or {})), [], Reading()
     found = survey(locate([*map(str, paths)], notices), options, notices, subjects=locate(options.subjects, notices))
     types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
@@ -37,7 +40,11 @@ def read(*paths, keep=False, censor=False, time=None, **keys):
     if not monthly:
         return Read([], [], {}, reading.counts, notices)
     monthly, fixed = (pa.concat_tables(some, promote_options="default") if some else None for some in (monthly, fixed))
-    loans, panel, rejects, counts = clean(monthly, fixed, Rules.of(found, keep, censor))
+    rules = Rules.of(found, keep, censor)
+    if conditions:
+        program = Texts(events=conditions).compile(covariates_in(found.fixed, found.monthly), [], events=True)
+        rules = replace(rules, conditions=program)
+    loans, panel, rejects, counts = clean(monthly, fixed, rules)
     notices += doubts(found, counts)
     return Read(
         loans.sort_by("id").to_pylist(),

@@ -66,15 +66,15 @@ def job(stage: str) -> dict[str, Any]:
 def lmspark_monthly() -> None:
     month = month_to_build()
     shared = flags(month)
-    clean, sizes, stack, hazards, errors = (
+    clean, derive, sizes, stack, hazards, errors = (
         SparkSubmitOperator(**job(stage), application_args=shared)
-        for stage in ("clean", "sizes", "stack", "hazards", "errors")
+        for stage in ("clean", "derive", "sizes", "stack", "hazards", "errors")
     )
     samples = SparkSubmitOperator.partial(**job("sample")).expand(application_args=flags_of_each_sample(month))
     # The gate: put whatever publishes or trains after it.
     verify = SparkSubmitOperator(**job("verify"), application_args=shared)
     hazards.trigger_rule = "none_failed_min_one_success"  # a config may have no samples
-    clean >> sizes >> [stack, samples] >> hazards >> errors >> verify
+    clean >> derive >> sizes >> [stack, samples] >> hazards >> errors >> verify
 
 
 lmspark_monthly()

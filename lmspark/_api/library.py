@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from importlib import import_module
 from typing import Any, Literal
 
 import pyarrow as pa
@@ -12,7 +13,10 @@ from pyspark.sql import functions as F
 from lmspark._api.axis import axis_of, marked
 from lmspark._cleaning.frames import CleanedFrames, clean_frames
 from lmspark._compute.frames import frame_of
+from lmspark._deriving.frames import derive_frame
 from lmspark._errors import LmsparkError, suggest
+from lmspark._expressions.program import Texts
+from lmspark._expressions.series import Lookup
 from lmspark._method import date_aligned as _aligned
 from lmspark._method import errors as _errors
 from lmspark._method import hazards as _hazards
@@ -28,8 +32,9 @@ from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.base import Design, Draw, seed_for
 from lmspark._method.stack_ends import original_ends, stack_ends
 
-__all__ = ["clean", "date_aligned", "errors", "hazards", "sample", "size_table", "stack"]
+__all__ = ["clean", "date_aligned", "derive", "errors", "hazards", "sample", "size_table", "stack"]
 
+Macro = Sequence[Mapping[str, Any]]
 Grid = Mapping[str, Any] | None
 Clock = Literal["calendar", "age"] | None
 Date = dt.date | str | None
@@ -40,6 +45,9 @@ def clean(
     *,
     late_entry: Literal["reject", "keep"] = "reject",
     gaps: Literal["reject", "censor"] = "reject",
+    events: Mapping[str, str] | None = None,
+    derive: Mapping[str, str] | None = None,
+    macro: Macro = (),
     step: str | None = None,
     clock: Clock = None,
     origin: Date = None,
@@ -47,12 +55,39 @@ def clean(
     """Split a panel's rows into `loans`, `panel` and `rejects`.
 
     `rows` has id, month (a date), status and perhaps age. Its other columns are monthly covariates.
+    `events` are conditions, which may use the names of `derive` and `macro`.
     """
     if late_entry not in ("reject", "keep") or gaps not in ("reject", "censor"):
         raise LmsparkError('late_entry is "reject" or "keep", and gaps is "reject" or "censor".')
     axis = axis_of(rows, step, clock, origin)
-    loans, panel, rejects = clean_frames(rows, late_entry == "keep", gaps == "censor", axis)
+    loans, panel, rejects = clean_frames(
+        rows, late_entry == "keep", gaps == "censor", axis, *_expressions(derive, macro, events)
+    )
     return CleanedFrames(marked(loans, axis), marked(panel, axis), rejects)
+
+
+def derive(
+    loans: DataFrame,
+    panel: DataFrame,
+    expressions: Mapping[str, str],
+    *,
+    macro: Macro = (),
+    step: str | None = None,
+    clock: Clock = None,
+    origin: Date = None,
+) -> DataFrame:
+    """The panel with a column for each expression, and for each series by region. `macro` has the config's keys."""
+    axis = axis_of(loans, step, clock, origin)
+    return marked(derive_frame(loans, panel, *_expressions(expressions, macro), axis), axis)
+
+
+def _expressions(
+    derive: Mapping[str, str] | None, macro: Macro, events: Mapping[str, str] | None = None
+) -> tuple[Texts, dict[str, Lookup]]:
+    if not (derive or macro or events):
+        return Texts(), {}
+    found: tuple[Texts, dict[str, Lookup]] = import_module("lmspark._api.expressions").read(derive, macro, events)
+    return found  # executors import this module too, and lack what reads a config
 
 
 def size_table(loans: DataFrame, *, step: str | None = None) -> DataFrame:

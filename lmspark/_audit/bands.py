@@ -14,7 +14,7 @@ from lmspark._context.macro import macro_months
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.names import LANDMARK_AGE, clear_of
-from lmspark._stacking.datasets import catalogue, covariate_type
+from lmspark._stacking.datasets import catalogue, covariate_type, table_with
 
 MAX_SEGMENTS = 500
 _FEW_VALUES = 12  # a number with more values than this is split at its quintiles
@@ -48,7 +48,7 @@ def labels_of(segments: Segments, names: list[str]) -> pa.Table:
 
 
 def _split(context: Context, covariate: Covariate, macro: Macro) -> Split:
-    name, is_text = covariate.source, covariate_type(context, covariate, macro) == pa.string()
+    name, is_text = covariate.source, covariate_type(context, covariate, macro, context.config) == pa.string()
     if edges := context.config.hazards.bands.get(name):
         if is_text:
             raise LmsparkError(f"hazards.bands.{name} needs a number, and {name} is text. Leave its bands out.")
@@ -67,7 +67,7 @@ def _value_counts(context: Context, covariate: Covariate, macro: Macro, is_text:
     name = covariate.source
     if name in macro:
         return Counter(macro[name][month] for month in macro_months(context) if month in macro[name]), False
-    table = context.warehouse.table("loans" if covariate.fixed else "panel").files
+    table = context.warehouse.table(table_with(context.config, covariate)).files
     counts, rounded = Counter[Any](), False
     for batch in (batch for file in table.files for batch in table.batches(file, [name])):
         found = pc.value_counts(batch[name].drop_null())

@@ -33,7 +33,7 @@ class Check(NamedTuple):
     found: str
 
 
-def _none(name: str, table: str, count: int, what: str, example: str | None = None) -> Check:
+def none_wrong(name: str, table: str, count: int, what: str, example: str | None = None) -> Check:
     found = f"{count:,} {what}" + (f", such as {example}" if example else "")
     return Check(name, table, count == 0, f"0 {what}", found)
 
@@ -51,13 +51,13 @@ def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator
     if design in (Design.EVERYTHING, Design.STRATIFIED):
         sides = context.loan_counts.strata(dataset.landmarks), audit.ends.strata()
         wrong = _differing(*(dict(zip(keys.tolist(), totals.tolist(), strict=True)) for keys, totals in sides))
-        yield _none("counts", table, wrong, "wrong counts by landmark, month and status")
+        yield none_wrong("counts", table, wrong, "wrong counts by landmark, month and status")
     stored = {field.name: field.type for field in context.warehouse.table(table).files.schema}
     wrong = sum(stored.get(field.name) != field.type for field in dataset.schema)
-    yield _none("columns", table, wrong, "columns missing or of another type")
+    yield none_wrong("columns", table, wrong, "columns missing or of another type")
     for fault, what in _FAULTS.items():
         if fault != "covariates" or dataset.covariates:
-            yield _none(fault, table, audit.faults[fault], what, audit.examples.get(fault))
+            yield none_wrong(fault, table, audit.faults[fault], what, audit.examples.get(fault))
 
 
 def size_checks(context: Context) -> Iterator[Check]:
@@ -78,7 +78,7 @@ def size_checks(context: Context) -> Iterator[Check]:
         for months, statuses, counts in (table.columns for table in tables):
             for *cell, count in zip(*(c.to_pylist() for c in (months.cast("int32"), statuses, counts)), strict=True):
                 found[tuple(cell)] += count or 0
-        yield _none("counts", name, _differing(expected, dict(found)), "wrong counts by month and status")
+        yield none_wrong("counts", name, _differing(expected, dict(found)), "wrong counts by month and status")
 
 
 def hazards_check(context: Context) -> Check:
@@ -91,4 +91,4 @@ def hazards_check(context: Context) -> Check:
         groups = pa.concat_tables(both).group_by(columns[1:])
         counts = groups.aggregate([("dataset", "count"), ("dataset", "count_distinct")])
         wrong = len(counts.filter((pc.field("dataset_count") != 2) | (pc.field("dataset_count_distinct") != 2)))
-    return _none("super_equals_original", "hazards", wrong, "rows without their equal")
+    return none_wrong("super_equals_original", "hazards", wrong, "rows without their equal")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from lmspark._cleaning.summary import name_of, section
+from lmspark._method.names import SURVIVAL
 from lmspark._method.steps import DAY, STEPS
 from lmspark._sources.spelling.statuses import nobody_censored
 from lmspark._sources.survey import Survey
@@ -17,7 +18,9 @@ def doubts(found: Survey, counts: Counter[Any]) -> Iterator[str]:
     step = axis.step
     if source.agency:
         return
-    if warning := nobody_censored(name, section(counts, "outcome") or section(counts, "status")):
+    if ("ended_by", SURVIVAL) not in counts and (
+        warning := nobody_censored(name, section(counts, "outcome") or section(counts, "status"))
+    ):
         yield warning
     if count := counts["events_at_entry"]:
         events = f"{count:,} of the events in {name} {'is' if count == 1 else 'are'}"

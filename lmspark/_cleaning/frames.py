@@ -1,5 +1,6 @@
 """The cleaning rules as a DataFrame function."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,8 +14,11 @@ from lmspark._compute.frames import Batches, map_groups
 from lmspark._compute.internals import arrow_schema
 from lmspark._compute.shipping import ship_package
 from lmspark._errors import LmsparkError
+from lmspark._expressions.program import Texts
+from lmspark._expressions.series import Lookup
 from lmspark._method.axis import Axis
 from lmspark._method.columns import named
+from lmspark._method.covariates import covariates_in
 from lmspark._method.names import PANEL
 from lmspark._sources.raw import UNREADABLE
 from lmspark._sources.spelling.statuses import own_statuses
@@ -29,7 +33,9 @@ class CleanedFrames(NamedTuple):
     rejects: DataFrame
 
 
-def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool, axis: Axis) -> CleanedFrames:
+def clean_frames(
+    rows: DataFrame, keep_late_entry: bool, censor_gaps: bool, axis: Axis, texts: Texts, series: Mapping[str, Lookup]
+) -> CleanedFrames:
     if missing := {"id", "month", "status"} - set(rows.columns):
         raise LmsparkError(f"The rows have no column {', '.join(sorted(missing))}. Rename yours first.")
     covariates = [name for name in rows.columns if name not in PANEL.names]
@@ -51,6 +57,9 @@ def clean_frames(rows: DataFrame, keep_late_entry: bool, censor_gaps: bool, axis
     )
     monthly = arrow_schema(raw.select(*map(named, covariates)).schema)
     rules = Rules(keep_late_entry, censor_gaps, pa.schema([]), monthly, timing=Timing(replace(axis, grain=None), step))
+    if texts.events:
+        program = texts.compile(covariates_in(rules.fixed, monthly), [], events=True)
+        rules = replace(rules, conditions=program, series=series)
     # A function has one result, so the rejects travel as rows of the panel with a reason.
     schema = pa.schema([*PANEL, *monthly, ("_reason", pa.string()), ("_detail", pa.string())])
 

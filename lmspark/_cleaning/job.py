@@ -16,6 +16,7 @@ from lmspark._compute.frames import loads
 from lmspark._compute.workers import ITEM
 from lmspark._context.context import Context
 from lmspark._context.table_input import shared
+from lmspark._method.covariates import covariates_in
 from lmspark._method.names import REJECTS
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
@@ -30,7 +31,12 @@ class CleaningJob:
     def __init__(self, context: Context, found: Survey) -> None:
         keys, workers = context.config.clean, context.workers
         rules = Rules.of(found, keys.late_entry == "keep", keys.gaps == "censor")
-        load = found.rows * (1 + (len(found.fixed) + len(found.monthly)) // 16)
+        if keys.events:
+            texts = context.config.texts
+            program = texts.compile(covariates_in(found.fixed, found.monthly), [], events=True)
+            rules = replace(rules, conditions=program, series=context.inputs.lookups(texts.for_events))
+        widest = max(len(source.covariates) for source in found.sources if source.kind != "origination")
+        load = found.rows * (1 + (widest if found.sources[0].agency else len(found.fixed) + len(found.monthly)) // 16)
         buckets = Buckets(min(shares_for(load), _MAX_BUCKETS))
         self._context, self._rules, self._buckets = context, rules, buckets
 

@@ -1,11 +1,14 @@
 """What every shape's rules take and give, and the tables that are made of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
+from lmspark._expressions.program import Program
+from lmspark._expressions.series import Lookup
 from lmspark._method.columns import count_from
 from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL
 from lmspark._method.steps import DAY, MONTH
@@ -25,6 +28,8 @@ class Rules:
     shape: str = "panel"  # or agency, spells, visits or intervals
     timing: Timing = field(default_factory=Timing)
     carried: tuple[str, ...] = ()  # covariates that an event's row takes from the row before, if it lacks them
+    conditions: Program | None = None
+    series: Mapping[str, Lookup] = field(default_factory=dict)  # those that the conditions use
 
     @classmethod
     def of(cls, found: Survey, keep_late_entry: bool, censor_gaps: bool) -> "Rules":
@@ -44,6 +49,7 @@ class Rules:
 class Kept(NamedTuple):
     """A value for each loan that is kept, with times as step numbers."""
 
+    loans: np.ndarray  # its number among the sorted rows' ids
     ids: pa.Array
     origination: np.ndarray
     entry: np.ndarray

@@ -63,8 +63,7 @@ def _of_intervals(left: SortedRows, times: Times, rules: Rules) -> Outcomes:
     twice = (np.diff(left.time) == 0) & (times["end"][left.row[1:]] == times["end"][left.row[:-1]])
     left.reject(left.followers((holes() < -slack) | twice), "conflicting_rows", between)
     left.end_at_first_event()
-    gaps = left.followers(holes() > (1 if dated else slack))
-    left.cut_from(gaps, "rows_after_gap") if rules.censor_gaps else left.reject(gaps, "gap", between)
+    left.handle_gaps(left.followers(holes() > (1 if dated else slack)), between, rules)
     return _first_to_last(left, times)
 
 

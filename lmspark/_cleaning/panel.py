@@ -1,14 +1,17 @@
 """The rules for panels, the agencies' among them, in order."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._cleaning.kept import Column, Kept, Rules
-from lmspark._cleaning.sorted_rows import SortedRows, rows_differ
+from lmspark._cleaning.sorted_rows import SortedRows, made_alike, rows_differ
 from lmspark._method.steps import Step, row_of
 from lmspark._sources.raw import MOVED_SCORE, stored_as
-from lmspark._sources.spelling.values import floats
+from lmspark._sources.recognising.layouts import FURTHER
+from lmspark._sources.spelling.values import by_value, each, floats
 
 
 def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> tuple[SortedRows, Kept]:
@@ -16,7 +19,9 @@ def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> 
     left = SortedRows(rows, rows["month"].fill_null(grain.first).to_numpy())
     left.reject_unreadable()
     _take_moved_score(left)
-    left.collapse_repeats()
+    left.collapse_repeats(FURTHER if rules.shape == "agency" else ())
+    if originations is not None and len(originations["id"].unique()) < len(originations):
+        originations = made_alike(originations, originations["id"].combine_chunks(), FURTHER)
     again = left.followers(np.diff(left.time) == 0)
     left.reject(again, "conflicting_rows", lambda row: f"two different rows for {grain.text(int(left.time[row]))}")
     origination_row = _join(left, originations)
@@ -26,7 +31,7 @@ def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> 
     left.end_at_first_event()
     if not rules.keep_late_entry:
         _reject_late_entry(left, grain)
-    _handle_gaps(left, grain, rules.censor_gaps)
+    _handle_gaps(left, grain, rules)
     declared = {f.name: left.only_value(f.name, f.name) for f in rules.fixed if rules.shape == "panel"}
 
     firsts = left.firsts()
@@ -65,6 +70,11 @@ def _on_the_axis(left: SortedRows, fixed: list[Column], rules: Rules) -> Kept:
 
     def monthly(name: str) -> Column:
         at = shown
+        if name == "months_late" and rules.shape == "agency":
+            codes = left.values("delinquency", at).combine_chunks()
+            return by_value(
+                codes, each(lambda code: int(code) if re.fullmatch("[0-9]{1,4}", code) else None, pa.int64())
+            )
         if name in rules.carried:
             blank = left.where(left.rows[name].is_null()) & left.events()
             blank[firsts] = False
@@ -77,7 +87,17 @@ def _on_the_axis(left: SortedRows, fixed: list[Column], rules: Rules) -> Kept:
             ("real_day", int(day)) for day in (start_days.min(), grain.first_days(left.time[lasts]).max())
         )
     status = left.values("status", lasts)
-    return Kept(ids, steps(born, born), entry, exit_, status, start_days, fixed, [*map(monthly, rules.monthly.names)])
+    return Kept(
+        left.loan[firsts],
+        ids,
+        steps(born, born),
+        entry,
+        exit_,
+        status,
+        start_days,
+        fixed,
+        [*map(monthly, rules.monthly.names)],
+    )
 
 
 def _take_moved_score(left: SortedRows) -> None:
@@ -128,13 +148,8 @@ def _reject_late_entry(left: SortedRows, grain: Step) -> None:
     left.reject(firsts[left.values("age", firsts).fill_null(1).to_numpy() != 0], "late_entry", detail)
 
 
-def _handle_gaps(left: SortedRows, grain: Step, censor: bool) -> None:
+def _handle_gaps(left: SortedRows, grain: Step, rules: Rules) -> None:
     def detail(row: int) -> str:
         return " is followed by ".join(grain.text(int(time)) for time in left.time[row - 1 : row + 1])
 
-    at = left.followers(np.diff(left.time) != 1)
-    if censor:
-        left.counts["histories_cut"] += len(np.unique(left.loan[at]))
-        left.cut_from(at, "rows_after_gap")
-    else:
-        left.reject(at, "gap", detail)
+    left.handle_gaps(left.followers(np.diff(left.time) != 1), detail, rules)

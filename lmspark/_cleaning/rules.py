@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._cleaning.conditions import ended
 from lmspark._cleaning.kept import Rules, tables_of
 from lmspark._cleaning.panel import clean_panel
 from lmspark._cleaning.timed import clean_timed
@@ -32,6 +33,8 @@ def clean(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> Cleane
     left, kept = (
         clean_panel(rows, originations, rules) if rules.shape in ("agency", "panel") else clean_timed(rows, rules)
     )
+    if rules.conditions:
+        kept = ended(left, kept, rules.conditions, rules)
     at_entry = pc.and_(pc.not_equal(kept.status, SURVIVAL), pa.array(kept.entry == kept.exit))
     left.counts["events_at_entry"] += pc.sum(at_entry, min_count=0).as_py()
     left.counts.update(("reject", reject["reason"]) for reject in left.rejects)

@@ -1,13 +1,14 @@
 """The rows of some whole loans while they are cleaned: those still in play, the rejects, and what was dropped."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._cleaning.kept import Rules
 from lmspark._method.columns import values_differ
 from lmspark._method.loan_counts import STEP_CODES
 from lmspark._method.months import FIRST_DAY
@@ -29,6 +30,7 @@ class SortedRows:
         self.loan, self.time = loan[self.row], time[self.row]
         self.rejects: list[dict[str, str]] = []
         self.counts = Counter[Any]()
+        self.gaps: dict[int, tuple[str, int]] = {}  # by loan, its first gap and the rows after it
 
     def values(self, column: str, at: np.ndarray) -> pa.ChunkedArray:
         return self.rows[column].take(self.row[at])
@@ -58,7 +60,7 @@ class SortedRows:
             if counted_as:
                 self.counts[counted_as] += len(keep) - len(self.row)
 
-    def cut_from(self, at: np.ndarray, counted_as: str) -> None:
+    def cut_from(self, at: np.ndarray, counted_as: str | None) -> None:
         """Drop these rows and all later rows of their loans."""
         cut = np.full(len(self.ids), len(self.row))
         np.minimum.at(cut, self.loan[at], at)
@@ -82,12 +84,35 @@ class SortedRows:
             at = at[pc.sort_indices(self.values(UNREADABLE, at)).to_numpy()]  # the same in any row order
             self.reject(at, "unreadable_row", lambda row: str(self.cell(UNREADABLE, row)))
 
-    def collapse_repeats(self) -> None:
+    def collapse_repeats(self, lenient: Sequence[str] = ()) -> None:
+        """Rows of one time first get the same values in the `lenient` columns."""
         again = self.followers(self.time[1:] == self.time[:-1])
+        some = self.rows.select([name for name in lenient if name in self.rows.column_names])
+        if lenient and rows_differ(some.take(self.row[again]), some.take(self.row[again - 1])).any():
+            group, firsts = np.full(len(self.rows), -1), np.ones(len(self.row), bool)
+            firsts[again] = False
+            group[self.row] = firsts.cumsum()
+            self.rows = made_alike(self.rows, pa.array(group), lenient)
         differs = rows_differ(self.rows.take(self.row[again]), self.rows.take(self.row[again - 1]))
         repeat = np.zeros(len(self.row), bool)
         repeat[again[~differs]] = True
         self.keep(~repeat, "rows_repeated")
+
+    def handle_gaps(self, at: np.ndarray, detail: Callable[[int], str], rules: Rules) -> None:
+        """Before these rows. Where a condition may end a history sooner, the verdict waits in `gaps`."""
+        loans, first = np.unique(self.loan[at], return_index=True)
+        if rules.conditions:
+            later = np.searchsorted(self.loan, loans, side="right") - at[first]
+            self.gaps = {
+                int(loan): (detail(int(row)), int(rows))
+                for loan, row, rows in zip(loans, at[first], later, strict=True)
+            }
+            self.cut_from(at, None)
+        elif rules.censor_gaps:
+            self.counts["histories_cut"] += len(loans)
+            self.cut_from(at, "rows_after_gap")
+        else:
+            self.reject(at, "gap", detail)
 
     def end_at_first_event(self) -> None:
         self.cut_from(self.followers(self.events()[:-1]), "rows_after_event")
@@ -108,6 +133,15 @@ class SortedRows:
         at, last = np.flatnonzero(self.where(self.rows[column].is_valid())), np.full(len(self.ids), -1)
         np.maximum.at(last, self.loan[at], at)
         return self.rows[column].take(pa.array(np.append(self.row, 0)[last], mask=last < 0))
+
+
+def made_alike(rows: pa.Table, groups: pa.Array, names: Sequence[str]) -> pa.Table:
+    """With each group's highest value in these columns, so that the rows' order decides nothing."""
+    names = [name for name in names if name in rows.column_names]
+    grouped = rows.select(names).append_column("Group", groups).group_by("Group", use_threads=False)
+    highest = grouped.aggregate([(name, "max") for name in names])
+    highest = highest.take(pc.index_in(groups, highest["Group"].combine_chunks()))
+    return pa.table({name: highest[f"{name}_max"] if name in names else rows[name] for name in rows.column_names})
 
 
 def rows_differ(these: pa.Table, those: pa.Table) -> np.ndarray:

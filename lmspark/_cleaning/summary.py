@@ -61,6 +61,7 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
         "panel_rows": counts["panel_rows"],
         "origination_only": counts["origination_only"],
         "events_at_entry": counts["events_at_entry"],
+        "ended_by": section(counts, "ended_by"),
         "rejects": rejects,
         "statuses": statuses,
         "layouts": dict(Counter({source.entry.name: source.layout for source in found.sources}.values())),

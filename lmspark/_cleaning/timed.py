@@ -56,7 +56,9 @@ def clean_timed(rows: pa.Table, rules: Rules) -> tuple[SortedRows, Kept]:
         left.counts.update(("real_day", int(day)) for day in (zero.min(), timing.real_days(end, zero).max()))
     monthly = _values_by_step(left, timing.rows(measured[left.row]), loans, entry, exit_, rules)
     origination, fixed = entry if origin is None else np.full(len(loans), origin), [its.take(loans) for its in fixed]
-    return left, Kept(left.ids.take(loans), origination, entry, exit_, status, zero.astype(np.int64), fixed, monthly)
+    return left, Kept(
+        loans, left.ids.take(loans), origination, entry, exit_, status, zero.astype(np.int64), fixed, monthly
+    )
 
 
 def _spans(left: SortedRows, outcomes: Outcomes, rules: Rules) -> _Spans:

@@ -10,6 +10,7 @@ _CORRECTIONS = (
         ("Fannie Mae single",),
         "make a masked balance of 0.00 null, and read a credit score that has moved to field 111",
     ),
+    (2, ("Fannie", "Freddie"), "add months_late and the agencies' other further fields"),
     (2, ("Fannie",), "carry rate and modified onto event rows, and make occupancy U null"),
     (
         2,

@@ -89,6 +89,7 @@ def _one_stage(name: str, description: str) -> None:
 
 
 _one_stage("clean", "Read the input into loans, panel and rejects.")
+_one_stage("derive", "Compute the derived covariates and the series by region.")
 _one_stage("sizes", "Count the panel by month and status.")
 _one_stage("stack", "Build or refresh the super dataset.")
 

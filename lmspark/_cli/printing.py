@@ -87,6 +87,8 @@ def _print_cleaning(found: dict[str, Any]) -> None:
     rows = f"{found['panel_rows']:,} {axis.step.name.replace('day', 'dai')}ly rows"
     say(f"Kept {kept:,} of {total:,} loans: {rows}, {', '.join(spans)}.", "bold")
     say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in found["statuses"].items()))
+    for name, count in found.get("ended_by", {}).items():
+        say(f"  ended by the condition {name}: {count:,}")
     if found["agency"] and "others" in found["statuses"]:
         say("  (others mixes credit losses, codes 02 and 15, with repurchases and sales, 06, 16 and 96)")
     for reason, count in rejects.items():

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from lmspark._cleaning.summary import DROPPED
 from lmspark._context.context import Context
+from lmspark._context.macro import SERIES
 from lmspark._errors import LmsparkError
 from lmspark._report import Findings, render
 from lmspark._run.freshness import states
@@ -38,10 +39,12 @@ def write_report(context: Context, out: Path) -> None:
     }
     findings = Findings(
         title=context.warehouse.location.rpartition("/")[2],
-        synthetic=all("synthetic_historical_data" in name for name in clean.basis["sources"]),
+        synthetic=all(
+            "synthetic_historical_data" in name for name in clean.basis["sources"] if not name.startswith(SERIES)
+        ),
         notes=[f"The checks are out of date: {verify.why}."] if has_checks and not (verify.fresh or failed) else [],
         cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")}
-        | {"read_as": clean.details.get("read_as"), "dropped": dropped},
+        | {"read_as": clean.details.get("read_as"), "dropped": dropped, "ended_by": clean.details.get("ended_by", {})},
         agency=clean.details["agency"],
         rows={name: context.runs[stage_of(name)].details["rows"] for name in dataset_names(config)},
         methods={name: keys["method"] for name, keys in config.samples.items()},

@@ -3,6 +3,7 @@
 import codecs
 import datetime as dt
 import re
+from collections.abc import Callable
 from dataclasses import asdict, fields
 from math import inf, isfinite
 from typing import Annotated, Any, Literal, Self
@@ -19,6 +20,7 @@ from pydantic import (
 )
 
 from lmspark._errors import LmsparkError, suggest
+from lmspark._expressions.program import Texts
 from lmspark._method.axis import Axis
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import MAX_HISTORY, days_in
@@ -94,6 +96,7 @@ Landmark = Annotated[str | int, BeforeValidator(_landmark)]
 Steps = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=MAX_HISTORY)]
 Name = Annotated[str, AfterValidator(column_name), Field(min_length=1)]
 Names = Annotated[list[Name], _OneOrMany]
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 CatalogName = Annotated[str, AfterValidator(_catalog_name)]
 
 
@@ -105,6 +108,13 @@ def _known_keys(given: dict[str, Any], known: set[str]) -> dict[str, Any]:
     for key in lowered.keys() - known:
         raise LmsparkError(f"Unknown key {key}. {suggest(key, known)}")
     return lowered
+
+
+def _distinct(expressions: dict[str, str], spell: Callable[[str], str]) -> dict[str, str]:
+    spelt = {spell(name): text for name, text in expressions.items()}
+    if len(spelt) < len(expressions) or "" in spelt:
+        raise LmsparkError("Two names read alike, or one is empty. Rename it.")
+    return spelt
 
 
 class _Section(BaseModel):
@@ -189,6 +199,12 @@ class Input(_Spelling):
 class Clean(_Section):
     late_entry: Annotated[Literal["reject", "keep"], _Lower] = "reject"
     gaps: Annotated[Literal["reject", "censor"], _Lower] = "reject"
+    events: dict[str, Text] = {}
+
+    @field_validator("events")
+    @classmethod
+    def _words(cls, events: dict[str, str]) -> dict[str, str]:
+        return _distinct(events, status_word)
 
 
 class Grid(_Section):
@@ -218,6 +234,13 @@ class MacroSeries(_Spelling):
     name: Name
     path: str
     lag: Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, le=MAX_HISTORY)] = 0
+    by: Name | None = None
+    columns: dict[str, Text] = {}
+
+    @field_validator("columns")
+    @classmethod
+    def _roles(cls, columns: dict[str, str]) -> dict[str, str]:
+        return _known_keys(columns, {"region", "value"})
 
 
 class Hazards(_Section):
@@ -289,6 +312,7 @@ class Config(_Section):
     input: Input = Input()
     time: Time = Time()
     clean: Clean = Clean()
+    derive: dict[str, Text] = {}
     stack: Stack = Stack()
     macro: Annotated[list[MacroSeries], _OneOrMany] = []
     samples: dict[str, Annotated[dict[str, Any], AfterValidator(_sample_keys)]] = paper_samples()
@@ -334,6 +358,20 @@ class Config(_Section):
             for keys in (keys for keys in self.samples.values() if "fractions" in keys):
                 keys["fractions"] = {month[: len("YYYY-MM")]: share for month, share in keys["fractions"].items()}
         return self
+
+    @field_validator("derive")
+    @classmethod
+    def _name_derived(cls, derive: dict[str, str]) -> dict[str, str]:
+        return _distinct(derive, column_name)
+
+    @model_validator(mode="after")
+    def _check_expressions(self) -> Self:
+        self.texts.check_syntax()
+        return self
+
+    @property
+    def texts(self) -> Texts:
+        return Texts(self.derive, self.clean.events, {series.name: series.by for series in self.macro})
 
     def stored(self) -> dict[str, Any]:
         return self.model_dump(by_alias=True, exclude_none=True)

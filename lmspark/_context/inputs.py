@@ -1,18 +1,21 @@
 """The input and the macro series, each looked at once a command."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
 
 from lmspark._compute.workers import Workers
-from lmspark._config.model import Config
+from lmspark._config.model import Config, MacroSeries
 from lmspark._context.table_input import TableInput
 from lmspark._errors import LmsparkError
+from lmspark._expressions.series import Lookup
 from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.macro import Series, read_series
+from lmspark._sources.regional import Regional
 from lmspark._sources.source import Options
 from lmspark._sources.survey import Survey, survey
 from lmspark._warehouse.warehouse import Warehouse
@@ -25,6 +28,7 @@ class Inputs:
         self.surveyed: Survey | None = None
         given = config.input.table or rows is not None
         self.table = TableInput(workers, config.input.table, rows, self.notices.append) if given else None
+        self.do_without = False  # the raw files are gone, and count as unchanged
         self.may_read_table = False  # which needs Spark, and a pass over its rows
 
     @cached_property
@@ -61,11 +65,33 @@ class Inputs:
 
     @cached_property
     def series(self) -> dict[str, Series]:
-        notices: set[str] = set()
-        series = {
-            keys.name: read_series(keys.path, notices, keys.date_format, keys.decimal, keys.encoding, keys.sheet)
+        return read_all(self._config.macro, self._notice)
+
+    def lookups(self, names: Iterable[str]) -> dict[str, Lookup]:
+        """Those of the names that are series, with their lags."""
+        wanted = set(names)
+        return {
+            keys.name: Lookup.of(self.series[keys.name].regions, keys.lag)
             for keys in self._config.macro
+            if keys.name in wanted
         }
-        for notice in sorted(notices):
-            self._notice(notice)
-        return series
+
+    @property
+    def gone(self) -> bool:
+        """Whether none of the input's paths has a file."""
+        for path in self._config.input.paths:
+            with suppress(LmsparkError):
+                return not locate([path], [])
+        return bool(self._config.input.paths)
+
+
+def read_all(macro: Sequence[MacroSeries], notice: Callable[[str], None]) -> dict[str, Series]:
+    notices, series = set[str](), {}
+    for keys in macro:
+        regional = Regional(keys.by, keys.columns) if keys.by else None
+        series[keys.name] = read_series(
+            keys.path, notices, keys.date_format, keys.decimal, keys.encoding, keys.sheet, regional
+        )
+    for said in sorted(notices):
+        notice(said)
+    return series

@@ -9,11 +9,13 @@ from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
 from lmspark._method.months import month_number, month_text
 
+SERIES = "the series "  # before its name, among a stage's sources
+
 
 def macro_values(context: Context, names: Iterable[str]) -> Macro:
-    """Those of `names` that are series."""
-    lags = {keys.name: keys.lag for keys in context.config.macro}
-    used = sorted(context.inputs.series.keys() & set(names))
+    """Those of `names` that are national series. A regional one is a derived covariate."""
+    lags = {keys.name: keys.lag for keys in context.config.macro if not keys.by}
+    used = sorted(context.inputs.series.keys() & lags.keys() & set(names))
     return {name: {m + lags[name]: value for m, value in context.inputs.series[name].values.items()} for name in used}
 
 
@@ -25,6 +27,12 @@ def macro_months(context: Context) -> list[int]:
     return sorted({*context.axis.macro_months(np.array(context.loan_counts.months), None).tolist()})
 
 
+def digests(context: Context, names: Iterable[str]) -> dict[str, str]:
+    """Of the series that these names use, as a stage's sources."""
+    lookups = context.inputs.lookups(context.config.texts.used_by(names))
+    return {SERIES + name: lookup.digest for name, lookup in lookups.items()}
+
+
 def as_sources(macro: Macro) -> dict[str, dict[str, float]]:
     """The values themselves are recorded, so `verify` and a refresh know them when the files have moved on."""
     return {name: {str(month): value for month, value in series.items()} for name, series in macro.items()}
@@ -34,9 +42,12 @@ def from_sources(sources: dict[str, dict[str, float]]) -> Macro:
     return {name: {int(month): value for month, value in series.items()} for name, series in sources.items()}
 
 
-def warn_about(context: Context, macro: Macro, at_landmark: Iterable[str]) -> None:
-    for keys in (keys for keys in context.config.macro if keys.name in macro):
-        runs = groupby(macro_months(context), macro[keys.name].__contains__)
+def warn_about(context: Context, names: Iterable[str]) -> None:
+    """Of the series that these names use."""
+    used, at_landmark = map(context.config.texts.used_by, (names, context.config.stack.at_landmark))
+    for keys in (keys for keys in context.config.macro if keys.name in used):
+        known_months = {month + keys.lag for its in context.inputs.series[keys.name].regions.values() for month in its}
+        runs = groupby(macro_months(context), known_months.__contains__)
         gaps = [[*months] for known, months in runs if not known]
         ranges = [" to ".join(map(month_text, sorted({gap[0], gap[-1]}))) for gap in gaps]
         if ranges:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -20,6 +21,15 @@ class Covariate(NamedTuple):
     source: str  # its name in loans, panel or the macro series
     fixed: bool
     at_landmark: bool
+
+
+def covariates_in(loans: pa.Schema, panel: pa.Schema) -> dict[str, pa.DataType]:
+    """With their types. A fixed one hides a monthly one of the same name."""
+    ours = {*LOANS.names, *PANEL.names} - {"age"}
+    fields = (pa.field("age", pa.int32()), *panel, *loans)
+    return {
+        field.name: field.type for field in fields if field.name not in ours and not pa.types.is_temporal(field.type)
+    }
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ ORIGINAL = "original"
 SUPER = "super"
 PARTITION = "origination_month"
 START_DATE = "start_date"  # in loans, on the age clock
+DERIVED = "derived"  # the table beside the panel
 LANDMARK_AGE = "landmark_age"
 WAREHOUSE_MARKER = "_lmspark.json"
 

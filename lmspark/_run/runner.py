@@ -6,17 +6,19 @@ import uuid
 from collections.abc import Sequence
 from contextlib import ExitStack
 
+import pyarrow as pa
+
 from lmspark._audit.changes import remember
 from lmspark._cleaning.versions import outdated
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values
 from lmspark._context.table_input import remove_copy
 from lmspark._errors import LmsparkError
-from lmspark._method.covariates import Catalogue
-from lmspark._method.names import LOANS, PANEL
+from lmspark._method.covariates import covariates_in
+from lmspark._method.names import PANEL
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
-from lmspark._stacking.datasets import dataset_names, stage_of
+from lmspark._stacking.datasets import catalogue_of, dataset_names, stage_of
 from lmspark._stacking.plan import check_plan
 from lmspark._stages import all_stages
 from lmspark._stages.clean import input_survey
@@ -32,7 +34,7 @@ def run_stages(context: Context, names: Sequence[str]) -> dict[str, bool]:
     with ExitStack() as held:
         held.callback(context.workers.release)
         if cleans and not context.inputs.table:
-            _check_input(context, stages["clean"])
+            _check_input(context, stages, names)
         elif not cleans and not context.warehouse.exists:
             require(context, ["clean"])
         context.warehouse.claim()
@@ -41,7 +43,7 @@ def run_stages(context: Context, names: Sequence[str]) -> dict[str, bool]:
         if cleans:
             held.callback(remove_copy, context.warehouse)
         if cleans and context.inputs.table:  # its copy is written under the lock
-            _check_input(context, stages["clean"])
+            _check_input(context, stages, names)
         return _run_locked(context, stages, names)
 
 
@@ -50,6 +52,8 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
         require(context, [] if context.warehouse.find("loans") else ["clean"])
     else:
         require(context, [need for name in names for need in stages[name].needs if need not in names])
+    if "clean" not in names:
+        _say_if_outdated(context)
     found, built = states(context, stages), {}
     for stage in (stages[name] for name in names):
         stage.sources(context)
@@ -64,8 +68,6 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
         found[stage.name] = State("fresh")
         if stage.name == "clean":
             _check_plan(context, stages, names)
-    if "clean" in context.runs and (older := outdated(context.runs["clean"].details)):
-        context.display.notice(older)
     if not (context.runs["verify"].details["failed"] if "verify" in names else None):
         context.warehouse.store_config(context.config.stored())
     return built
@@ -89,21 +91,33 @@ def require(context: Context, names: Sequence[str]) -> None:
             )
 
 
-def _check_input(context: Context, clean: Stage) -> None:
-    """Bad input and unknown covariates are refused before any table is touched."""
+def _check_input(context: Context, stages: dict[str, Stage], names: Sequence[str]) -> None:
+    """Bad input, unknown covariates and bad expressions are refused before any table is touched."""
+    clean, keys, inputs = stages["clean"], context.config, context.inputs
+    if (run := context.runs.get("clean")) and keys.input.paths == run.config["input"]["paths"] and inputs.gone:
+        _say_if_outdated(context)
+        # Missing input is a fault, unless there is something to derive without it.
+        inputs.do_without = "derive" in names and not states(context, stages)["derive"].fresh
     clean.sources(context)
     if state_of(context, clean, {}).fresh and not context.force:
-        loans, panel = (context.warehouse.table(name).files.schema.names for name in ("loans", "panel"))
+        loans, panel = (context.warehouse.table(name).files.schema for name in ("loans", "panel"))
         axis = context.axis
+        _say_if_outdated(context)
+        if inputs.do_without:
+            context.display.notice("The input's files are gone, so the cleaned tables stay as they are.")
     else:
         found = input_survey(context)
-        loans, panel = LOANS.names + found.fixed.names, PANEL.names + found.monthly.names
-        axis = found.timing.axis
-    keys = context.config
+        loans, panel, axis = found.fixed, pa.schema([*PANEL, *found.monthly]), found.timing.axis
     keys.stack.grid(axis)
-    catalogue = Catalogue(loans, panel, macro_values(context, [series.name for series in keys.macro]))
+    catalogue = catalogue_of(loans, panel, keys, macro_values(context, [series.name for series in keys.macro]))
+    keys.texts.compile(covariates_in(loans, panel), keys.texts.stored, events=True)
     catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
     catalogue.choose([], keys.hazards.by)
+
+
+def _say_if_outdated(context: Context) -> None:
+    if "clean" in context.runs and (older := outdated(context.runs["clean"].details)):
+        context.display.notice(older)
 
 
 def _check_plan(context: Context, stages: dict[str, Stage], names: Sequence[str]) -> None:

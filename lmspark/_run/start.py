@@ -32,6 +32,8 @@ def run(context: Context, stages: Sequence[str] | None = None) -> dict[str, Any]
     wanted = {name.lower() for name in (known if stages is None else stages)}
     if "sample" in wanted:
         wanted = wanted - {"sample"} | {*map(stage_of, context.config.samples)}
-    for name in wanted - set(known):
+    if "derive" in wanted - set(known):
+        context.display.note("derive: skipped, as the config derives nothing.")
+    for name in wanted - {*known, "derive"}:
         raise LmsparkError(f"There is no stage {name}. {suggest(name, [*known, 'sample'])}")
     return run_summary(context, run_stages(context, [name for name in known if name in wanted]))

@@ -1,8 +1,10 @@
-"""A macro series, as FRED exports it, to one value a month."""
+"""A macro series, as FRED exports it or by region, to one value a month."""
 
 import datetime as dt
 import re
 from collections import defaultdict
+from collections.abc import Mapping
+from functools import cache
 from itertools import product
 from math import fsum, gcd
 from typing import NamedTuple
@@ -16,15 +18,21 @@ from lmspark._sources.files.locate import one_file
 from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.files.text import blocks, head_of, lines_of
 from lmspark._sources.formats import Converter
-from lmspark._sources.spelling.dates import looks_like_date, settle_dates
-from lmspark._sources.spelling.values import NumberSurvey, numbers, settle_decimal, trimmed
+from lmspark._sources.regional import Regional
+from lmspark._sources.spelling.dates import DateStyle, looks_like_date, settle_dates
+from lmspark._sources.spelling.values import NumberSurvey, numbers, settle_decimal, status_word, trimmed
 
 MAX_BYTES = 16 << 20
+_MOST_CELLS = 20_000_000  # regions times months
 
 
 class Series(NamedTuple):
-    values: dict[int, float]  # by month
+    regions: dict[str, dict[int, float]]  # values by month; a national series has the one region ""
     period: int  # how many months one observation holds for
+
+    @property
+    def values(self) -> dict[int, float]:
+        return self.regions[""]
 
 
 def read_series(
@@ -34,7 +42,10 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    regional: Regional | None = None,
 ) -> Series:
+    given = settle_dates([], date_format, location, "")
+
     def rows_of(entry: Entry) -> tuple[str, list[list[str]]]:
         text = b""
         for block in blocks(entry, head_of(entry, encoding, notices)[1], notices):
@@ -43,7 +54,9 @@ def read_series(
                 raise LmsparkError(
                     f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path."
                 )
-        return _rows(location, lines_of(text), date_format, notices)
+        if regional:
+            return regional.rows(location, lines_of(text), given, notices)
+        return _rows(location, lines_of(text), given, notices)
 
     def fits(entry: Entry) -> bool:
         try:
@@ -58,25 +71,25 @@ def read_series(
     converter = Converter(sheet, encoding, decimal, "macro.sheet", said)
     delimiter, rows = rows_of(converter.readable(entry, fits))
     notices.update(said)
-    dates, cells = (trimmed(pa.array(column)) for column in zip(*rows, strict=True))
+    dates, cells = (trimmed(pa.array([row[at] for row in rows])) for at in (0, 1))
 
     style = settle_dates(set(dates.drop_null().to_pylist()), date_format, location, "macro.date_format")
+    date_of = cache(lambda cell: style.date(cell) if style.month(cell) is not None else None)
     survey = NumberSurvey()
     survey.see(cells)
     values, _ = numbers(cells, settle_decimal([survey], delimiter, decimal, location, "macro.decimal"))
-    seen: dict[dt.date, float | None] = {}
+    seen, word = defaultdict[str, dict[dt.date, float | None]](dict), cache(status_word)
     for row, cell, value in zip(rows, cells.to_pylist(), values.to_pylist(), strict=True):
-        date = style.date(row[0]) if style.month(row[0]) is not None else None
+        date, region = date_of(row[0]), "".join(row[2:])
         if date is None or (value is None and cell is not None):
             raise LmsparkError(f"{location} has the row {quoted(row, delimiter)}, not a date and a number. Correct it.")
-        if seen.setdefault(date, value) != value:
-            raise LmsparkError(f"{location} has two values for {date}. Keep one.")
+        if seen[word(region)].setdefault(date, value) != value:
+            raise LmsparkError(f"{location} has two values for {date}{f' in {region}' * bool(region)}. Keep one.")
     return _by_month(location, seen)
 
 
-def _rows(location: str, lines: list[str], date_format: str | None, notices: set[str]) -> tuple[str, list[list[str]]]:
+def _rows(location: str, lines: list[str], given: DateStyle, notices: set[str]) -> tuple[str, list[list[str]]]:
     """The delimiter, and the [date, value] of each row below any title and header."""
-    given = settle_dates([], date_format, location, "")
 
     def is_date(cell: str) -> bool:
         return looks_like_date(cell) or given.month(cell) is not None
@@ -101,21 +114,28 @@ def _rows(location: str, lines: list[str], date_format: str | None, notices: set
         if odd := next((cells for cells in rows[first:] if more or len(cells) <= max(date_at, value_at)), None):
             raise LmsparkError(
                 f"{location} has the row {quoted(odd, delimiter)}. A macro file has a date and one value in each "
-                "row: save each series in a file of its own, and check that it is whole."
+                "row: save each series in a file of its own, and check that it is whole. If it is by region, "
+                "set macro.by."
             )
         return delimiter, [[cells[date_at], cells[value_at]] for cells in rows[first:]]
     raise LmsparkError(f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format.")
 
 
-def _by_month(location: str, seen: dict[dt.date, float | None]) -> Series:
-    months = sorted(map(month_number, seen))
-    step = gcd(*(month - months[0] for month in months)) if len(set(months)) == len(months) else 1
-    period = step if step in (3, 6, 12) else 1
-    by_month = defaultdict(list)
-    for date, value in seen.items():
-        start = month_number(date) // period * period
-        for month in range(start, start + period) if value is not None else ():
-            by_month[month].append(value or 0.0)
-    if not by_month:
+def _by_month(location: str, seen: Mapping[str, Mapping[dt.date, float | None]]) -> Series:
+    by_region = [[*map(month_number, dates)] for dates in seen.values()]
+    monthly = all(len(set(months)) == len(months) for months in by_region)
+    step = gcd(*(month - months[0] for months in by_region for month in months)) if monthly else 1
+    period, regions = step if step in (3, 6, 12) else 1, {}
+    for region, dates in seen.items():
+        by_month = defaultdict(list)
+        for date, value in dates.items():
+            start = month_number(date) // period * period
+            for month in range(start, start + period) if value is not None else ():
+                by_month[month].append(value or 0.0)
+        if by_month:
+            regions[region] = {month: fsum(values) / len(values) for month, values in sorted(by_month.items())}
+    if not regions:
         raise LmsparkError(f"{location} has dates but no values. Export it again.")
-    return Series({month: fsum(values) / len(values) for month, values in sorted(by_month.items())}, period)
+    if len(regions) * (max(map(max, by_region)) - min(map(min, by_region))) > _MOST_CELLS:
+        raise LmsparkError(f"{location} has over {_MOST_CELLS:,} regions times months. Keep the years that you need.")
+    return Series(regions, period)

@@ -217,6 +217,9 @@ class Reader:
     def _covariate(self, name: str, cells: pa.Array, reading: Reading) -> pa.Array:
         kind = pa.int64() if name == MOVED_SCORE else self.types[name]
         absent = NOT_AVAILABLE.get(name, ()) if self.source.agency else ()
+        if name == "zip3" and self.source.agency:
+            digits = 5 if self.source.layout.startswith("Freddie") else 3  # it writes 021 as 02100
+            return by_value(cells, each(lambda t: (code := _code(t, absent)) and code.zfill(digits)[:3], kind))
         if kind == pa.string():
             return by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
         if pa.types.is_integer(cells.type):

@@ -25,7 +25,7 @@ class HistoryFiles:
 
     part: Slice
     loans: TableFiles
-    panel: TableFiles
+    monthly: Sequence[TableFiles]  # the panel, and perhaps the table beside it
     macro: Macro
     statuses: tuple[str, ...]
     axis: Axis
@@ -50,18 +50,22 @@ class Histories:
         lengths = self.exit - self.entry + 1
         self.panel_rows = int(lengths.sum())
         self.row_zero = np.cumsum(lengths) - lengths - self.entry  # plus a month gives a panel row
-        self._values = {name: loans[name].combine_chunks() for name in fixed}
+        self.fixed = {name: loans[name].combine_chunks() for name in fixed}
+        self.monthly: dict[str, pa.Array] = {}  # by loan and month
 
-        if stored := [name for name in monthly if name not in source.macro]:
-            panel = source.panel.read(["id", "month", *stored], source.part)
-            order = self._panel_order(panel)
-            self._values |= {name: panel[name].take(order).combine_chunks() for name in stored}
+        for table in source.monthly:
+            if stored := [
+                name for name in monthly if name in table.schema.names and name not in (*series, *self.monthly)
+            ]:
+                panel = table.read(["id", "month", *stored], source.part)
+                order = self._panel_order(panel)
+                self.monthly |= {name: panel[name].take(order).combine_chunks() for name in stored}
         if series:
             starts = days_of(loans[START_DATE]).repeat(lengths) if dated else None
             months = source.axis.macro_months(count_from(self.entry, lengths), starts)
             months, which = np.unique(months, return_inverse=True)
             for name in series:
-                self._values[name] = pa.array(map(source.macro[name].get, months.tolist()), pa.float64()).take(which)
+                self.monthly[name] = pa.array(map(source.macro[name].get, months.tolist()), pa.float64()).take(which)
 
     def _panel_order(self, panel: pa.Table) -> pa.Array:
         """The panel's rows by loan and month, with null for one that it lacks."""
@@ -96,7 +100,7 @@ class Histories:
         lengths: np.ndarray,
     ) -> Runs:
         """Its values over `lengths` rows of each stack, from month `first` on."""
-        values = self._values[covariate.source]
+        values = (self.fixed if covariate.fixed else self.monthly)[covariate.source]
         if covariate.fixed:
             return Runs(values, loan, lengths)
         if covariate.at_landmark:

@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from lmspark._context.context import Context
 from lmspark._context.macro import from_sources
 from lmspark._method.axis import Axis
 from lmspark._stacking.datasets import Dataset, history_files
 from lmspark._stacking.restatement import is_restated
 from lmspark._warehouse.runs import Run
+from lmspark._warehouse.tables import Table
 
 
 class Refresh(NamedTuple):
@@ -18,11 +21,16 @@ class Refresh(NamedTuple):
 def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None:
     """Compares the loans and panel that it was built from, by time travel, with today's."""
     warehouse = context.warehouse
-    now = [warehouse.table(name) for name in ("loans", "panel")]
-    then = [old for name, table in zip(("loans", "panel"), now, strict=True) if (old := table.at(run.read[name]))]
-    stored = warehouse.table(dataset.table)
-    same_columns = [old.files.schema for old in then] == [new.files.schema for new in now]
+    now, stored = [*map(warehouse.table, dataset.read_from)], warehouse.table(dataset.table)
+    versions = [run.read.get(name) for name in dataset.read_from]
+    then = [old for table, at in zip(now, versions, strict=True) if at is not None and (old := table.at(at))]
+
+    def used(tables: list[Table]) -> list[list[pa.Field]]:
+        names = {covariate.source for covariate in dataset.covariates}
+        return [[field for field in table.files.schema if field.name in names] for table in tables]
+
     same_tables = [table.id for table in then] == run.details["built_from"]
+    same_columns = used(then) == used(now) and stored.files.schema.names == dataset.schema.names
     if not (same_columns and same_tables and all(table.whole() for table in (*then, stored))):
         context.display.note("The earlier loans and panel are gone or had other columns, so all is rebuilt.")
         return None

@@ -9,7 +9,7 @@ from lmspark._context.context import Context
 from lmspark._context.sharing import check_shared
 from lmspark._method.covariates import with_macro
 from lmspark._method.months import month_of, month_text
-from lmspark._method.names import PARTITION
+from lmspark._method.names import DERIVED, PARTITION
 from lmspark._method.stacking import stack
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
@@ -30,6 +30,9 @@ def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None
         check_shared(context.workers, warehouse.location)  # Delta's writer commits whatever its tasks report
     monthly = any(not covariate.fixed for covariate in dataset.covariates)
     panel = with_macro(read("panel"), loans, dataset.macro, context.axis) if monthly else None
+    if panel is not None and DERIVED in dataset.read_from:
+        derived = read(DERIVED).drop(PARTITION)
+        panel = panel.drop(*{*derived.columns} - {"id", "month"}).join(derived, ["id", "month"], "left")
     rows = stack(dataset.picks(context, loans), loans, dataset.landmarks, dataset.covariates, panel)
     mode, options = "overwrite", {"overwriteSchema": "true"}
     if refresh:

@@ -3,6 +3,7 @@
 from lmspark._config.model import Config
 from lmspark._stacking.datasets import dataset_names
 from lmspark._stages.clean import clean_stage
+from lmspark._stages.derive import derive_stage
 from lmspark._stages.errors import errors_stage
 from lmspark._stages.hazards import hazards_stage
 from lmspark._stages.sizes import sizes_stage
@@ -14,4 +15,5 @@ from lmspark._stages.verify import verify_stage
 def all_stages(config: Config) -> dict[str, Stage]:
     datasets = [dataset_stage(config, name) for name in dataset_names(config)]
     results = [hazards_stage(config), errors_stage(config), verify_stage(config)]
-    return {stage.name: stage for stage in [clean_stage(config), sizes_stage(), *datasets, *results]}
+    cleaning = [clean_stage(config), *([derive_stage(config)] if config.texts.stored else [])]
+    return {stage.name: stage for stage in [*cleaning, sizes_stage(), *datasets, *results]}

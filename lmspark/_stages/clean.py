@@ -1,6 +1,7 @@
 """The `clean` stage: input files to loans, panel and rejects."""
 
 from functools import partial
+from typing import Any
 
 from lmspark._cleaning.doubts import doubts
 from lmspark._cleaning.job import CleaningJob
@@ -8,6 +9,7 @@ from lmspark._cleaning.summary import section, summarise
 from lmspark._cleaning.versions import RULES_VERSION
 from lmspark._config.model import Config
 from lmspark._context.context import Context
+from lmspark._context.macro import SERIES, digests
 from lmspark._errors import LmsparkError
 from lmspark._method.axis import Axis
 from lmspark._method.months import days_in
@@ -19,9 +21,17 @@ from lmspark._warehouse.runs import Run
 def clean_stage(config: Config) -> Stage:
     keys = config.input.model_dump(exclude={"paths", "table", "subjects"}) | {"fixed": config.input.fixed or None}
     settings = keys_of("input", keys) | keys_of("time", config.time.model_dump(exclude_defaults=True))
-    settings |= keys_of("clean", dict(config.clean))
+    settings |= keys_of("clean", dict(config.clean) | {"events": [*config.clean.events.items()] or None})  # in order
+    settings |= config.texts.settings(config.texts.for_events)
     moot = partial(_moot_keys, config.input.through)
-    return Stage("clean", [], ["loans", "panel", "rejects"], _build, settings, lambda c: c.inputs.state(), moot)
+    return Stage("clean", [], ["loans", "panel", "rejects"], _build, settings, _sources, moot)
+
+
+def _sources(context: Context) -> dict[str, Any]:
+    series = digests(context, context.config.texts.for_events)
+    if context.inputs.do_without and (run := context.runs.get("clean")):
+        return {name: state for name, state in run.basis["sources"].items() if not name.startswith(SERIES)} | series
+    return context.inputs.state() | series
 
 
 def _moot_keys(through: str | None, run: Run) -> set[str]:

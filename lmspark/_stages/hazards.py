@@ -16,12 +16,13 @@ from lmspark._method.hazards import hazards
 from lmspark._method.names import ORIGINAL
 from lmspark._method.stack_ends import original_ends
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
+from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
 from lmspark._warehouse.files import DamagedFileError
 
 
 def hazards_stage(config: Config) -> Stage:
-    needs = ["clean", *map(stage_of, dataset_names(config))]
+    needs = [*stages_for(config, config.hazards.by), *map(stage_of, dataset_names(config))]
     settings = keys_of("hazards", dict(config.hazards)) | {"samples": sorted(config.samples)}
     tables = with_segments("hazards", config)
     return Stage("hazards", needs, tables, _build, settings, lambda c: as_sources(_segment_macro(c)))

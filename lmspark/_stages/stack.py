@@ -14,6 +14,7 @@ from lmspark._stacking.datasets import as_configured, stack_macro, stage_of
 from lmspark._stacking.plan import check_plan
 from lmspark._stacking.refresh import plan_refresh
 from lmspark._stacking.spark_engine import write_with_spark
+from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
 from lmspark._storage import store_of
 
@@ -24,13 +25,14 @@ def dataset_stage(config: Config, name: str) -> Stage:
     if name != SUPER:
         settings |= {"seed": config.seed, **keys_of(f"samples.{name}", config.resolved()["samples"][name])}
     build = partial(_build, name=name, settings=settings)
-    return Stage(stage_of(name), ["clean"], [table_of(name)], build, settings, lambda c: as_sources(stack_macro(c)))
+    needs = stages_for(config, config.stack.covariates + config.stack.at_landmark)
+    return Stage(stage_of(name), needs, [table_of(name)], build, settings, lambda c: as_sources(stack_macro(c)))
 
 
 def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
     dataset, warehouse, keys = as_configured(context, name), context.warehouse, context.config.stack
     check_plan(context, [name])
-    warn_about(context, dataset.macro, keys.at_landmark)
+    warn_about(context, keys.covariates + keys.at_landmark)
     for covariate in dataset.covariates:
         if not covariate.at_landmark and covariate.column != covariate.source:
             context.display.notice(f"The covariate {covariate.source} is stored as {covariate.column}.")
@@ -53,7 +55,7 @@ def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
         "bytes": table.size,
         "last_month": context.axis.step.text(context.loan_counts.months[-1]),
         "time": context.axis.stored(),
-        "built_from": [warehouse.table(source).id for source in ("loans", "panel")],
+        "built_from": [warehouse.table(source).id for source in dataset.read_from],
     }
     if refresh:
         details["restated"] = [month_text(month) for month in refresh.restated]

@@ -7,14 +7,16 @@ from lmspark._audit.checks import dataset_checks, hazards_check, size_checks
 from lmspark._audit.scan import audit_of, scan
 from lmspark._config.model import Config
 from lmspark._context.context import Context
+from lmspark._deriving.build import derived_checks
 from lmspark._errors import LmsparkError
-from lmspark._method.names import CHECKS, table_of
+from lmspark._method.names import CHECKS, DERIVED, table_of
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
+from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage
 
 
 def verify_stage(config: Config) -> Stage:
-    needs = ["clean", "sizes", *map(stage_of, dataset_names(config)), "hazards"]
+    needs = [*stages_for(config, config.texts.stored), "sizes", *map(stage_of, dataset_names(config)), "hazards"]
     return Stage("verify", needs, ["checks"], _build)
 
 
@@ -28,6 +30,8 @@ def _build(context: Context) -> Built:
 
     scan(context, [dataset for dataset in datasets if audit_of(context, dataset) is None])
     checks = [*size_checks(context)]
+    if context.config.texts.stored and "derive" in context.runs and warehouse.find(DERIVED):
+        checks += derived_checks(context)
     for dataset in datasets:
         checks += dataset_checks(context, dataset, audit_of(context, dataset) or Audit())
     if warehouse.find("hazards"):

@@ -14,7 +14,7 @@ _ODD, _NULL = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
 
 def digest_of(rows: pa.Table) -> int:
-    return total(map(_digest, rows.to_batches(_AT_ONCE)))
+    return total(map(_digest, filter(len, rows.to_batches(_AT_ONCE))))
 
 
 def total(digests: Iterable[int]) -> int:
@@ -31,13 +31,20 @@ def _digest(batch: pa.RecordBatch) -> int:
 
 
 def _words(column: pa.Array) -> np.ndarray:
-    if column.null_count == len(column):
-        return np.full(len(column), _NULL)
-    if column.null_count:
-        words, valid = np.full(len(column), _NULL), column.is_valid()
-        words[valid.to_numpy(zero_copy_only=False)] = _words(column.filter(valid))
-        return words
-    if not pa.types.is_primitive(column.type) or column.type.bit_width < 32:
-        coded = column.cast(pa.string()).dictionary_encode()
-        return id_hash(coded.dictionary).view(np.uint64)[coded.indices.to_numpy()]
-    return column.view(pa.uint64() if column.type.bit_width == 64 else pa.uint32()).to_numpy().astype(np.uint64)
+    if pa.types.is_primitive(column.type) and column.type.bit_width >= 32:
+        stored = np.frombuffer(column.buffers()[1], f"u{column.type.bit_width // 8}", column.offset + len(column))
+        words = stored[column.offset :].astype(np.uint64, copy=False)
+    else:
+        words = _of_texts(column.cast(pa.string()))
+    return np.where(column.is_valid().to_numpy(zero_copy_only=False), words, _NULL) if column.null_count else words
+
+
+def _of_texts(texts: pa.Array) -> np.ndarray:
+    """A view holds a text of up to twelve bytes whole, with its length."""
+    viewed = texts.cast(pa.string_view())
+    views = np.frombuffer(viewed.buffers()[1], np.uint64, 2 * (viewed.offset + len(texts)))[2 * viewed.offset :]
+    words, is_long = views[::2] * _ODD ^ views[1::2], views.view(np.uint32)[::4] > 12
+    if is_long.any():
+        coded = texts.filter(is_long).fill_null("").dictionary_encode()
+        words[is_long] = id_hash(coded.dictionary).view(np.uint64)[coded.indices.to_numpy()]
+    return words

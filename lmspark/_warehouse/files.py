@@ -126,7 +126,9 @@ class TableFiles:
 
     def write(self, rows: pa.Table, part: Slice | None = None) -> DataFile:
         def write(sink: pa.NativeFile) -> int:
-            pq.write_table(rows.drop_columns(PARTITION) if part else rows, sink, compression="zstd", store_schema=False)
+            stored = rows.drop_columns(PARTITION) if part else rows
+            coded = [name for name in stored.column_names if not _is_varied(stored[name])]
+            pq.write_table(stored, sink, compression="zstd", store_schema=False, use_dictionary=coded)
             return len(rows)
 
         return self.create(write, part)._replace(digest=digest_of(rows))
@@ -135,6 +137,11 @@ class TableFiles:
         """Files of a bounded size, for a table without partitions."""
         for rows in gathered(map(pa.table, batches), SLICE_ROWS):
             yield self.write(rows.rename_columns(self.schema.names))
+
+
+def _is_varied(column: pa.ChunkedArray) -> bool:
+    """Such a column would fill a dictionary, and then be written without it."""
+    return pa.types.is_floating(column.type) and len(column[:2000].unique()) > 1500
 
 
 def _column(batch: pa.RecordBatch, name: str, kind: pa.DataType, file: DataFile) -> pa.Array:

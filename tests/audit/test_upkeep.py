@@ -2,8 +2,10 @@
 
 import shutil
 
+import pyarrow as pa
 import pytest
 
+from lmspark._warehouse.digests import digest_of, total
 from tests.loans import random_book, write_panel
 from tests.running import in_order, sets, stale
 
@@ -107,3 +109,15 @@ def test_a_spell_that_was_cut_short_is_new_data(lmspark, tmp_path):
     (tmp_path / "spells.csv").write_text("id,start,duration,status\n1,2001-01,8,death\n2,2001-01,1,\n")
     lmspark.ok("clean", "--input", tmp_path / "spells.csv", *sets("input.through=2001-05"))
     assert stale(lmspark, *sets("input.through=2001-06"))["clean"] == "input.through changed"
+
+
+def test_a_digest_follows_the_rows_and_not_their_order_or_layout():
+    texts = [None, "", "a", "a\0", "twelve bytes", "twelve bytez", "thirteen bytes", "thirteen bytez"]
+    rows = pa.table({"text": texts, "x": [None, 0.0, 1.5, None, 2.0, 3.0, 4.0, 5.0], "flag": [True, None] * 4})
+    assert (
+        digest_of(rows)
+        == digest_of(rows.take([7, 6, 5, 4, 3, 2, 1, 0]))
+        == total(digest_of(rows[n : n + 1]) for n in range(8))
+    )
+    for name, distinct in (("text", 8), ("x", 7), ("flag", 2)):
+        assert len({digest_of(rows.select([name])[n : n + 1]) for n in range(8)}) == distinct

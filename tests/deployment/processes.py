@@ -69,10 +69,12 @@ def started(command, log, env):
         process.wait()
 
 
-def assert_same_tables(one, other):
+def assert_same_tables(one, other, added=()):
+    """But for the columns that the first may have `added`."""
     assert one.versions().keys() == other.versions().keys()
     for name in one.versions().keys() - {"runs"}:
-        assert in_order(one.rows(name)) == in_order(other.rows(name)), name
+        rows = [{key: value for key, value in row.items() if key not in added} for row in one.rows(name)]
+        assert in_order(rows) == in_order(other.rows(name)), name
 
 
 def bare_python(folder, *more):

@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 import pytest
 
+from lmspark._sources.recognising.layouts import FURTHER
 from tests.deployment.processes import BIN, ROOT, assert_same_tables, install, run
 from tests.loans import month, write_rows
 from tests.running import Lmspark, sets
@@ -90,9 +91,9 @@ def test_its_warehouse_opens_and_refreshes_and_its_seed_gives_the_same_rows(rele
     june = sets("input.through=2018-06")
     as_released("run", "--warehouse", "theirs", *june)
     assert "Refreshed" in today("run", "--warehouse", "old", *june)
-    assert_same_tables(old, theirs)
+    assert_same_tables(old, theirs, FURTHER)
     today("run", "--conf", "lmspark.toml", "--warehouse", "new", *june)
-    assert_same_tables(Lmspark(tmp_path / "new"), theirs)
+    assert_same_tables(Lmspark(tmp_path / "new"), theirs, FURTHER)
 
 
 def test_its_warehouse_stays_usable_without_raw_files_and_says_what_a_new_clean_corrects(released, tmp_path):

@@ -1,6 +1,7 @@
 """Real loan, macro and clinical files, against a separate implementation's figures, R and pandas."""
 
 import csv
+import re
 from collections import Counter
 
 import pandas as pd
@@ -125,6 +126,38 @@ def test_the_freddie_mac_origination_file(real, tmp_path):
     assert (len(ours), list(ours.id), list(ours.state)) == (9572, list(theirs.id_loan), list(theirs.st))
     assert_same(ours.credit_score, theirs.fico.mask(theirs.fico == 9999))
     assert_same(ours.dti, theirs.dti.mask(theirs.dti == 999))
+    assert_same(ours.insurance_percent, theirs.mi_pct)
+    assert_same(ours.metro, theirs.cd_msa)
+    assert list(ours.zip3) == [f"{code:05d}"[:3] for code in theirs.zipcode]
+    names = {
+        "channel": "channel",
+        "borrowers": "cnt_borr",
+        "property_type": "prop_type",
+        "first_time_buyer": "flag_fthb",
+        "units": "cnt_units",
+    }
+    assert all(list(ours[name]) == list(theirs[its]) for name, its in names.items())
+
+
+@pytest.mark.parametrize("files", [[NEW], [OLD, "fannie/Acquisition_2007Q3.txt"]])
+def test_fannies_further_fields_hold_what_its_glossary_allows(real, files):
+    found = read(*(real / file for file in files), keep=True)
+    loans, panel = pd.DataFrame(found.loans), pd.DataFrame(found.panel)
+    allowed = {
+        "channel": "[RBC]",
+        "property_type": "SF|CO|CP|MH|PU",
+        "first_time_buyer": "[YN]",
+        "zip3": r"\d{3}",
+        "metro": r"\d{5}",
+    }
+    allowed |= {"borrowers": "[1-6]", "units": "[1-4]", "insurance_percent": r"6|[1-5]\d"}
+    for name, pattern in allowed.items():
+        values = {str(value).removesuffix(".0") for value in loans[name].dropna()}
+        assert len(values) > 1
+        assert all(re.fullmatch(pattern, value) for value in values), name
+    assert panel.months_late.equals(pd.to_numeric(panel.delinquency, errors="coerce").where(lambda late: late >= 0))
+    both = panel.merge(loans, on="id")
+    assert ((both.months_left + both.age - both.term).abs() <= 2).mean() > 0.85
 
 
 @pytest.mark.parametrize(

@@ -144,6 +144,8 @@ def test_what_the_clean_files_hold(tmp_path):
         4.125,
         "0",
         None,
+        0,
+        360,
     ]
     assert read_series(str(save(tmp_path / "macro.csv", text(MACRO))), set()).values == {
         372: 4.5,

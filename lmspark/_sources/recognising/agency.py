@@ -9,7 +9,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.steps import MONTH
 from lmspark._sources.files.cells import DELIMITERS, Dialect, split
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.recognising.layouts import FIXED, LAYOUTS, MONTHLY, RATES, Layout
+from lmspark._sources.recognising.layouts import FIXED, FURTHER, LAYOUTS, MONTHLY, RATES, Layout
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.dates import settle_dates
 from lmspark._sources.spelling.values import NumberSurvey, settle_decimal
@@ -68,7 +68,7 @@ def _decimal(entry: Entry, layout: Layout, data: list[list[str]], delimiter: str
         return marks.most_common(1)[0][0]
     surveys = []
     for name, position in layout.positions.items():
-        if (MONTHLY | FIXED).get(name) == pa.float64():
+        if (MONTHLY | FIXED).get(name) == pa.float64() and name not in FURTHER:
             surveys.append(NumberSurvey())
             surveys[-1].see(pa.array([cells[position - 1] for cells in data], pa.string()))
     return settle_decimal(surveys, delimiter, None, entry.name, "input.decimal")

@@ -1,0 +1,45 @@
+"""An expression as a tree of plain values. It holds nothing that could run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lmspark._errors import LmsparkError
+
+NUMBER, TEXT, DATE, NULL = "a number", "text", "a date", "null"
+RUNNING = ("running_sum", "running_min", "running_max")
+ROLLING = ("rolling_sum", "rolling_mean", "rolling_min", "rolling_max")
+# How many arguments each takes; None is one or more.
+FUNCTIONS: dict[str, int | None] = {
+    **dict.fromkeys(("coalesce", "least", "greatest")),
+    **dict.fromkeys(("abs", "ln", "exp", "sqrt", "year", "month", "first", "last", "at_origination", *RUNNING), 1),
+    **dict.fromkeys(("lag", *ROLLING), 2),
+}
+COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
+
+
+class Node(NamedTuple):
+    op: str  # an operator or a function; or name, literal or series
+    args: tuple["Node", ...] = ()
+    value: float | str | None = None  # a name, a literal, or the rows that a function looks back
+    at: int = 0  # where it is in the text
+    kind: str = NULL  # once it has been checked
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+    @property
+    def names(self) -> list[str]:
+        return [str(node.value) for node in self.walk() if node.op == "name"]
+
+
+class ExpressionError(LmsparkError):
+    """The cause and the fix, and the place in the text."""
+
+    def __init__(self, at: int, message: str) -> None:
+        super().__init__(message)
+        self.at = at
+
+    def within(self, key: str, text: str) -> LmsparkError:
+        return LmsparkError(f"{key}, at character {self.at + 1} ({text[self.at : self.at + 30]!r}): {self}")

@@ -1,0 +1,144 @@
+"""A config's expressions and series as one program, in which each name comes after those that it uses."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from importlib import import_module
+
+import pyarrow as pa
+
+from lmspark._errors import LmsparkError, suggest
+from lmspark._expressions.check import Checker, needs
+from lmspark._expressions.nodes import DATE, NUMBER, TEXT, ExpressionError, Node
+from lmspark._method.names import LOANS, PANEL
+
+MAX_DERIVED = 200
+
+
+@dataclass(frozen=True)
+class Program:
+    """Checked, and all that a task needs but the series' values."""
+
+    definitions: Mapping[str, Node]  # of derived covariates and series
+    events: Sequence[tuple[str, Node]] = ()
+
+    def type_of(self, name: str) -> pa.DataType:
+        return pa.string() if self.definitions[name].kind == TEXT else pa.float64()
+
+    @property
+    def inputs(self) -> set[str]:
+        """The columns that it reads."""
+        nodes = [*self.definitions.values(), *(node for _, node in self.events)]
+        return {name for node in nodes for name in node.names} - {*self.definitions}
+
+
+@dataclass(frozen=True)
+class Texts:
+    """As the config has them."""
+
+    derive: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, str] = field(default_factory=dict)
+    series: Mapping[str, str | None] = field(default_factory=dict)  # each one's `by`
+
+    @cached_property
+    def _trees(self) -> dict[str, Node]:
+        trees = {
+            name: Node("series", (Node("name", value=by),) if by else (), name) for name, by in self.series.items()
+        }
+        return trees | {name: _parsed(f"derive.{name}", text) for name, text in self.derive.items()}
+
+    @cached_property
+    def _conditions(self) -> dict[str, Node]:
+        return {name: _parsed(f"clean.events.{name}", text) for name, text in self.events.items()}
+
+    @property
+    def stored(self) -> list[str]:
+        """The names that have a column in the table `derived`."""
+        return [*self.derive, *(name for name, by in self.series.items() if by)]
+
+    @cached_property
+    def for_events(self) -> list[str]:
+        return self.used_by(name for node in self._conditions.values() for name in node.names)
+
+    def used_by(self, names: Iterable[str]) -> list[str]:
+        """Those of the names that are defined here, and all that they use, in an order that can be evaluated."""
+        trees, uses, pending = self._trees, dict[str, list[str]](), [*names]
+        while pending:
+            if (name := pending.pop()) in trees and name not in uses:
+                uses[name] = [used for used in trees[name].names if used in trees]
+                pending += uses[name]
+        try:
+            return [*TopologicalSorter(uses).static_order()]
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            name, following = next(
+                (name, cycle[at + 1]) for at, name in enumerate(cycle) if name in self.derive or at == len(cycle) - 2
+            )
+            at = next(node.at for node in trees[name].walk() if node.op == "name" and node.value == following)
+            fault = ExpressionError(
+                at, f"There is a cycle: {' uses '.join(cycle)}. Break it, or give the result a new name."
+            )
+            raise fault.within(*self._source(name)) from None
+
+    def settings(self, names: Iterable[str]) -> dict[str, str | None]:
+        """The keys that define these names."""
+        return dict(map(self._source, self.used_by(names)))
+
+    def _source(self, name: str) -> tuple[str, str]:
+        return (
+            (f"derive.{name}", self.derive[name])
+            if name in self.derive
+            else (f"macro.{name}.by", self.series[name] or "")
+        )
+
+    def check_syntax(self) -> None:
+        if len(self.derive) + len(self.events) > MAX_DERIVED:
+            raise LmsparkError(
+                f"There are over {MAX_DERIVED} expressions, which is the limit. Keep those that you use."
+            )
+        for name in self.derive.keys() & {*self.series, *LOANS.names, *PANEL.names}:
+            raise LmsparkError(f"derive.{name} has the name of a series, or of one of our columns. Rename it.")
+        self.used_by([*self.stored, *self.for_events])
+
+    def compile(self, columns: Mapping[str, pa.DataType], names: Iterable[str], events: bool = False) -> Program:
+        """For these names, and perhaps the events. `columns` are the covariates that the input has."""
+        kinds = {name: TEXT if pa.types.is_string(kind) else NUMBER for name, kind in columns.items()} | {"month": DATE}
+        for name in self.derive.keys() & columns.keys():
+            raise LmsparkError(f"derive.{name} has the name of a column of the input. Rename it.")
+        kinds |= dict.fromkeys(self._trees, NUMBER)  # each is settled before it is used, but may be suggested sooner
+        checker, definitions, conditions = Checker(kinds, self.series), {}, []
+        for name in self.used_by([*names, *self.for_events * events]):
+            if (by := self.series.get(name)) and kinds.get(by, DATE) == DATE:
+                raise LmsparkError(
+                    f"The series {name} is by {by}, and there is no such covariate. "
+                    f"{suggest(by, kinds.keys() - {name})}"
+                )
+            with _placed(*self._source(name)):
+                node = self._trees[name]
+                node = (
+                    node._replace(args=tuple(map(checker.check, node.args)), kind=NUMBER)
+                    if node.op == "series"
+                    else checker.check(node)
+                )
+                definitions[name] = needs(node, NUMBER) if node.kind == DATE else node
+            kinds[name] = TEXT if node.kind == TEXT else NUMBER
+        for name, node in self._conditions.items() if events else ():
+            with _placed(f"clean.events.{name}", self.events[name]):
+                conditions.append((name, needs(checker.check(node), NUMBER)))
+        return Program(definitions, conditions)
+
+
+@contextmanager
+def _placed(key: str, text: str) -> Iterator[None]:
+    try:
+        yield
+    except ExpressionError as error:
+        raise error.within(key, text) from None
+
+
+def _parsed(key: str, text: str) -> Node:
+    with _placed(key, text):
+        node: Node = import_module("lmspark._expressions.parse").parse(text)  # executors have no parser
+        return node
