@@ -23,7 +23,7 @@ settings.load_profile("seeded")
 def spark():
     from lmspark._compute.session import Needs, start_spark
 
-    session = start_spark(Needs(master="local[2]", delta=True))
+    session = start_spark(Needs(master="local[2]", delta=True, small=True))
     session.conf.set("spark.sql.shuffle.partitions", 2)
     yield session
     session.stop()

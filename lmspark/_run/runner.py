@@ -11,7 +11,7 @@ import pyarrow as pa
 from lmspark._audit.changes import remember
 from lmspark._cleaning.versions import outdated
 from lmspark._context.context import Context
-from lmspark._context.macro import macro_values
+from lmspark._context.macro import macro_values, warn_about
 from lmspark._context.table_input import remove_copy
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import covariates_in
@@ -67,6 +67,7 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
         register(context, stage.tables)
         found[stage.name] = State("fresh")
         if stage.name == "clean":
+            warn_about(context, context.config.texts.for_events)
             _check_plan(context, stages, names)
     if not (context.runs["verify"].details["failed"] if "verify" in names else None):
         context.warehouse.store_config(context.config.stored())

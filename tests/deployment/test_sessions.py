@@ -20,6 +20,7 @@ from tests.deployment.processes import (
     wait_until,
 )
 from tests.running import Lmspark, in_order
+from tests.sources.test_formats import FILES
 
 pytestmark = pytest.mark.deployment
 # The session has no Delta JARs.
@@ -49,11 +50,24 @@ try:
     lmspark.run(config | {"catalog": {"schema": "default"}}, stages="clean")
 except lmspark.LmsparkError as error:
     print(error)
+lmspark.run(sys.argv[3])
+"""
+VISITS = f"""
+warehouse = "visits"
+input = {{ paths = "{FILES}/visits.dta", format = "visits", columns = {{ time = "visit" }} }}
+time = {{ step = "week", clock = "age" }}
+derive.rise = "marker - first(marker)"
+clean.events.raised = "dose = 20"
+stack.at_landmark = ["rise"]
+samples.single = {{}}
 """
 
 
 def assert_runs_as_locally(python, where, built, folder, env):
-    said = run(python, "-c", PROGRAM, where, built.warehouse.parent, cwd=folder, env=env)
+    (conf := folder / "visits.toml").write_text(VISITS)
+    said = run(python, "-c", PROGRAM, where, built.warehouse.parent, conf, cwd=folder, env=env)
+    (local := Lmspark(folder / "local")).ok("run", "--conf", conf)
+    assert_same_tables(Lmspark(folder / "visits"), local)
     assert_same_tables(Lmspark(folder / "w"), built)
     assert in_order(Lmspark(folder / "from-table").rows("panel")) == in_order(built.rows("panel"))
     assert f"joined {len(built.table('super_dataset'))} rows" in said
