@@ -14,7 +14,7 @@ from lmspark._sources.spelling.values import NULL_WORDS, column_name
 _BLANK = (*NULL_WORDS, "-", "..")
 _YEAR, _QUARTER, _MONTH = r"(18|19|2[0-2])\d\d([.,]0*)?", r"[Qq0]?[1-4]([.,]0*)?", r"[Mm]?(0?[1-9]|1[0-2])([.,]0*)?"
 _NUMBER = r"[-+−$€£]?[\d.,' \xa0\u202f]*\d[\d.,]*([eE][-+]?\d+)? ?[%$€£]?"
-_REGION = r"^(region|state|st|area|geo|msa|cbsa|metro|zip|fips|place|code)"
+_REGION = r"^(region|state|st|area|geo|geography|msa|cbsa|metro|zip3?|fips|place|code)(_(id|code|name))?$"
 
 
 def _mostly(column: Sequence[str], test: str | Callable[[str], object]) -> bool:
@@ -33,6 +33,8 @@ class Regional:
 
         @cache
         def is_date(cell: str) -> bool:
+            if given.counts_days and not re.fullmatch(r"\d{4,5}", cell):
+                return False
             return given.month(cell) is not None or (
                 looks_like_date(cell) and not re.fullmatch(r"\d{5}([.,]\d*)?|\d+[.,]\d+", cell)
             )
@@ -51,33 +53,33 @@ class Regional:
                 for pair in zip(values, region, strict=True)
             ]
         else:
-            dates, used = _dates(location, names, columns, is_date)
-            counts_rows = [at for at in (0,) if header and not header[0] and _mostly(columns[0], r"\d+")]
-            rest = [
-                at
-                for at, column in enumerate(columns)
-                if at not in (*used, *counts_rows) and (any(column) or (header and header[at]))
-            ]
-            numeric = [
-                at
-                for at in rest
-                if _mostly(columns[at], _NUMBER) or all(cell.lower() in _BLANK for cell in columns[at])
-            ]
-            if header and numeric == rest and len(set(dates)) == len(dates) and not (self.columns or self.by in names):
-                found = [
-                    (date, value, header[at]) for at in rest for date, value in zip(dates, columns[at], strict=True)
-                ]
-            else:
-                at = self._region(location, names, columns, rest)
-                value = self._one(
-                    location, "value", names, [other for other in numeric if other != at and any(columns[other])]
-                )
-                found = [*zip(dates, columns[value], columns[at], strict=True)]
+            found = self._by_date(location, header, columns, is_date)
         for row in (row for row in found if not row[2]):
             raise LmsparkError(
                 f"{location} has a value without a region, in {quoted(row, delimiter)}. Name its region."
             )
         return delimiter, [[date, "" if value in _BLANK else value, region] for date, value, region in found]
+
+    def _by_date(
+        self, location: str, header: list[str], columns: list[tuple[str, ...]], is_date: Callable[[str], bool]
+    ) -> list[tuple[str, str, str]]:
+        """It is wide if each date has one row, and no heading names the region. Remarks may stand beside the values."""
+        names = [*map(column_name, header)] or [""] * len(columns)
+        dates, used = _dates(location, names, columns, is_date)
+        used += [0] * bool(header and not header[0] and _mostly(columns[0], r"\d+"))  # row numbers
+        rest = [
+            at
+            for at, column in enumerate(columns)
+            if at not in used and any(cell.lower() not in _BLANK for cell in column)
+        ]
+        numeric = [at for at in rest if any(re.fullmatch(_NUMBER, cell) for cell in set(columns[at]))]
+        named = self.columns or any(name == self.by or re.search(_REGION, name) for name in names)
+        once = len(set(dates)) == len({*zip(dates, *(columns[at] for at in rest), strict=True)})
+        if header and once and not named and (numeric == rest or len(numeric) > 1):
+            return [(date, value, header[at]) for at in numeric for date, value in zip(dates, columns[at], strict=True)]
+        region = self._region(location, names, columns, rest)
+        value = self._one(location, "value", names, [at for at in numeric if at != region])
+        return [*zip(dates, columns[value], columns[region], strict=True)]
 
     def _region(self, location: str, names: list[str], columns: list[tuple[str, ...]], among: list[int]) -> int:
         """By its heading, or else the one column of text, or else that of whole numbers with the fewest values."""
@@ -132,7 +134,10 @@ def _table(
     first += sum(map(is_date, rows[first])) > 1 and first + 1 < len(rows) and not any(map(is_date, rows[first + 1]))
     while len(rows) > first + 1 and is_total(rows[-1]) and not dated(rows[-1]):
         notices.add(f"Skipped the total row of {location}: {quoted(rows.pop(), delimiter)}.")
-    header = rows[first - 1] if first and sum(map(bool, rows[first - 1])) > 1 else []
+    above = [
+        row for row in rows[max(first - 2, 0) : first] if sum(map(bool, row)) >= max(2, sum(map(bool, rows[first])) - 1)
+    ]
+    header = max(above, key=lambda row: len({*row} - {*_BLANK}), default=[])  # a row of units may follow it
     width = Counter(map(len, rows[first:])).most_common(1)[0][0]
     data = [row for row in rows[first:] if row != header]
     for row in (row for row in data if len(row) < width or any(row[width:])):

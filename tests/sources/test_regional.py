@@ -52,6 +52,12 @@ def test_codes_for_regions_years_alone_and_row_numbers(tmp_path):
     assert of("state,year,v", "CA,2001,1.5", "CA,2002,2") == {"ca": (372, 24, 1.5)}
     assert of(",state,date,v", "0,CA,2001-01,1", "1,CA,2001-02,2") == {"ca": (372, 2, 1)}
     assert of("year,month,CA,NY", "2001,1,1,3", "2001,2,2,-") == {"ca": (372, 2, 1), "ny": (372, 1, 3)}
+    assert of("date,CA,NY,note", "-,index,index,-", "2001-01,1,3,ok", "2001-02,2,4,") == {
+        "ca": (372, 2, 1),
+        "ny": (372, 2, 3),
+    }
+    with pytest.raises(LmsparkError, match="#DIV/0!"):
+        of("date,CA,NY", "2001-01,#DIV/0!,3", "2001-02,2,4")
     metros = ['"Abilene, TX",10180,2001,1,100.5,(1.2)', '"Akron, OH",10420,2001,1,99.5,(0.3)']
     with pytest.raises(LmsparkError, match=r"a\.csv.*region could be column.*columns = \{ region ="):
         of(*metros)
