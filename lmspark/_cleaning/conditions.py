@@ -46,6 +46,7 @@ def _after_gaps(left: SortedRows, kept: Kept, has_ended: np.ndarray, censor: boo
         detail, rows = left.gaps[int(kept.loans[at])]
         if has_ended[at] or censor:
             left.counts["rows_after_event" if has_ended[at] else "rows_after_gap"] += rows
+            left.counts["histories_cut"] += not has_ended[at]
         else:
             left.rejects.append({"id": kept.ids[int(at)].as_py(), "reason": "gap", "detail": detail})
             keep[at] = False
