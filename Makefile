@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SCALE ?= 1
 OUT ?= out
 
-.PHONY: demo test test-deployment lint paper bench bench-derive bench-limits bench-visits faults studies
+.PHONY: demo test test-deployment lint paper bench bench-derive bench-fit bench-limits bench-visits faults studies
 
 demo: $(VENV)/.run
 	$(BIN)/lmspark demo
@@ -31,6 +31,9 @@ bench: $(VENV)/.bench
 bench-derive: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.derive --scale $(SCALE) --out $(OUT)/derive
 
+bench-fit: $(VENV)/.peers
+	$(BIN)/python -m benchmarks.fitting --scale $(SCALE) --out $(OUT)/fit $(FLAGS)
+
 bench-limits: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.limits --out $(OUT)/limits
 
@@ -43,7 +46,8 @@ faults: $(VENV)/.bench
 studies: $(VENV)/.test
 	$(BIN)/python -m benchmarks.segments --scale $(SCALE) --out $(OUT)/segments
 	$(BIN)/python -m benchmarks.coverage --out $(OUT)/coverage
-	$(BIN)/python -m benchmarks.coefficients --out $(OUT)/coefficients
+	$(BIN)/python -m benchmarks.coefficients --scale $(SCALE) --out $(OUT)/coefficients
+	$(BIN)/python -m benchmarks.intervals --out $(OUT)/intervals
 
 $(VENV)/.run: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lmspark needs Python 3.11 or later: run make PYTHON=python3.11")'
@@ -52,7 +56,7 @@ $(VENV)/.run: pyproject.toml
 	$(BIN)/python -m lmspark._compute.java >/dev/null || $(BIN)/pip install --quiet --editable '.[java]'
 	@touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
+$(VENV)/.test $(VENV)/.bench $(VENV)/.peers: $(VENV)/.%: $(VENV)/.run
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@
 

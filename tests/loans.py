@@ -20,6 +20,10 @@ single = {}
 backward.schedule = [[2, 1], [5, 0.5], [inf, 0.25]]
 balanced.rows = 7000
 """
+MODELS = (
+    "models={a={formula='bs(rate_at_landmark, df=3) + region_at_landmark + age', holdout=0.3}, "
+    "b={formula='rate_at_landmark', family='cox', on='balanced'}}"
+)
 
 
 def month(number):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lmspark
 from lmspark._cli.commands import app
 from lmspark._cli.main import main
 from lmspark._config.model import Config
@@ -44,7 +45,14 @@ def test_the_credit_modellers_page(here, capsys):
     predicted, observed = map(float, re.search(r"([\d.]+)% predicted, ([\d.]+)% observed", said).groups())
     assert predicted == pytest.approx(observed, rel=0.3)
     with chromium() as browser, open_report(browser, here / "report.html") as page:
-        assert "train" in page.inner_text("main")
+        assert "sampled, on train" in page.inner_text("#comparisons")
+        assert re.search(r"whole\s+holdout", page.inner_text("#model-scores"))
+        page.select_option("#model-event", "payoff")
+        coefficients = lmspark.Warehouse("warehouse").to_pandas("coefficients").set_index(["model", "event", "term"])
+        shown = re.search(r"\bltv\s+(\S+)\s+(\S+)", page.inner_text("#coefficient-table")).groups()
+        assert [*map(float, shown)] == pytest.approx([*coefficients.loc["whole", "payoff", "ltv"]], rel=0.05)
+        for chart in ("#auc-chart", "#brier-chart", "#calibration-chart", "#projection-chart", "#splines .chart"):
+            assert page.eval_on_selector(chart, "chart => chart.data.at(-1).y.filter(y => y).length") > 3
 
 
 def test_the_biostatisticians_page(here, capsys):
@@ -84,7 +92,7 @@ def test_every_command_and_key_is_documented_and_every_link_leads_somewhere():
     commands, keys = ((ROOT / f"docs/{name}.md").read_text() for name in ("commands", "config"))
     assert all(f"`{command.name or command.callback.__name__}" in commands for command in app.registered_commands)
     for section, values in Config(warehouse="w").model_dump(by_alias=True, exclude={"samples", "macro"}).items():
-        for key in [f"{section}.{key}" for key in values] if isinstance(values, dict) else [section]:
+        for key in [f"{section}.{key}" for key in values] if values and isinstance(values, dict) else [section]:
             assert f"`{key}`" in keys
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):

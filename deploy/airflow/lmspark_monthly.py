@@ -16,6 +16,7 @@ CONF = os.environ.get("LMSPARK_CONF", "/opt/lmspark/conf/production.toml")
 JOBS = os.environ.get("LMSPARK_JOBS", "/opt/lmspark/jobs")
 BIN = os.environ.get("LMSPARK_BIN", "/opt/lmspark/.venv/bin")  # lmspark's own environment, not Airflow's
 CONNECTION = "lmspark_spark"
+ANY = "none_failed_min_one_success"  # after a stage that the config may lack
 
 
 @task.short_circuit
@@ -29,10 +30,7 @@ def month_to_build() -> dict[str, Any] | None:
     if (status["last_month"] or month) > month:
         print(f"Skipping {month}: the warehouse already holds {status['last_month']}.")
         return None
-    return {
-        "flags": flags,
-        "samples": [stage.split()[1] for stage in status["stages"] if stage.startswith("sample ")],
-    }
+    return {"flags": flags, "stages": [*status["stages"]]}
 
 
 @task
@@ -41,8 +39,9 @@ def flags(month: dict[str, Any]) -> list[str]:
 
 
 @task
-def flags_of_each_sample(month: dict[str, Any]) -> list[list[str]]:
-    return [[name, *month["flags"]] for name in month["samples"]]
+def flags_of_each(month: dict[str, Any], command: str) -> list[list[str]]:
+    """For each sample or model. A stage that the config lacks gets none, and Airflow skips it."""
+    return [[*names, *month["flags"]] for first, *names in map(str.split, month["stages"]) if first == command]
 
 
 def job(stage: str) -> dict[str, Any]:
@@ -70,11 +69,16 @@ def lmspark_monthly() -> None:
         SparkSubmitOperator(**job(stage), application_args=shared)
         for stage in ("clean", "derive", "sizes", "stack", "hazards", "errors")
     )
-    samples = SparkSubmitOperator.partial(**job("sample")).expand(application_args=flags_of_each_sample(month))
-    # The gate: put whatever publishes or trains after it.
+    samples, fit, predict, score = (
+        SparkSubmitOperator.partial(**job(stage), trigger_rule=rule).expand(
+            application_args=flags_of_each.override(task_id=f"flags_of_each_{stage}")(month, stage)
+        )
+        for stage, rule in (("sample", "all_success"), ("fit", "all_success"), ("predict", ANY), ("score", ANY))
+    )
+    # The gate: put whatever publishes after it.
     verify = SparkSubmitOperator(**job("verify"), application_args=shared)
-    hazards.trigger_rule = "none_failed_min_one_success"  # a config may have no samples
-    clean >> derive >> sizes >> [stack, samples] >> hazards >> errors >> verify
+    hazards.trigger_rule = ANY
+    clean >> derive >> sizes >> [stack, samples] >> hazards >> errors >> verify >> fit >> predict >> score
 
 
 lmspark_monthly()

@@ -7,15 +7,18 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from lmspark._api.axis import marked
 from lmspark._commands.report import write_report
+from lmspark._compute.frames import frame_of
 from lmspark._config.load import Flags
 from lmspark._context.context import Context
 from lmspark._context.display import for_python
 from lmspark._context.tables import read_frame
 from lmspark._errors import LmsparkError, suggest
+from lmspark._model.holdout import HOLDOUT, holdout_view
 from lmspark._run import start, summary
 from lmspark._run.failures import explain, was_interrupted
 from lmspark._stages import all_stages
@@ -75,11 +78,15 @@ class Warehouse:
     def table(self, name: str, columns: Sequence[str] | None = None) -> DataFrame:
         """The table's current version, which needs no Delta JARs. Naming `columns` spares reading the others."""
         with self._open() as context:
+            if name == HOLDOUT:
+                return frame_of(context.workers.spark, _holdout(context, columns))
             return marked(read_frame(context.workers, *_stored(context, name, columns)), context.axis)
 
     def to_pandas(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The whole table in memory, without Spark. Months are datetimes."""
         with self._open() as context:
+            if name == HOLDOUT:
+                return _holdout(context, columns).to_pandas()
             table, columns = _stored(context, name, columns)
             rows = sum(file.rows for file in table.files)
             if rows * len(columns) * _CELL_BYTES > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
@@ -114,11 +121,20 @@ class Warehouse:
 
 
 def _stored(context: Context, name: str, columns: Sequence[str] | None) -> tuple[TableFiles, list[str]]:
-    table = context.warehouse.named(name).files
-    chosen = list(dict.fromkeys([columns] if isinstance(columns, str) else columns or table.schema.names))
-    for column in set(chosen) - set(table.schema.names):
-        raise LmsparkError(f"{name} has no column {column}. {suggest(column, table.schema.names)}")
-    return table, chosen
+    table = context.warehouse.named(name, [HOLDOUT]).files
+    return table, _chosen(name, table.schema.names, columns)
+
+
+def _holdout(context: Context, columns: Sequence[str] | None) -> pa.Table:
+    view = holdout_view(context)
+    return view.select(_chosen(HOLDOUT, view.column_names, columns))
+
+
+def _chosen(name: str, known: list[str], columns: Sequence[str] | None) -> list[str]:
+    chosen = list(dict.fromkeys([columns] if isinstance(columns, str) else columns or known))
+    for column in set(chosen) - set(known):
+        raise LmsparkError(f"{name} has no column {column}. {suggest(column, known)}")
+    return chosen
 
 
 @contextmanager

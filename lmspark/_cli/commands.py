@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option, Typer
 from lmspark._cli import printing
 from lmspark._cli.inspection import print_inspection
 from lmspark._cli.options import Force, Json, Shared, with_shared_flags
+from lmspark._cli.tables import print_rows, print_table
 from lmspark._commands import demo as demo_data
 from lmspark._commands import views
 from lmspark._commands.doctor import examinations
@@ -23,6 +24,8 @@ from lmspark._context.display import Terminal, encode_output, say
 from lmspark._errors import LmsparkError, suggest
 from lmspark._inspection.inspect import inspect as inspect_files
 from lmspark._method.names import SUPER
+from lmspark._model.plan import plan_models
+from lmspark._model.saved import fit_of
 from lmspark._run import start, summary
 from lmspark._run.failures import explain
 from lmspark._run.runner import require
@@ -77,7 +80,7 @@ def demo(shared: Shared, force: Force = False) -> None:
 @app.command()
 @with_shared_flags
 def run(shared: Shared, force: Force = False, as_json: Json = False) -> None:
-    """Run every stage that is not fresh, and verify last."""
+    """Run every stage that is not fresh."""
     _run(shared.open(force), None, as_json)
 
 
@@ -120,6 +123,26 @@ _one_stage("verify", "Check the stored rows, and exit 1 if a check fails.")
 
 @app.command()
 @with_shared_flags
+def fit(
+    shared: Shared,
+    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Default: all with a formula.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Fit models."""
+    context = shared.open(force)
+    chosen, known = [name.lower() for name in names or ()], context.config.fitted
+    for name in {*chosen} - known.keys():
+        raise LmsparkError(f"The config has no model {name} with a formula. {suggest(name, known)}")
+    _run(context, [*map(fit_of, chosen)] or ["fit"], as_json)
+
+
+_one_stage("predict", "Predict each loan's risks and each cohort's curves.")
+_one_stage("score", "Score the predictions against what happened.")
+
+
+@app.command()
+@with_shared_flags
 def plan(shared: Shared, as_json: Json = False) -> None:
     """Say how large each dataset will be, without building any. Given input, it cleans first."""
     context = shared.open()
@@ -127,7 +150,8 @@ def plan(shared: Shared, as_json: Json = False) -> None:
         start.run(context, ["clean"])
     require(context, ["clean"])
     datasets = planning.plan(context, dataset_names(context.config))
-    _print({"datasets": datasets, "free_bytes": planning.free_bytes(context)}, as_json, printing.print_plan)
+    models = {"models": plan_models(context, datasets)} if context.config.models else {}
+    _print({"datasets": datasets, **models, "free_bytes": planning.free_bytes(context)}, as_json, printing.print_plan)
 
 
 @app.command()
@@ -142,10 +166,12 @@ def report(shared: Shared, out: Annotated[Path, Option(metavar="FILE")] = Path("
 @with_shared_flags
 def show(
     shared: Shared,
-    name: Annotated[str, Argument(help="A table, or date_aligned.")],
+    name: Annotated[str, Argument(help="A table, date_aligned or holdout.")],
     landmark: Annotated[str | None, Option(metavar="YYYY-MM|AGE", help="Only this landmark.")] = None,
     dataset: Annotated[str | None, Option(help="Only this dataset. For date_aligned the default is super.")] = None,
     event: Annotated[str | None, Option(help="Only this event.")] = None,
+    model: Annotated[str | None, Option(help="Only this model.")] = None,
+    scenario: Annotated[str | None, Option(help="Only this scenario.")] = None,
     limit: Annotated[int, Option(min=0, help="At most this many rows; 0 for all.")] = 50,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
 ) -> None:
@@ -159,12 +185,12 @@ def show(
         )
     else:
         date = None if month is None else step.date(month)
-        wanted = {"landmark": date, "dataset": dataset, "event": event}
+        wanted = {"landmark": date, "dataset": dataset, "event": event, "model": model, "scenario": scenario}
         equal_to = {column: value for column, value in wanted.items() if value is not None}
         rows = views.stored_rows(context, name, equal_to, limit + 1 if limit else None)
     if name == "runs" and not as_csv:
         rows = rows.select(["stage", "start", "end", "rows", "read", "wrote", "format_version"])
-    printing.print_table(rows.slice(0, limit or None), as_csv, days=not step.months)
+    print_table(rows.slice(0, limit or None), as_csv, days=not step.months)
     if 0 < limit < len(rows):
         say(f"These are the first {limit} rows. --limit shows more.", "dim", stderr=True)
 
@@ -185,7 +211,7 @@ def vacuum(
 ) -> None:
     """Delete the files of old versions and of failed attempts."""
     deleted = reclaim(shared.open(), keep_hours, dry_run)
-    printing.print_rows(["table", "files to delete" if dry_run else "files deleted"], deleted.items())
+    print_rows(["table", "files to delete" if dry_run else "files deleted"], deleted.items())
 
 
 @app.command()
@@ -199,7 +225,7 @@ def doctor(shared: Shared) -> None:
             rows.append((name, "ok", examine()))
         except Exception as error:
             rows.append((name, "PROBLEM", explain(error)))
-    printing.print_rows(["check", "result", "found"], rows)
+    print_rows(["check", "result", "found"], rows)
     if any(result != "ok" for _, result, _ in rows):
         raise Exit(2)
 

@@ -1,6 +1,6 @@
 """What `inspect` found, as a person reads it."""
 
-from lmspark._cli.printing import print_rows
+from lmspark._cli.tables import print_rows
 from lmspark._context.display import say
 from lmspark._inspection.inspect import Described, Inspection
 

@@ -1,56 +1,14 @@
 """Results as a person reads them."""
 
-import csv
-import datetime as dt
-import sys
-from collections.abc import Iterable, Sequence
 from typing import Any
 
-import pyarrow as pa
-from rich import box, filesize
-from rich.table import Table
+from rich import filesize
 
 from lmspark._cleaning.summary import DROPPED, REMEDIES
-from lmspark._context.display import console, encode_output, plain, say
+from lmspark._cli.model_printing import print_models
+from lmspark._cli.tables import print_rows
+from lmspark._context.display import say
 from lmspark._method.axis import Axis
-from lmspark._method.names import START_DATE
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, dt.datetime):
-        return f"{value:%Y-%m-%d %H:%M:%S}"
-    if isinstance(value, dt.date):
-        return f"{value:%Y-%m}"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if value.is_integer() else f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return "" if value is None else f"{value:,}" if type(value) is int else str(value)
-
-
-def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers: Sequence[str] = ()) -> None:
-    rows, table = list(rows), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for at, name in enumerate(header):
-        numeric = name in numbers or any(type(row[at]) in (int, float) for row in rows)
-        table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(plain(_cell(value)) for value in row))
-    console().print(table)
-
-
-def print_table(table: pa.Table, as_csv: bool = False, days: bool = False) -> None:
-    for at, field in enumerate(table.schema):
-        if field.type == pa.date32() and (days or field.name == START_DATE):
-            table = table.set_column(at, field.name, table[at].cast(pa.string()))
-    rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
-    if not as_csv:
-        print_rows(table.column_names, rows)
-        return
-    encode_output("utf-8")
-    for row in (table.column_names, *rows):
-        # A spreadsheet would run text that starts like a formula.
-        risky = [isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) for value in row]
-        csv.writer(sys.stdout, lineterminator="\n").writerow(
-            f"'{v}" if r else v for v, r in zip(row, risky, strict=True)
-        )
 
 
 def print_summary(summary: dict[str, Any]) -> None:
@@ -60,6 +18,7 @@ def print_summary(summary: dict[str, Any]) -> None:
     errors = summary.get("errors", {})
     if names := list(summary["datasets"] or errors.get("errors", {})):
         _print_datasets(names, summary["datasets"], errors)
+    print_models(summary)
     if checks := summary.get("checks"):
         if failed := checks["failed"]:
             say(f"{len(failed)} of {checks['run']} checks FAILED:", "bold red")
@@ -71,6 +30,7 @@ def print_summary(summary: dict[str, Any]) -> None:
         else:
             say(f"All {checks['run']} checks passed.", "bold green")
     tables = [table for stage in summary["stages"].values() for table in stage["versions"]]
+    tables += ["coefficients"] * bool(summary.keys() & {"models", "predictions"})
     say(f"Delta tables in {summary['warehouse']}: {', '.join(tables)}")
 
 
@@ -133,6 +93,9 @@ def print_plan(planned: dict[str, Any]) -> None:
         for name, plan in planned["datasets"].items()
     ]
     print_rows(["dataset", "rows", "spread (1 sd)", "rough size"], rows, ["spread (1 sd)", "rough size"])
+    if models := planned.get("models"):
+        rows_of = [(name, *plan.values()) for name, plan in models.items()]
+        print_rows(["model", "fitted on", "rows, at most", "risks"], rows_of)
     if planned["free_bytes"] is not None:
         say(f"The warehouse's disk has {filesize.decimal(planned['free_bytes'])} free.")
 

@@ -9,7 +9,13 @@ from lmspark._synth import synthesize
 
 SCALE = 0.02
 INPUT = "_synthetic_input"
-SETTINGS = ("samples.balanced.rows=4000000", 'hazards.by=["credit_score"]')
+SETTINGS = (
+    "samples.balanced.rows=4000000",
+    'hazards.by=["credit_score"]',
+    "models.main.formula=credit_score + bs(ltv, df=3) + rate_at_landmark + bs(age_at_landmark, df=3) "
+    "+ bs(month_after_landmark, df=4)",
+    "models.main.holdout=0.3",
+)
 
 
 def prepare_demo(context: Context) -> None:

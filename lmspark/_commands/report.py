@@ -8,6 +8,7 @@ from lmspark._cleaning.summary import DROPPED
 from lmspark._context.context import Context
 from lmspark._context.macro import SERIES
 from lmspark._errors import LmsparkError
+from lmspark._model import saved
 from lmspark._report import Findings, render
 from lmspark._run.freshness import states
 from lmspark._run.runner import require
@@ -22,6 +23,7 @@ _CLEANING = (
     "panel_rows",
     "origination_only",
 )
+_MODEL_TABLES = {"projections": "predict", "scores": "score", "calibration": "score"}
 
 
 def write_report(context: Context, out: Path) -> None:
@@ -31,7 +33,10 @@ def write_report(context: Context, out: Path) -> None:
     def read(name: str) -> pa.Table:
         return context.warehouse.table(name).files.read()
 
-    verify = states(context, all_stages(config))["verify"]
+    found = states(context, all_stages(config))
+    verify, current = found["verify"], {name for name, state in found.items() if state.fresh}
+    late = [name for name in (*map(saved.fit_of, config.fitted), "predict", "score") if name in found.keys() - current]
+    notes = [f"The stage {name} is left out, as {found[name].why}." for name in late[:1]]
     has_checks = verify.state != "missing"
     failed = has_checks and context.runs["verify"].details["failed"]
     dropped = {
@@ -42,7 +47,7 @@ def write_report(context: Context, out: Path) -> None:
         synthetic=all(
             "synthetic_historical_data" in name for name in clean.basis["sources"] if not name.startswith(SERIES)
         ),
-        notes=[f"The checks are out of date: {verify.why}."] if has_checks and not (verify.fresh or failed) else [],
+        notes=[f"The checks are out of date: {verify.why}."] * (has_checks and not (verify.fresh or failed)) + notes,
         cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")}
         | {"read_as": clean.details.get("read_as"), "dropped": dropped, "ended_by": clean.details.get("ended_by", {})},
         agency=clean.details["agency"],
@@ -54,6 +59,10 @@ def write_report(context: Context, out: Path) -> None:
         segment_errors=read("errors_by_segment") if config.hazards.by else None,
         checks=read("checks") if has_checks else None,
         axis=context.axis,
+        models={
+            name: saved.load(context, name) for name in config.predicted if {saved.fit_of(name), "predict"} & current
+        },
+        model_tables={name: read(name) for name, stage in _MODEL_TABLES.items() if stage in current},
     )
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

@@ -2,6 +2,7 @@
 
 from lmspark._context.context import Context
 from lmspark._context.table_input import remove_copy
+from lmspark._model.saved import COEFFICIENTS
 from lmspark._run.runner import require
 from lmspark._storage import is_local
 from lmspark._warehouse.commits import fence
@@ -15,7 +16,7 @@ def vacuum(context: Context, keep_hours: int, dry_run: bool) -> dict[str, int]:
         require(context, ["clean"])
     with lock(context.warehouse, [WHOLE]):
         context.reload()
-        ours = {"runs", *(table for run in context.runs.values() for table in run.wrote)}
+        ours = {"runs", COEFFICIENTS, *(table for run in context.runs.values() for table in run.wrote)}
         stack, deleted = context.runs.get("stack"), {}
         for name in sorted(ours):
             if table := context.warehouse.find(name):

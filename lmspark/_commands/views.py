@@ -14,26 +14,45 @@ from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.date_aligned import date_aligned
 from lmspark._method.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
+from lmspark._model.holdout import HOLDOUT, holdout_view
 from lmspark._run.runner import require
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 
 DATE_ALIGNED = "date_aligned"
 _SORTED_UP_TO = 5_000_000
-_ORDER = ("dataset", "number", "id", "landmark", "event", "horizon", "month", "status")
+_ORDER = (
+    "dataset",
+    "model",
+    "scenario",
+    "part",
+    "number",
+    "id",
+    "landmark",
+    "event",
+    "horizon",
+    "within",
+    "month",
+    "status",
+)
 
 
 def stored_rows(context: Context, name: str, equal_to: Mapping[str, Any], limit: int | None) -> pa.Table:
     """The first matching rows: in order, unless the table is too large to sort."""
-    table = context.warehouse.named(name, [DATE_ALIGNED])
-    files = table.files
-    for column in equal_to.keys() - set(files.schema.names):
+    if name == HOLDOUT:
+        view = holdout_view(context)
+        schema, count, batches = view.schema, len(view), view.to_batches()
+    else:
+        table = context.warehouse.named(name, [DATE_ALIGNED, HOLDOUT])
+        schema, count, files = table.files.schema, table.rows, table.files
+        batches = (batch for file in files.files for batch in files.batches(file, schema.names))
+    for column in equal_to.keys() - set(schema.names):
         raise LmsparkError(f"{name} has no column {column}. Leave out --{column}.")
-    held = [files.schema.empty_table()]
-    for batch in (batch for file in files.files for batch in files.batches(file, files.schema.names)):
+    held = [schema.empty_table()]
+    for batch in batches:
         for column, value in equal_to.items():
             batch = batch.filter(pc.equal(batch[column], value))
         held.append(pa.table(batch))
-        if table.rows > _SORTED_UP_TO and limit and sum(map(len, held)) >= limit:
+        if count > _SORTED_UP_TO and limit and sum(map(len, held)) >= limit:
             break
     rows = pa.concat_tables(held)
     order = [(column, "ascending") for column in _ORDER if column in rows.column_names]
@@ -64,7 +83,7 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
     months: dict[int, dict[str, Any]] = {}
     for cell in sorted(cells):
         months.setdefault(cell.t, {"month": cell.month, "counts": {}})["counts"][cell.status] = cell["count"]
-    whole = dataset in (LANDMARK_AGE, ORIGINAL, SUPER)
+    whole = dataset in (ORIGINAL, SUPER)
     counts = {s: [row["counts"].get(s, 0) for row in months.values()] for s in (*loan_counts.events, SURVIVAL)}
     counts = {s: [round(n) if whole else float(n) for n in column] for s, column in counts.items()}
     totals = [sum(row) for row in zip(*counts.values(), strict=True)]

@@ -28,7 +28,7 @@ from lmspark._compute.shipping import ship_package
 Item = TypeVar("Item")
 Items = Sequence[tuple[Item, int]]
 ITEM = "_item"  # the column that gives a row's item, by its position
-_TASK_ROWS = 1 << 22
+_LEAST_TASK_ROWS, _TASK_ROWS = 20_000, 1 << 22
 
 
 class Workers:
@@ -65,7 +65,7 @@ class Workers:
 
     def each_task(self, items: Items[Item], work: Callable[[list[Item]], Iterable[Any]]) -> list[Any]:
         """As `each`, with all of a task's items at once, so that it can add up their results."""
-        groups = self._groups(items)
+        groups = self.groups(items)
         if (threads := self._threads()) is None:
             return collect_objects(frames.from_tasks(self.spark, groups, lambda g: as_objects(work(g)), OBJECTS))
         pool = ThreadPoolExecutor(threads)
@@ -81,7 +81,7 @@ class Workers:
 
     def frame(self, items: Items[Item], read: Callable[[list[Item]], Batches], schema: pa.Schema) -> DataFrame:
         """The rows that `read` makes of each task's items."""
-        return frames.from_tasks(self.spark, self._groups(items), read, schema, sum(rows for _, rows in items))
+        return frames.from_tasks(self.spark, self.groups(items), read, schema, sum(rows for _, rows in items))
 
     def regroup(
         self, frame: DataFrame, items: Items[Item], work: Callable[[Item, pa.Table], Batches], schema: pa.Schema
@@ -141,9 +141,11 @@ class Workers:
     def _task_count(self, items: Items[Item], most_rounds: int = 8) -> int:
         """A Python task has a fixed cost, so small work gets few, and large work a few for each core."""
         rows, cores = sum(rows for _, rows in items), self.cores
-        return max(1, min(len(items), rows // 20_000, cores * max(1, min(most_rounds, rows // (_TASK_ROWS * cores)))))
+        rounds = max(1, min(most_rounds, rows // (_TASK_ROWS * cores)))
+        return max(1, min(len(items), rows // _LEAST_TASK_ROWS, cores * rounds))
 
-    def _groups(self, items: Items[Item]) -> list[list[Item]]:
+    def groups(self, items: Items[Item]) -> list[list[Item]]:
+        """Those of each task."""
         return [[items[at][0] for at in task] for task in _share_out(items, self._task_count(items))]
 
 

@@ -17,6 +17,15 @@ from lmspark._storage import absolute
 
 _MAX_BYTES = 1 << 20
 _OTHER_INPUT = {"input.paths": "table", "input.table": "paths"}  # a flag for one replaces the other
+_PATHS = (
+    "warehouse",
+    "input.paths",
+    "input.subjects",
+    "macro.path",
+    "models.*.file",
+    "models.*.predictions",
+    "scenarios.*.*",
+)
 Keys = dict[str, Any]
 
 
@@ -117,6 +126,8 @@ def _with_absolute_paths(keys: Keys, base: Path) -> Keys:
     def fix(node: Any, *route: str) -> Any:
         if isinstance(node, list):
             return [fix(item, *route) for item in node]
+        if route[:1] == ("*",) and isinstance(node, dict):
+            return {key: fix(item, *route[1:]) for key, item in node.items()}
         if route and isinstance(node, dict) and (key := _key_in(node, route[0])) in node:
             return {**node, key: fix(node[key], *route[1:])}
         if route or not isinstance(node, str):
@@ -125,8 +136,8 @@ def _with_absolute_paths(keys: Keys, base: Path) -> Keys:
             raise LmsparkError(f"{node!r} is not a path. Write one, in single quotes if it has backslashes.")
         return absolute(node, base)
 
-    for route in (("warehouse",), ("input", "paths"), ("input", "subjects"), ("macro", "path")):
-        keys = fix(keys, *route)
+    for route in _PATHS:
+        keys = fix(keys, *route.split("."))
     return keys
 
 

@@ -1,17 +1,11 @@
 """The config's keys, defaults and limits."""
 
-import codecs
-import datetime as dt
-import re
-from collections.abc import Callable
 from dataclasses import asdict, fields
 from math import inf, isfinite
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
     Field,
     TypeAdapter,
@@ -19,6 +13,28 @@ from pydantic import (
     model_validator,
 )
 
+from lmspark._config.fields import (
+    CatalogName,
+    Grid,
+    Lower,
+    Month,
+    Name,
+    Names,
+    OneOrMany,
+    Section,
+    Steps,
+    Text,
+    distinct,
+    encoding_name,
+    known_keys,
+    landmark,
+    not_boolean,
+    singular,
+    spark_master,
+    table_names,
+    time_zone,
+)
+from lmspark._config.modelling import BASE, HINDSIGHT, Model, Predict
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.program import Texts
 from lmspark._method.axis import Axis
@@ -30,118 +46,27 @@ from lmspark._method.samplers.base import Sampler
 from lmspark._method.steps import STEPS
 from lmspark._sources.recognising.roles import ALIASES, KEYS
 from lmspark._sources.source import Options
-from lmspark._sources.spelling.dates import DateStyle, check_format
+from lmspark._sources.spelling.dates import check_format
 from lmspark._sources.spelling.values import column_name, status_word
 
 
-def _month(value: Any) -> str:
-    """With its day, if it has one."""
-    text, style = value.isoformat()[:10] if isinstance(value, dt.date) else str(value).strip(), DateStyle()
-    if style.month(text) is None:
-        raise LmsparkError(f'{value!r} is not a month that can be read only one way. Write it as "2018-06".')
-    return str(style.date(text))[: None if style.has_day(text) else len("YYYY-MM")]
-
-
-def _landmark(value: Any) -> str | int:
-    """A month, or an age."""
-    return (
-        int(value) if re.fullmatch(r"[0-9]{1,5}", str(value).strip()) and int(value) <= MAX_HISTORY else _month(value)
-    )
-
-
-def _zone(name: str) -> str:
-    zones = {zone.lower(): zone for zone in available_timezones()}
-    if name.strip().lower() not in zones:
-        raise LmsparkError(f'{name!r} is no time zone. Write, say, "Asia/Tokyo" or "UTC".')
-    return zones[name.strip().lower()]
-
-
-def _singular(value: Any) -> Any:
-    return value.strip().lower().removesuffix("s") if isinstance(value, str) else value
-
-
-def _encoding(name: str) -> str:
-    try:
-        b"a".decode(name, "ignore")
-    except (LookupError, ValueError):
-        raise LmsparkError(f'{name!r} is no text encoding. Write, say, "utf-8" or "cp1252".') from None
-    return codecs.lookup(name).name
-
-
-def _catalog_name(name: str) -> str:
-    part = r"(\w+|`([^`$\x00-\x1f]|``)+`)"  # Spark would expand ${...}, even in backticks
-    if not re.fullmatch(rf"{part}(\.{part})*", name.strip()):
-        raise LmsparkError(
-            f"{name!r} is not a name in a catalog. Write, say, risk.loans, with `backticks` round odd parts."
-        )
-    return name.strip()
-
-
-def _master(master: str) -> str:
-    if master.startswith("sc://") and re.search("[;@]", master):
-        raise LmsparkError("An address with a token or options would be stored with the run. Put it in SPARK_REMOTE.")
-    return master
-
-
-def _not_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise LmsparkError(f"{str(value).lower()} is not a number. Give one.")
-    return value
-
-
-_Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-_OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-Month = Annotated[str, BeforeValidator(_month)]
-Landmark = Annotated[str | int, BeforeValidator(_landmark)]
-Steps = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=MAX_HISTORY)]
-Name = Annotated[str, AfterValidator(column_name), Field(min_length=1)]
-Names = Annotated[list[Name], _OneOrMany]
-Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
-CatalogName = Annotated[str, AfterValidator(_catalog_name)]
-
-
-def _known_keys(given: dict[str, Any], known: set[str]) -> dict[str, Any]:
-    """Keys in lower case. An unknown one is an error that suggests the nearest."""
-    lowered = {key.strip().lower(): value for key, value in given.items()}
-    if len(lowered) < len(given):
-        raise LmsparkError("A key is given twice, in different letter case. Keep one.")
-    for key in lowered.keys() - known:
-        raise LmsparkError(f"Unknown key {key}. {suggest(key, known)}")
-    return lowered
-
-
-def _distinct(expressions: dict[str, str], spell: Callable[[str], str]) -> dict[str, str]:
-    spelt = {spell(name): text for name, text in expressions.items()}
-    if len(spelt) < len(expressions) or "" in spelt:
-        raise LmsparkError("Two names read alike, or one is empty. Rename it.")
-    return spelt
-
-
-class _Section(BaseModel):
-    @model_validator(mode="before")
-    @classmethod
-    def _check_keys(cls, given: Any) -> Any:
-        known = {field.alias or name for name, field in cls.model_fields.items()}
-        return _known_keys(given, known) if isinstance(given, dict) else given
-
-
-class _Spelling(_Section):
+class _Spelling(Section):
     date_format: Annotated[str, AfterValidator(check_format)] | None = None
     decimal: Literal[".", ","] | None = None
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+    encoding: Annotated[str, AfterValidator(encoding_name)] | None = None
     sheet: Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)] | None = None
 
 
-class Time(_Section):
-    step: Annotated[Literal["day", "week", "month", "quarter", "year"], BeforeValidator(_singular)] = "month"
+class Time(Section):
+    step: Annotated[Literal["day", "week", "month", "quarter", "year"], BeforeValidator(singular)] = "month"
     unit: (
         Annotated[
             Literal["days", "weeks", "months", "quarters", "years"],
-            BeforeValidator(lambda value: f"{_singular(value)}s"),
+            BeforeValidator(lambda value: f"{singular(value)}s"),
         ]
         | None
     ) = None
-    clock: Annotated[Literal["calendar", "age"], _Lower] | None = None
+    clock: Annotated[Literal["calendar", "age"], Lower] | None = None
 
     @property
     def tells_days(self) -> bool:
@@ -149,21 +74,21 @@ class Time(_Section):
 
 
 class Input(_Spelling):
-    paths: Annotated[list[str], _OneOrMany] = []
+    paths: Annotated[list[str], OneOrMany] = []
     table: CatalogName | None = None
-    format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells", "visits", "intervals"], _Lower] = "auto"
+    format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells", "visits", "intervals"], Lower] = "auto"
     through: Month | None = None
     origin: Month = "2000-01"
     columns: dict[str, str] = {}
     events: dict[str, str] = {}
     fixed: Names = []
-    subjects: Annotated[list[str], _OneOrMany] = []
-    time_zone: Annotated[str, AfterValidator(_zone)] | None = None
+    subjects: Annotated[list[str], OneOrMany] = []
+    time_zone: Annotated[str, AfterValidator(time_zone)] | None = None
 
     @field_validator("columns")
     @classmethod
     def _roles(cls, columns: dict[str, str]) -> dict[str, str]:
-        columns = _known_keys(columns, KEYS)
+        columns = known_keys(columns, KEYS)
         for one, other in (*ALIASES.items(), ("status", "censored")):
             if one in columns and other in columns:
                 raise LmsparkError(f"Both {one} and {other} are mapped. Keep one.")
@@ -190,31 +115,25 @@ class Input(_Spelling):
         others = self.model_dump(exclude={"paths", "table", "through", "origin"})
         timing: dict[str, Any] = {
             "step": STEPS[time.step],
-            "unit": STEPS.get(_singular(time.unit)),
+            "unit": STEPS.get(singular(time.unit)),
             "clock": time.clock,
         }
         return Options(through=through, origin=days_in(self.origin)[0], **others | timing)
 
 
-class Clean(_Section):
-    late_entry: Annotated[Literal["reject", "keep"], _Lower] = "reject"
-    gaps: Annotated[Literal["reject", "censor"], _Lower] = "reject"
+class Clean(Section):
+    late_entry: Annotated[Literal["reject", "keep"], Lower] = "reject"
+    gaps: Annotated[Literal["reject", "censor"], Lower] = "reject"
     events: dict[str, Text] = {}
 
     @field_validator("events")
     @classmethod
     def _words(cls, events: dict[str, str]) -> dict[str, str]:
-        return _distinct(events, status_word)
+        return distinct(events, status_word)
 
 
-class Grid(_Section):
-    first: Landmark | None = Field(None, alias="from")
-    to: Landmark | None = None
-    every: Steps = 1
-
-
-class Stack(_Section):
-    engine: Annotated[Literal["auto", "arrow", "spark"], _Lower] = "auto"
+class Stack(Section):
+    engine: Annotated[Literal["auto", "arrow", "spark"], Lower] = "auto"
     horizon: Steps | None = None
     landmarks: Grid = Grid.model_validate({})
     covariates: Names = []
@@ -227,23 +146,23 @@ class Stack(_Section):
         return self
 
     def grid(self, axis: Axis) -> Landmarks:
-        return Landmarks.of(axis, self.landmarks.first, self.landmarks.to, self.landmarks.every, self.horizon)
+        return self.landmarks.on(axis, self.horizon)
 
 
 class MacroSeries(_Spelling):
     name: Name
     path: str
-    lag: Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, le=MAX_HISTORY)] = 0
+    lag: Annotated[int, BeforeValidator(not_boolean), Field(ge=0, le=MAX_HISTORY)] = 0
     by: Name | None = None
     columns: dict[str, Text] = {}
 
     @field_validator("columns")
     @classmethod
     def _roles(cls, columns: dict[str, str]) -> dict[str, str]:
-        return _known_keys(columns, {"region", "value"})
+        return known_keys(columns, {"region", "value"})
 
 
-class Hazards(_Section):
+class Hazards(Section):
     by: Names = []
     bands: dict[Name, list[float]] = {}
 
@@ -259,17 +178,17 @@ class Hazards(_Section):
         return self
 
 
-class Errors(_Section):
-    horizons: Annotated[list[Steps], _OneOrMany, Field(min_length=1)] = [24, 36]
+class Errors(Section):
+    horizons: Annotated[list[Steps], OneOrMany, Field(min_length=1)] = [24, 36]
 
 
-class Catalog(_Section):
+class Catalog(Section):
     schema_name: CatalogName | None = Field(None, alias="schema")
 
 
-class Spark(_Section):
-    master: Annotated[str, AfterValidator(_master)] = "local[*]"
-    memory: Annotated[str, _Lower, Field(pattern=r"^[1-9][0-9]*[mg]$")] = "2g"
+class Spark(Section):
+    master: Annotated[str, AfterValidator(spark_master)] = "local[*]"
+    memory: Annotated[str, Lower, Field(pattern=r"^[1-9][0-9]*[mg]$")] = "2g"
 
 
 def make_sampler(keys: dict[str, Any]) -> Sampler:
@@ -277,10 +196,10 @@ def make_sampler(keys: dict[str, Any]) -> Sampler:
     if method not in SAMPLERS:
         raise LmsparkError(f"There is no method {method!r}. {suggest(method, SAMPLERS)}")
     kind: Any = SAMPLERS[method]
-    keys = _known_keys(keys, {"method", *(field.name for field in fields(kind))})
-    keys = {key: _not_boolean(value) for key, value in keys.items() if key != "method"}
+    keys = known_keys(keys, {"method", *(field.name for field in fields(kind))})
+    keys = {key: not_boolean(value) for key, value in keys.items() if key != "method"}
     if isinstance(keys.get("fractions"), dict):
-        keys["fractions"] = {str(_landmark(month)): fraction for month, fraction in keys["fractions"].items()}
+        keys["fractions"] = {str(landmark(month)): fraction for month, fraction in keys["fractions"].items()}
     sampler: Sampler = TypeAdapter(kind).validate_python(keys)
     return sampler
 
@@ -306,18 +225,21 @@ def paper_samples() -> dict[str, dict[str, Any]]:
     return {method: {"method": method} for method in PAPER_SAMPLERS}
 
 
-class Config(_Section):
+class Config(Section):
     warehouse: str
-    seed: Annotated[int, BeforeValidator(_not_boolean)] = 1
+    seed: Annotated[int, BeforeValidator(not_boolean)] = 1
     input: Input = Input()
     time: Time = Time()
     clean: Clean = Clean()
     derive: dict[str, Text] = {}
     stack: Stack = Stack()
-    macro: Annotated[list[MacroSeries], _OneOrMany] = []
+    macro: Annotated[list[MacroSeries], OneOrMany] = []
     samples: dict[str, Annotated[dict[str, Any], AfterValidator(_sample_keys)]] = paper_samples()
     hazards: Hazards = Hazards()
     errors: Errors = Errors()
+    models: dict[str, Model] = {}
+    predict: Predict = Predict()
+    scenarios: dict[str, dict[Name, str]] = {}
     catalog: Catalog = Catalog.model_validate({})
     spark: Spark = Spark()
 
@@ -326,15 +248,46 @@ class Config(_Section):
     def _name_samples(cls, samples: Any) -> Any:
         if not isinstance(samples, dict):
             return samples
-        named = _known_keys(samples, {name.strip().lower() for name in samples})
+        named = table_names(samples, "sample", (ORIGINAL, SUPER))
         for name, keys in named.items():
-            if not re.fullmatch(r"\w[\w-]{0,63}", name) or name in (ORIGINAL, SUPER):
-                raise LmsparkError(
-                    f"{name!r} cannot name a sample. Use letters, digits, _ and -, and not {ORIGINAL} or {SUPER}."
-                )
             if isinstance(keys, dict) and "method" not in map(str.lower, keys):
                 named[name] = {"method": name, **keys}
         return named
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _name_models(cls, models: Any) -> Any:
+        return table_names(models, "model", ()) if isinstance(models, dict) else models
+
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _name_scenarios(cls, scenarios: Any) -> Any:
+        return table_names(scenarios, "scenario", (BASE, HINDSIGHT)) if isinstance(scenarios, dict) else scenarios
+
+    @model_validator(mode="after")
+    def _check_models(self) -> Self:
+        horizon, datasets, series = self.stack.horizon, [SUPER, *self.samples], self.texts.series
+        for name, keys in self.fitted.items():
+            if keys.on not in datasets:
+                raise LmsparkError(f"models.{name}.on is {keys.on}, no dataset. {suggest(keys.on, datasets)}")
+            if horizon and (within := max(self.predict.within or [1])) >= horizon:
+                raise LmsparkError(
+                    f"To predict within {within} steps, models.{name} needs stack.horizon = {within + 1} or more, and "
+                    f"it is {horizon}. Raise that, or lower predict.within."
+                )
+        for name, files in self.scenarios.items():
+            if unknown := sorted(files.keys() - series.keys()):
+                raise LmsparkError(f"scenarios.{name}.{unknown[0]} is no macro series. {suggest(unknown[0], series)}")
+        return self
+
+    @property
+    def fitted(self) -> dict[str, Model]:
+        """The models that have a formula."""
+        return {name: keys for name, keys in self.models.items() if keys.formula}
+
+    @property
+    def predicted(self) -> dict[str, Model]:
+        return {name: keys for name, keys in self.models.items() if not keys.predictions}
 
     @field_validator("macro")
     @classmethod
@@ -352,6 +305,8 @@ class Config(_Section):
                 (self.input, "origin"),
                 (self.stack.landmarks, "first"),
                 (self.stack.landmarks, "to"),
+                *((self.predict.landmarks, key) for key in ("first", "to") if self.predict.landmarks),
+                *((keys, "through") for keys in self.models.values()),
             ):
                 if isinstance(value := getattr(section, key), str):
                     setattr(section, key, value[: len("YYYY-MM")])
@@ -362,7 +317,7 @@ class Config(_Section):
     @field_validator("derive")
     @classmethod
     def _name_derived(cls, derive: dict[str, str]) -> dict[str, str]:
-        return _distinct(derive, column_name)
+        return distinct(derive, column_name)
 
     @model_validator(mode="after")
     def _check_expressions(self) -> Self:

@@ -42,9 +42,9 @@ def from_sources(sources: dict[str, dict[str, float]]) -> Macro:
     return {name: {int(month): value for month, value in series.items()} for name, series in sources.items()}
 
 
-def warn_about(context: Context, names: Iterable[str]) -> None:
+def warn_about(context: Context, names: Iterable[str], at_landmark: Iterable[str] = ()) -> None:
     """Of the series that these names use."""
-    used, at_landmark = map(context.config.texts.used_by, (names, context.config.stack.at_landmark))
+    used, at_landmark = map(context.config.texts.used_by, (names, [*at_landmark, *context.config.stack.at_landmark]))
     for keys in (keys for keys in context.config.macro if keys.name in used):
         known_months = {month + keys.lag for its in context.inputs.series[keys.name].regions.values() for month in its}
         runs = groupby(macro_months(context), known_months.__contains__)

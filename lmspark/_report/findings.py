@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from lmspark._method.axis import Axis
+from lmspark._model.saved import Saved
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,6 @@ class Findings:
     checks: pa.Table | None
     """None when `verify` has not run."""
     axis: Axis = field(default_factory=Axis)
+    models: dict[str, Saved] = field(default_factory=dict)
+    model_tables: dict[str, pa.Table] = field(default_factory=dict)
+    """Those of scores, calibration and projections that are current."""

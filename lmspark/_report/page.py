@@ -9,10 +9,21 @@ from plotly.offline import get_plotlyjs
 
 from lmspark._report.curves import pack_curves
 from lmspark._report.findings import Findings
+from lmspark._report.models import pack_models
 from lmspark._report.summaries import list_datasets, list_events, mean_errors, segment_columns, size_series
 
 # Joined into one script, in this order: a page opened from a file cannot import modules.
-SCRIPTS = ("chart.js", "curves.js", "sizes.js", "hazards.js", "incidence.js", "errors.js", "main.js")
+SCRIPTS = (
+    "chart.js",
+    "curves.js",
+    "sizes.js",
+    "hazards.js",
+    "incidence.js",
+    "errors.js",
+    "validation.js",
+    "models.js",
+    "main.js",
+)
 
 
 def render(findings: Findings) -> str:
@@ -32,6 +43,7 @@ def render(findings: Findings) -> str:
             "sizes": size_series(findings.size_table, findings.axis),
             "curves": pack_curves(findings.hazards, [dataset["name"] for dataset in datasets], events, findings.axis),
             "errors": errors,
+            "models": pack_models(findings),
             "segmentErrors": mean_errors(findings.segment_errors),
         },
         horizons=sorted({error["horizon"] for error in errors}),

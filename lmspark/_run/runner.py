@@ -16,6 +16,8 @@ from lmspark._context.table_input import remove_copy
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import covariates_in
 from lmspark._method.names import PANEL
+from lmspark._model.checking import check_models
+from lmspark._model.names import Names
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
 from lmspark._stacking.datasets import catalogue_of, dataset_names, stage_of
@@ -64,13 +66,15 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
         else:
             context.display.note(f"{stage.name}: skipped, as its input, config and upstream are unchanged.")
         remember(context, context.runs[stage.name])
-        register(context, stage.tables)
+        stage.after(context)
+        register(context, [*stage.tables, *stage.shares])
+        if context.runs[stage.name].details.get("failed"):
+            return built
         found[stage.name] = State("fresh")
         if stage.name == "clean":
             warn_about(context, context.config.texts.for_events)
             _check_plan(context, stages, names)
-    if not (context.runs["verify"].details["failed"] if "verify" in names else None):
-        context.warehouse.store_config(context.config.stored())
+    context.warehouse.store_config(context.config.stored())
     return built
 
 
@@ -114,6 +118,7 @@ def _check_input(context: Context, stages: dict[str, Stage], names: Sequence[str
     keys.texts.compile(covariates_in(loans, panel), keys.texts.stored, events=True)
     catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
     catalogue.choose([], keys.hazards.by)
+    check_models(context, Names(keys, loans, panel, axis), names)
 
 
 def _say_if_outdated(context: Context) -> None:

@@ -8,6 +8,7 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.display import Terminal
 from lmspark._errors import LmsparkError, suggest
+from lmspark._model.saved import fit_of
 from lmspark._run.runner import run_stages
 from lmspark._run.summary import run_summary
 from lmspark._stacking.datasets import stage_of
@@ -27,11 +28,17 @@ def _stored_config(location: str) -> dict[str, Any] | None:
 
 
 def run(context: Context, stages: Sequence[str] | None = None) -> dict[str, Any]:
-    """Run these stages, or all, in the pipeline's order, and return the summary. `sample` means every sample."""
+    """Run these stages, or all, in the pipeline's order, and return the summary. `sample` and `fit` mean each."""
     known = list(all_stages(context.config))
     wanted = {name.lower() for name in (known if stages is None else stages)}
     if "sample" in wanted:
         wanted = wanted - {"sample"} | {*map(stage_of, context.config.samples)}
+    if "fit" in wanted and context.config.fitted:
+        wanted = wanted - {"fit"} | {*map(fit_of, context.config.fitted)}
+    if lacking := sorted(wanted & {"fit", "predict", "score"} - set(known)):
+        raise LmsparkError(
+            f'The config has no model to {lacking[0]}. Add one, as in [models.main] formula = "ltv + bs(age, df=4)".'
+        )
     if "derive" in wanted - set(known):
         context.display.note("derive: skipped, as the config derives nothing.")
     for name in wanted - {*known, "derive"}:

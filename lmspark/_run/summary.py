@@ -6,6 +6,7 @@ from typing import Any
 from lmspark._cleaning.versions import outdated
 from lmspark._compute.session import active_session
 from lmspark._context.context import Context
+from lmspark._model.saved import COEFFICIENTS, fit_of
 from lmspark._run.freshness import states
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
@@ -34,6 +35,11 @@ def run_summary(context: Context, built: Mapping[str, bool]) -> dict[str, Any]:
         summary["errors"] = runs["errors"].details
     if "verify" in runs:
         summary["checks"] = {"run": runs["verify"].rows, "failed": runs["verify"].details["failed"]}
+    if models := {name: runs[fit_of(name)].details for name in context.config.fitted if fit_of(name) in runs}:
+        summary["models"] = models
+    summary |= {
+        key: runs[name].details for key, name in (("predictions", "predict"), ("scores", "score")) if name in runs
+    }
     summary["passed"] = not summary.get("checks", {}).get("failed")
     return summary
 
@@ -45,7 +51,7 @@ def status(context: Context) -> dict[str, Any]:
         context.display.notice(f"Whether {context.inputs.table.name} has changed takes Spark to tell: `run` will.")
     if older := clean and outdated(clean.details):
         context.display.notice(older)
-    current = {table for stage in stages.values() for table in stage.tables}
+    current = {table for stage in stages.values() for table in (*stage.tables, *stage.shares)}
     written = {table for run in context.runs.values() for table in run.wrote}
     return {
         "warehouse": context.warehouse.location,
@@ -53,5 +59,5 @@ def status(context: Context) -> dict[str, Any]:
         "last_month": clean.details["last_month"] if clean else None,
         "corrections": older or None,
         "stages": {name: state._asdict() for name, state in states(context, stages).items()},
-        "leftover_tables": sorted(filter(context.warehouse.find, written - current)),
+        "leftover_tables": sorted(filter(context.warehouse.find, (written | {COEFFICIENTS}) - current)),
     }

@@ -57,9 +57,7 @@ class Histories:
             if stored := [
                 name for name in monthly if name in table.schema.names and name not in (*series, *self.monthly)
             ]:
-                panel = table.read(["id", "month", *stored], source.part)
-                order = self._panel_order(panel)
-                self.monthly |= {name: panel[name].take(order).combine_chunks() for name in stored}
+                self.monthly |= self._in_order(table, source.part, stored)
         if series:
             starts = days_of(loans[START_DATE]).repeat(lengths) if dated else None
             months = source.axis.macro_months(count_from(self.entry, lengths), starts)
@@ -67,14 +65,26 @@ class Histories:
             for name in series:
                 self.monthly[name] = pa.array(map(source.macro[name].get, months.tolist()), pa.float64()).take(which)
 
-    def _panel_order(self, panel: pa.Table) -> pa.Array:
-        """The panel's rows by loan and month, with null for one that it lacks."""
-        loan, month = self.find(panel["id"]), self.step.from_dates(panel["month"])
-        rows = np.flatnonzero(loan >= 0)
-        rows = rows[(month[rows] >= self.entry[loan[rows]]) & (month[rows] <= self.exit[loan[rows]])]
-        order = np.full(self.panel_rows, -1)
-        order[self.row_zero[loan[rows]] + month[rows]] = rows
-        return pa.array(order, mask=order < 0)
+    def _in_order(self, table: TableFiles, part: Slice, names: list[str]) -> dict[str, pa.Array]:
+        """Columns by loan and month, with null for a row that the table lacks."""
+        order, batches, count = np.full(self.panel_rows, -1, np.int32), [], 0
+        entry, exit_, row_zero = (
+            np.append(its, end) for its, end in ((self.entry, 1), (self.exit, 0), (self.row_zero, 0))
+        )
+        for batch in (
+            batch for file in table.of(part) for batch in table.batches(file, ["id", "month", *names], ["id"])
+        ):
+            loan = self.find(batch["id"].dictionary).take(batch["id"].indices.to_numpy())  # -1 has no months
+            month, rows = self.step.from_dates(batch["month"]), np.arange(len(batch), dtype=np.int32)
+            places, inside = row_zero[loan] + month, (month >= entry[loan]) & (month <= exit_[loan])
+            if not inside.all():
+                batch, places, rows = batch.filter(inside), places[inside], rows[: inside.sum()]
+            order[places] = rows + count
+            batches.append(batch.select(names))
+            count += len(batch)
+        stored = pa.Table.from_batches(batches, pa.schema(map(table.schema.field, names))).combine_chunks()
+        taken = pa.array(order, mask=order < 0 if order.min(initial=0) < 0 else None)
+        return {name: stored[name].take(taken).combine_chunks() for name in names}
 
     def find(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """Each id's position here, or -1."""

@@ -22,6 +22,8 @@ class Stage:
     settings: dict[str, Any] = field(default_factory=dict)  # the config keys that shape its tables
     sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # the state of the outside files it reads
     moot: Callable[[Run], set[str]] = lambda _: set()  # settings whose change since that run changes no row
+    shares: Sequence[str] = ()  # tables that it keeps up together with other stages
+    after: Callable[[Context], None] = lambda _: None  # does that, whether it was built or skipped
 
 
 def keys_of(section: str, values: dict[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
 from tests.running import in_order
@@ -74,7 +75,12 @@ def assert_same_tables(one, other, added=()):
     assert one.versions().keys() == other.versions().keys()
     for name in one.versions().keys() - {"runs"}:
         rows = [{key: value for key, value in row.items() if key not in added} for row in one.rows(name)]
-        assert in_order(rows) == in_order(other.rows(name)), name
+        if name in ("coefficients", "predictions", "projections", "scores", "calibration"):  # sums in another order
+            keys = [field.name for field in other.table(name).schema if field.type != "double"]
+            frames = (its.table(name).to_pandas().sort_values(keys, ignore_index=True) for its in (one, other))
+            pd.testing.assert_frame_equal(*frames, rtol=1e-9, atol=1e-13)
+        else:
+            assert in_order(rows) == in_order(other.rows(name)), name
 
 
 def bare_python(folder, *more):

@@ -15,6 +15,8 @@ CONFIG = """
 warehouse = "scheduled"
 input.paths = ["panel.csv"]
 samples = { horizontal = {}, single = {} }
+models.main = { formula = "age_at_landmark", penalty = 0.001 }
+predict = { within = 3, landmarks.every = 3 }
 """
 
 
@@ -50,3 +52,4 @@ def test_two_months_equal_one_direct_run_and_a_backfill_changes_nothing(tmp_path
     flags = ["--conf", conf, "--warehouse", direct.warehouse, "--set", "input.through=2011-10"]
     run("spark-submit", "--master", "local[2]", ROOT / "jobs/run.py", *flags, cwd=tmp_path, env=env)
     assert_same_tables(scheduled, direct)
+    assert len(scheduled.table("scores"))

@@ -19,6 +19,7 @@ from tests.deployment.processes import (
     started,
     wait_until,
 )
+from tests.loans import MODELS
 from tests.running import Lmspark, in_order
 
 pytestmark = pytest.mark.deployment
@@ -62,6 +63,10 @@ def test_a_cluster_gives_local_modes_tables_although_a_worker_dies(built, tmp_pa
         kill_tree(worker)
         assert driver.wait(600) == 0, driver_log.read_text()
         assert_same_tables(cluster, built)
+
+        (local := built.copy(tmp_path / "local")).ok("run", "--set", MODELS)
+        run(submit, *flags, *conf, "--set", MODELS, cwd=tmp_path, env=env)
+        assert_same_tables(cluster, local)
 
         stack = [*flags[:2], ROOT / "jobs/stack.py", "--warehouse", cluster.warehouse, "--set", "stack.engine=spark"]
         assert "lmspark jars" in run(submit, *stack, cwd=tmp_path, env=env, code=2)

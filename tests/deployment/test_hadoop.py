@@ -83,6 +83,9 @@ def test_yarn_gives_local_modes_tables_and_a_run_with_nothing_to_do_succeeds(had
 
     assert "sample backward: done" in submit(hadoop, "client", python, "jobs/sample.py", "backward", "--force", *flags)
     hadoop.assert_holds_the_tables_of("hdfs:///w", built)
+    model = "models.main={formula='rate_at_landmark', on='single'}"
+    said = submit(hadoop, "client", python, "jobs/run.py", *flags, "--set", model)
+    assert built.copy(tmp_path / "local").ok("run", "--set", model).out.split("Model main")[1].split("\n\n")[0] in said
 
 
 def test_a_warehouse_that_would_end_with_its_container_is_refused(hadoop, built):

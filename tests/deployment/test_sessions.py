@@ -19,13 +19,14 @@ from tests.deployment.processes import (
     started,
     wait_until,
 )
+from tests.loans import MODELS
 from tests.running import Lmspark, in_order
 from tests.sources.test_formats import FILES
 
 pytestmark = pytest.mark.deployment
 # The session has no Delta JARs.
 PROGRAM = """
-import sys, tomllib
+import shutil, sys, tomllib
 from pathlib import Path
 from pyspark.sql import SparkSession
 import lmspark
@@ -51,6 +52,8 @@ try:
 except lmspark.LmsparkError as error:
     print(error)
 lmspark.run(sys.argv[3])
+shutil.copytree("w", "fitted")
+lmspark.run(config | tomllib.loads(sys.argv[4]) | {"warehouse": "fitted"})
 """
 VISITS = f"""
 warehouse = "visits"
@@ -65,10 +68,12 @@ samples.single = {{}}
 
 def assert_runs_as_locally(python, where, built, folder, env):
     (conf := folder / "visits.toml").write_text(VISITS)
-    said = run(python, "-c", PROGRAM, where, built.warehouse.parent, conf, cwd=folder, env=env)
+    said = run(python, "-c", PROGRAM, where, built.warehouse.parent, conf, MODELS, cwd=folder, env=env)
     (local := Lmspark(folder / "local")).ok("run", "--conf", conf)
     assert_same_tables(Lmspark(folder / "visits"), local)
     assert_same_tables(Lmspark(folder / "w"), built)
+    (local := built.copy(folder / "fitted-locally")).ok("run", "--set", MODELS)
+    assert_same_tables(Lmspark(folder / "fitted"), local)
     assert in_order(Lmspark(folder / "from-table").rows("panel")) == in_order(built.rows("panel"))
     assert f"joined {len(built.table('super_dataset'))} rows" in said
     assert f"the library stacked {len(built.table('sample_balanced'))} rows" in said

@@ -81,6 +81,7 @@ def test_the_mortgage_config_equals_pandas(lmspark, real, tmp_path):
     assert (list(ours.id), list(ours.status)) == (list(theirs.id), list(theirs.status))
     defaults = (theirs.status == "default").sum()
     assert defaults > 5
+    assert {*lmspark.table("scores").to_pandas().dropna().part} == {"fitted", "holdout"}
     assert f"ended by the condition default: {defaults}\n" in said
     for name in DERIVED:
         np.testing.assert_allclose(ours[name], theirs[name].astype(float), rtol=1e-12, atol=1e-12)
@@ -215,7 +216,8 @@ def test_which_event_wins_and_gaps_after_the_end(tmp_path):
     }  # fmt: skip
     assert (found.rejects, found.counts["rows_after_event"]) == ({"gap before": "gap"}, 4)
     assert [found.counts["ended_by", name] for name in conditions] == [2, 1, 1]
-    assert len(read(tmp_path / "a.csv", conditions=conditions, censor=True).loans) == 7
+    censored = read(tmp_path / "a.csv", conditions=conditions, censor=True)
+    assert (len(censored.loans), censored.counts["histories_cut"]) == (7, 1)
     intervals = save(
         tmp_path / "b.csv", "id,start,stop,status,x\na,0,2,0,0\na,2,3,0,5\na,4,6,1,0\nb,0,1,0,0\nb,2,3,0,5\n"
     )

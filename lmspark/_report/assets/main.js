@@ -27,6 +27,7 @@ async function showEstimates(data) {
 async function main() {
   await drawSizes(data.sizes);
   if (data.curves) await showEstimates(data);
+  if (data.models) await redrawOn(["model", "model-event", "model-landmark", "within"], showModels);
   document.querySelector("main").setAttribute("aria-busy", "false");
 }
 

@@ -1,0 +1,1 @@
+"""Models of the stacks: what a formula means on their rows, and fitting, predicting and scoring with it."""

@@ -1,0 +1,1 @@
+"""Passes over the stacks, whose rows are never built, and Newton's method on their sums."""

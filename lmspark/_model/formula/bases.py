@@ -1,0 +1,242 @@
+"""The ways to spread one value over columns. Each equals formulaic's function of that name, inside its knots.
+
+A state is what was learnt from the fitted rows: lists of numbers or of levels, by name, as JSON holds them.
+"""
+
+from collections.abc import Mapping
+from math import isfinite
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from lmspark._errors import LmsparkError, suggest
+
+MAX_COLUMNS = 500
+Options = Mapping[str, Any]
+State = Mapping[str, list[Any]]
+
+
+class Spread(NamedTuple):
+    """The distinct values in order, and each one's rows."""
+
+    values: np.ndarray
+    rows: np.ndarray
+
+    def quantiles(self, count: int) -> list[float]:
+        """That many inner ones, as NumPy gives them from the rows themselves."""
+        through = np.cumsum(self.rows)
+        place = np.linspace(0, 1, count + 2)[1:-1] * (through[-1] - 1)
+        low, high = (self.values[np.searchsorted(through, at, "right")] for at in (np.floor(place), np.ceil(place)))
+        return [*map(float, low + (high - low) * (place % 1))]
+
+    def between(self, low: float, high: float) -> "Spread":
+        inside = (self.values >= low) & (self.values <= high)
+        if low >= high or not inside.any():
+            raise LmsparkError("It has fewer than two values within its bounds. Leave it out.")
+        return Spread(self.values[inside], self.rows[inside])
+
+
+class Plain:
+    options: ClassVar[Options] = {}  # with their defaults, in the order of the arguments
+
+    def check(self, options: Options) -> None:
+        pass
+
+    def learn(self, options: Options, spread: Spread) -> State:
+        return {}
+
+    def labels(self, options: Options, state: State) -> list[str]:
+        return [""]
+
+    def dropped(self, options: Options, state: State) -> int | None:
+        """The column to leave out beside an intercept, if its columns add up to one."""
+        return None
+
+    def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
+        """By column, then as `x`, which is one-dimensional."""
+        return x[None]
+
+
+class Levels(Plain):
+    """Its `x` is a level's position."""
+
+    options: ClassVar[Options] = {"contrasts": None, "levels": None}
+
+    def check(self, options: Options) -> None:
+        levels = options["levels"]
+        if levels is not None and not (
+            isinstance(levels, list)
+            and (all(map(_is_number, levels)) or all(isinstance(level, str) for level in levels))
+            and len(set(levels)) == len(levels) > 1
+        ):
+            raise LmsparkError("levels needs a list of distinct texts or numbers")
+
+    def learn(self, options: Options, spread: Spread) -> State:
+        levels = options.get("levels") or spread.values.tolist()
+        if not 2 <= len(levels) <= MAX_COLUMNS:
+            fix = "Leave it out." if len(levels) < 2 else "Group them in [derive]."
+            raise LmsparkError(f"It needs 2 to {MAX_COLUMNS} levels, and the fitted rows have {len(levels):,}. {fix}")
+        if (base := options.get("contrasts")) is not None and base not in levels:
+            raise LmsparkError(f"The fitted rows have no level {base!r}. {suggest(str(base), map(str, levels))}")
+        return {"levels": levels}
+
+    def labels(self, options: Options, state: State) -> list[str]:
+        return [*map(str, state["levels"])]
+
+    def dropped(self, options: Options, state: State) -> int | None:
+        return 0 if options.get("contrasts") is None else state["levels"].index(options["contrasts"])
+
+    def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
+        return np.equal.outer(np.arange(len(state["levels"])), x).astype(float)
+
+
+class BSpline(Plain):
+    options: ClassVar[Options] = {
+        "df": None, "knots": None, "degree": 3, "include_intercept": False, "lower_bound": None, "upper_bound": None,
+        "extrapolation": "clip",
+    }  # fmt: skip
+
+    def check(self, options: Options) -> None:
+        _check_whole(options, "degree", 0, 10)
+        _check_spline(options, max(1, options["degree"] + bool(options["include_intercept"])))
+
+    def learn(self, options: Options, spread: Spread) -> State:
+        inner = options["df"] and options["df"] - options["degree"] - bool(options["include_intercept"])
+        return {"knots": _knots(options, spread, inner or 0)}
+
+    def labels(self, options: Options, state: State) -> list[str]:
+        return [*map(str, range(not options["include_intercept"], len(state["knots"]) + options["degree"] - 1))]
+
+    def dropped(self, options: Options, state: State) -> int | None:
+        return 0 if options["include_intercept"] else None
+
+    def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
+        """The recursion of Cox and de Boor."""
+        degree, outer = options["degree"], np.array(state["knots"], float)
+        knots, x = np.pad(outer, degree, "edge")[:, None], x.clip(outer[0], outer[-1])
+        piece = np.searchsorted(outer[1:-1], x, "right") + degree
+        splines = np.equal.outer(np.arange(len(knots) - 1), piece).astype(float)
+        for order in range(1, degree + 1):
+            width = knots[order:] - knots[:-order]
+            rising = (x - knots[:-order]) * np.divide(1, width, out=0 * width, where=width > 0)
+            splines = rising[:-1] * splines[:-1] + (1 - rising[1:]) * splines[1:]
+        return splines[not options["include_intercept"] :]
+
+
+class NaturalSpline(Plain):
+    """Cubic, with a column for its value at each knot."""
+
+    options: ClassVar[Options] = {
+        "df": None, "knots": None, "lower_bound": None, "upper_bound": None, "constraints": None,
+        "extrapolation": "clip",
+    }  # fmt: skip
+
+    def check(self, options: Options) -> None:
+        _check_spline(options, 2)
+        if options["constraints"] not in (None, "center") or not (options["df"] or options["knots"]):
+            raise LmsparkError("write it as cr(x, df=4, constraints='center'), or with knots in place of df")
+
+    def learn(self, options: Options, spread: Spread) -> State:
+        inner = options["df"] - 2 + bool(options["constraints"]) if options["df"] else 0
+        knots = _knots(options, spread._replace(rows=np.ones(len(spread.values))), inner)
+        if not options["constraints"]:
+            return {"knots": knots}
+        means = self.columns(options, {"knots": knots}, spread.values) @ spread.rows / spread.rows.sum()
+        return {"knots": knots, "means": means.tolist()}
+
+    def labels(self, options: Options, state: State) -> list[str]:
+        return [str(at + 1) for at in range(len(state["knots"]) - ("means" in state))]
+
+    def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
+        knots = np.array(state["knots"], float)
+        gaps, values, x = np.diff(knots), np.eye(len(knots)), x.clip(knots[0], knots[-1])
+        bends, beside = np.zeros_like(values), np.diag(gaps[1:-1] / 6, 1)[: len(gaps) - 1, : len(gaps) - 1]
+        system = np.diag((gaps[:-1] + gaps[1:]) / 3) + beside + beside.T
+        bends[:, 1:-1] = np.linalg.solve(system, np.diff(np.diff(values) / gaps).T).T
+        left = np.searchsorted(knots[1:-1], x, "right")
+        share = (x - knots[left]) / gaps[left]
+        splines = sum(
+            values[:, at] * part + bends[:, at] * ((part**3 - part) * gaps[left] ** 2 / 6)
+            for at, part in ((left, 1 - share), (left + 1, share))
+        )
+        if "means" in state:
+            splines = np.linalg.qr(np.array(state["means"])[:, None], "complete")[0][:, 1:].T @ splines
+        return np.asarray(splines)
+
+
+class Polynomial(Plain):
+    """Orthonormal on the fitted rows, by the three-term recurrence, unless it is `raw`."""
+
+    options: ClassVar[Options] = {"degree": 1, "raw": False}
+
+    def check(self, options: Options) -> None:
+        _check_whole(options, "degree", 1, 10)
+
+    def learn(self, options: Options, spread: Spread) -> State:
+        x, rows = spread
+        if len(x) <= options["degree"]:
+            raise LmsparkError(f"The fitted rows have only {len(x)} values of it. Lower its degree.")
+        centres, norms, before, now = list[float](), list[float](), 0 * x, 0 * x + 1
+        for _ in range(options["degree"] + 1):
+            norms.append(float(rows @ now**2))
+            centres.append(float(rows @ (x * now**2)) / norms[-1])
+            before, now = now, (x - centres[-1]) * now - norms[-1] / norms[max(len(norms) - 2, 0)] * before
+        return {"centres": centres, "norms": norms}
+
+    def labels(self, options: Options, state: State) -> list[str]:
+        return [str(at + (not options["raw"])) for at in range(options["degree"])]
+
+    def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
+        if options["raw"]:
+            return x ** np.arange(1, options["degree"] + 1)[:, None]
+        monic, norms = [0 * x, 0 * x + 1], state["norms"]
+        for at in range(options["degree"]):
+            monic.append((x - state["centres"][at]) * monic[-1] - norms[at] / norms[max(at - 1, 0)] * monic[-2])
+        return np.asarray(np.array(monic[2:]) / np.sqrt(norms[1:])[:, None])
+
+
+BASES = {"plain": Plain(), "levels": Levels(), "bs": BSpline(), "cr": NaturalSpline(), "poly": Polynomial()}
+
+
+def scaling(op: str, spread: Spread) -> State:
+    count = spread.rows.sum()
+    mean = float(spread.values @ spread.rows / count)
+    sd = float(np.sqrt((spread.values - mean) ** 2 @ spread.rows / max(count - (op == "scale"), 1)))
+    return {"scaling": [mean, 1.0 if op == "center" else sd or 1.0]}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and isfinite(value)
+
+
+def _check_whole(options: Options, key: str, low: int, high: int) -> None:
+    if type(options[key]) is not int or not low <= options[key] <= high:
+        raise LmsparkError(f"{key} must be a whole number from {low} to {high}")
+
+
+def _check_spline(options: Options, least: int) -> None:
+    knots, bounds = options["knots"], [options[key] for key in ("lower_bound", "upper_bound")]
+    if options["df"] is not None:
+        _check_whole(options, "df", least, 100)
+    if knots is not None and (options["df"] or not isinstance(knots, list) or not all(map(_is_number, knots))):
+        raise LmsparkError("give either df, or knots as a list of numbers")
+    if not all(bound is None or _is_number(bound) for bound in bounds):
+        raise LmsparkError("a bound must be a number")
+    if options["extrapolation"] != "clip":
+        raise LmsparkError("past its outer knots a spline always holds its value. Leave out extrapolation")
+
+
+def _knots(options: Options, spread: Spread, inner: int) -> list[float]:
+    low, high = (
+        float(spread.values[at] if options[key] is None else options[key])
+        for key, at in (("lower_bound", 0), ("upper_bound", -1))
+    )
+    knots = [low, *sorted(map(float, options["knots"] or spread.between(low, high).quantiles(inner))), high]
+    if not (low < min(knots[1:]) and max(knots[:-1]) < high) or (
+        "constraints" in options and len({*knots}) < len(knots)
+    ):
+        raise LmsparkError(
+            f"Its knots would be {', '.join(f'{knot:g}' for knot in knots)}, and the inner ones must lie between "
+            "the outer. Lower df, or give knots."
+        )
+    return knots

@@ -1,0 +1,1 @@
+"""Each loan's risks and each cohort's curves, under scenarios."""

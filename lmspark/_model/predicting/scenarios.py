@@ -1,0 +1,59 @@
+"""The config's scenarios, read from their files and held against the months that they must cover."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from lmspark._config.modelling import BASE, HINDSIGHT
+from lmspark._context.context import Context
+from lmspark._context.inputs import read_all
+from lmspark._errors import LmsparkError
+from lmspark._expressions.series import Lookup
+from lmspark._method.months import month_text
+from lmspark._model.predicting.futures import Replacement, Scenario
+from lmspark._sources.macro import Series
+
+_NAMED_REGIONS = 10
+
+
+def read_files(context: Context) -> dict[str, dict[str, Series]]:
+    """By scenario. A file is read with the keys of the series that it stands in for."""
+    macro = {keys.name: keys for keys in context.config.macro}
+    return {
+        name: read_all(
+            [macro[its].model_copy(update={"path": path}) for its, path in files.items()], context.display.notice
+        )
+        for name, files in context.config.scenarios.items()
+    }
+
+
+def scenarios(context: Context, needed: Collection[str], first: int, last: int) -> list[Scenario]:
+    """`first` is the macro month of the first landmark, and `last` that of the last predicted row."""
+    config, found = context.config, [Scenario(BASE, {})]
+    if config.predict.hindsight:
+        found.append(Scenario(HINDSIGHT, {}, hindsight=True))
+        if not needed:
+            context.display.notice(f"No model has a series in the row's month, so {HINDSIGHT} equals {BASE}.")
+    lags = {keys.name: keys.lag for keys in config.macro}
+    for name, files in read_files(context).items():
+        replaced = {}
+        for its in sorted(files.keys() & {*needed}):
+            path, regions, real = config.scenarios[name][its], files[its].regions, context.inputs.series[its].regions
+            end, start = min(map(max, regions.values())), max(map(min, regions.values()))
+            if end < last - lags[its]:
+                raise LmsparkError(
+                    f"{path} ends in {month_text(end)}, and scenarios.{name} needs it through "
+                    f"{month_text(last - lags[its])}. Extend it, or lower predict.within."
+                )
+            if start > first + 1:
+                context.display.notice(
+                    f"{path} begins in {month_text(start)}, so scenarios.{name} has null risks for landmarks before "
+                    f"{month_text(start - 1)}."
+                )
+            if lacking := sorted(real.keys() - regions.keys()):
+                listed = ", ".join(lacking[:_NAMED_REGIONS]) + ", …" * (len(lacking) > _NAMED_REGIONS)
+                context.display.notice(f"{path} has no values for {listed}, so scenarios.{name} has null risks there.")
+            aligned = {region: regions.get(region, {start: np.nan}) for region in real}
+            replaced[its] = Replacement(Lookup.of(aligned, lags[its]), lags[its])
+        found.append(Scenario(name, replaced))
+    return found

@@ -1,0 +1,125 @@
+"""Write the tables `scores` and `calibration`."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._context.context import Context
+from lmspark._errors import LmsparkError
+from lmspark._method.names import LANDMARK_AGE
+from lmspark._model.predicting.predict import landmarks_of, with_ages
+from lmspark._model.scoring.outside import Outside, open_risks
+from lmspark._model.scoring.scorer import CHUNKS, Judged, Scorer, send, stored_risks
+from lmspark._model.split import Split
+from lmspark._sources.files.locate import locate
+from lmspark._sources.files.streams import Entry, unpack
+from lmspark._sources.formats import Converter
+
+_Reader = Callable[[], Iterator[pa.Table]]
+_KEY = {"model": pa.string(), "part": pa.string(), "landmark": pa.date32(), "event": pa.string(), "within": pa.int32()}
+_MEASURES = ("auc", "auc_se", "brier", "null_brier")
+_SCHEMAS = {
+    "scores": pa.schema(_KEY | {"loans": pa.int64(), "cases": pa.int64()} | dict.fromkeys(_MEASURES, pa.float64())),
+    "calibration": pa.schema(
+        _KEY | {"group": pa.int32(), "loans": pa.int64(), "predicted": pa.float64(), "observed": pa.float64()}
+    ),
+}
+
+
+def split_of(context: Context, name: str) -> Split | None:
+    keys = context.config.models[name]
+    stated = keys.formula or keys.holdout or keys.through is not None
+    return Split(context.axis, context.config.seed, keys.holdout, keys.through) if stated else None
+
+
+def outside_files(context: Context) -> dict[str, list[Entry]]:
+    return {
+        name: locate([keys.predictions], [], f"models.{name}.predictions")
+        for name, keys in context.config.models.items()
+        if keys.predictions
+    }
+
+
+def score(context: Context) -> dict[str, Any]:
+    """Risks are shuffled to their model and landmark, since an AUC needs all of a cohort's in order."""
+    workers, axis, notices = context.workers, context.axis, list[str]()
+    converter = Converter(None, None, None, "the only sheet", notices)
+    items: list[tuple[tuple[Judged, int], int]] = []
+    readers = [*_our_risks(context, items), *_outside_risks(context, items, converter, notices)]
+    scorer = Scorer(context.warehouse.table("loans").files, axis, context.loan_counts.statuses)
+    found = []
+    if readers and items:
+        chunks = workers.frame(readers, lambda some: send(rows for read in some for rows in read()), CHUNKS)
+        found = workers.each_group(chunks, items, scorer.score)
+    left_out = sum((its.counts for its in found), Counter[tuple[str, str]]())
+    for (name, _), count in sorted(left_out.items()):
+        said = f"{count:,} risks of models.{name} are for ids that are not in their landmark's cohort"
+        if not any(row["model"] == name for its in found for row in its.scores):
+            raise LmsparkError(f"All {said}. Write the ids as the table loans has them, leading zeros included.")
+        context.display.notice(f"{said}, and are not scored.")
+    for name, schema in _SCHEMAS.items():
+        rows = [
+            row | {"landmark": axis.step.date(row["landmark"]), LANDMARK_AGE: row["landmark"] - (axis.origin or 0)}
+            for its in found
+            for row in getattr(its, name)
+        ]
+        order = [(column, "ascending") for column in schema.names if column in (*_KEY, "group")]
+        context.warehouse.put(name, pa.Table.from_pylist(rows, with_ages(schema, axis)).sort_by(order))
+    means = mean_scores(context.warehouse.table("scores").files.read())
+    return {"step": axis.step.name, "means": means, "outside_cohort": {name: n for (name, _), n in left_out.items()}}
+
+
+def _judged(context: Context, name: str, landmarks: np.ndarray) -> list[tuple[tuple[Judged, int], int]]:
+    model = Judged(name, split_of(context, name), context.config.models[name].predictions or "The table predictions")
+    sizes, first = context.loan_counts.sizes()[:, 0], context.loan_counts.months[0]
+    return [((model, int(landmark)), int(sizes[landmark - first]) * 8) for landmark in landmarks]
+
+
+def _our_risks(context: Context, items: list[tuple[tuple[Judged, int], int]]) -> Iterator[tuple[_Reader, int]]:
+    months, numbers = np.array(context.loan_counts.months), {}
+    scored = landmarks_of(context).holds(months) & (months < months[-1])
+    for name in context.config.predicted:
+        numbers[name] = np.where(scored, len(items) + scored.cumsum() - 1, -1)
+        items += _judged(context, name, months[scored])
+    if numbers:
+        table = context.warehouse.table("predictions").files
+        for file in table.files:
+            yield partial(stored_risks, table.only(None), file, numbers, int(months[0]), context.axis), file.rows
+
+
+def _outside_risks(
+    context: Context, items: list[tuple[tuple[Judged, int], int]], converter: Converter, notices: list[str]
+) -> Iterator[tuple[_Reader, int]]:
+    counts, said = context.loan_counts, set[str]()
+    for name, files in outside_files(context).items():
+        outside = Outside(context.axis, counts.months, counts.events, len(items))
+        items += _judged(context, name, np.array(counts.months))
+        for entry in (entry for file in files for entry in unpack(file, notices)):
+            source = open_risks(converter.readable(entry, lambda _: True), said)
+            read: _Reader = partial(outside.risks, source, None)
+            if source.entry.converted:  # it lies on the driver's own disk, and is small
+                read = partial(iter, [*read()])
+            yield read, source.rows
+    for notice in (*notices, *sorted(said)):
+        context.display.notice(notice)
+
+
+def mean_scores(scores: pa.Table) -> list[dict[str, Any]]:
+    """Over the landmarks that have them: the AUC weighed by cases, and the Brier scores by loans."""
+    keys, sums = ["model", "part", "event", "within"], {}
+    for measure, weight in (("auc", "cases"), ("brier", "loans"), ("null_brier", "loans")):
+        sums[measure] = pc.multiply(scores[measure], scores[weight])
+        sums[f"{measure} weight"] = pc.if_else(scores[measure].is_valid(), scores[weight], 0)
+    table = pa.table({name: scores[name] for name in (*keys, "cases")} | sums)
+    groups = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in ("cases", *sums)])
+    return [
+        {key: row[key] for key in keys}
+        | {"cases": row["cases_sum"]}
+        | {its: row[f"{its}_sum"] and row[f"{its}_sum"] / row[f"{its} weight_sum"] for its in sums if " " not in its}
+        for row in groups.to_pylist()
+    ]

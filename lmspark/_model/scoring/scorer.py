@@ -1,0 +1,137 @@
+"""What scoring's tasks do: send risks to their model's landmark, and score them there against `loans`."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._cleaning.chunks import pack, unpack
+from lmspark._compute.frames import Batches
+from lmspark._compute.workers import ITEM
+from lmspark._errors import LmsparkError
+from lmspark._method.axis import Axis
+from lmspark._method.columns import gathered
+from lmspark._method.loan_counts import SHAPE_COLUMNS
+from lmspark._method.months import days_of
+from lmspark._method.names import START_DATE, SURVIVAL
+from lmspark._model.scoring.measures import Followed, calibration, scores
+from lmspark._model.split import Split
+from lmspark._warehouse.files import DataFile, TableFiles
+
+CHUNKS = pa.schema({ITEM: pa.int32(), "chunk": pa.binary()})
+PARTS = ("fitted", "holdout", "later", "all")
+_CODED = ("model", "scenario", "id", "event")
+
+
+class Judged(NamedTuple):
+    """A model whose risks are scored."""
+
+    name: str
+    split: Split | None  # None if nothing is known of what it has seen
+    source: str  # for messages
+
+
+class Scored(NamedTuple):
+    scores: list[dict[str, Any]]
+    calibration: list[dict[str, Any]]
+    counts: Counter[tuple[str, str]]  # of risks that are left out, by model and cause
+
+
+def send(risks: Iterable[pa.Table]) -> Batches:
+    """From tables of ITEM, id, event, within and risk: a chunk for each item, in which ids are named once."""
+    for rows in gathered(risks, 1 << 19):
+        rows = rows.unify_dictionaries().combine_chunks()
+        items = rows[ITEM].to_numpy()
+        order = np.argsort(items, kind="stable")
+        for at in np.split(order, np.flatnonzero(np.diff(items[order])) + 1):
+            some = rows.drop_columns(ITEM).take(at)
+            ids = some["id"].combine_chunks()
+            used = ids.indices.dictionary_encode()
+            ids = pa.DictionaryArray.from_arrays(used.indices, ids.dictionary.take(used.dictionary))
+            yield pa.record_batch([[items[at[0]]], [pack(some.set_column(0, "id", ids))]], CHUNKS)
+
+
+def stored_risks(
+    table: TableFiles, file: DataFile, items: Mapping[str, np.ndarray], first: int, axis: Axis
+) -> Iterator[pa.Table]:
+    """Those of the scenario `base`. `items` has each model's, by the landmark's steps after `first`; -1 for none."""
+    for batch in table.batches(file, [*_CODED, "landmark", "within", "risk"], _CODED):
+        steps, item = axis.step.from_dates(batch["landmark"]) - first, np.full(len(batch), -1, np.int32)
+        models, is_base = batch["model"], pc.equal(batch["scenario"].dictionary, "base").take(batch["scenario"].indices)
+        for code, name in enumerate(models.dictionary.to_pylist()):
+            its = (models.indices.to_numpy() == code) & is_base.to_numpy(False)
+            item[its] = items[name][steps[its]]
+        columns = {name: batch[name] for name in ("id", "event", "within", "risk")}
+        yield pa.table({**columns, ITEM: item}).filter(item >= 0)
+
+
+@dataclass(frozen=True)
+class Scorer:
+    loans: TableFiles
+    axis: Axis
+    statuses: Sequence[str]
+
+    def score(self, item: tuple[Judged, int], chunks: pa.Table) -> Iterator[Scored]:
+        (model, landmark), risks, found = item, unpack(chunks["chunk"].to_pylist()), Scored([], [], Counter())
+        cohort = self._cohort(landmark)
+        loan, event = _positions(risks["id"], cohort["id"]), risks["event"].unify_dictionaries().combine_chunks()
+        within, risk = risks["within"].to_numpy(), risks["risk"].to_numpy()
+        months = self.axis.step.from_dates(cohort["exit_month"]) - landmark
+        status = pc.index_in(cohort["status"], pa.array(self.statuses)).to_numpy()
+        part = self._parts(model.split, cohort, landmark)
+        found.counts[model.name, "outside the cohort"] = int((loan < 0).sum())
+        for code, name in enumerate(event.dictionary.to_pylist()):
+            of_event = np.flatnonzero((event.indices.to_numpy() == code) & (loan >= 0))
+            this = self.statuses.index(name) if name in self.statuses[1:] else -1
+            for window in pc.unique(within[of_event]).to_pylist():
+                at = of_event[within[of_event] == window]
+                if (twice := np.bincount(loan[at]) > 1).any():
+                    raise LmsparkError(
+                        f"{model.source} has two risks of {name} within {window} for id "
+                        f"{cohort['id'][int(twice.argmax())]} at {self.axis.label(landmark)}. Keep one."
+                    )
+                at = at[(months[loan[at]] > 0) & ~np.isnan(risk[at])]
+                at = at[np.argsort(risk[at])]
+                for number in np.flatnonzero(np.bincount(part[loan[at]])):
+                    rows = at[part[loan[at]] == number]
+                    its = status[loan[rows]]
+                    followed = Followed(risk[rows], months[loan[rows]], its > 0, its == this)
+                    key = {
+                        "model": model.name,
+                        "part": PARTS[number],
+                        "landmark": landmark,
+                        "event": name,
+                        "within": window,
+                    }
+                    found.scores.append(key | scores(followed, window))
+                    found.calibration.extend(key | group for group in calibration(followed, window))
+        yield found
+
+    def _cohort(self, landmark: int) -> pa.Table:
+        date, columns = self.axis.step.date(landmark), ["id", *SHAPE_COLUMNS, *[START_DATE] * bool(self.axis.grain)]
+        exit_ = pc.field("exit_month")
+        survives = (pc.field("entry_month") <= date) & (
+            (exit_ > date) | ((exit_ == date) & (pc.field("status") == SURVIVAL))
+        )
+        batches = (batch for file in self.loans.files for batch in self.loans.batches(file, columns))
+        return pa.concat_tables(
+            rows.filter(survives) for rows in gathered(map(pa.table, batches), 1 << 18)
+        ).combine_chunks()
+
+    def _parts(self, split: Split | None, cohort: pa.Table, landmark: int) -> np.ndarray:
+        if split is None:
+            return np.full(len(cohort), PARTS.index("all"))
+        later = landmark >= split.last_steps(days_of(cohort[START_DATE]) if self.axis.grain else None)
+        return np.where(later, PARTS.index("later"), split.held_out(cohort["id"].combine_chunks()))
+
+
+def _positions(ids: pa.ChunkedArray, among: pa.ChunkedArray) -> np.ndarray:
+    """Of coded ids, or -1."""
+    found = pc.index_in(pa.concat_arrays([its.dictionary for its in ids.chunks]), among.combine_chunks())
+    starts = np.cumsum([0, *(len(its.dictionary) for its in ids.chunks)])
+    codes = np.concatenate([its.indices.to_numpy() + start for its, start in zip(ids.chunks, starts, strict=False)])
+    return np.asarray(found.fill_null(-1).to_numpy()[codes])

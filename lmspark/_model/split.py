@@ -1,0 +1,42 @@
+"""What a fit is kept from: some loans, and the months after a cut in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from lmspark._method.axis import Axis
+from lmspark._method.columns import mix
+from lmspark._method.months import days_in
+from lmspark._method.samplers.base import seed_for
+from lmspark._warehouse.slices import id_hash
+
+
+def chance(ids: pa.Array, seed: int, purpose: str) -> np.ndarray:
+    """A uniform number in [0, 1) that depends only on the id, the seed and the purpose."""
+    return mix(id_hash(ids).astype(np.uint64) ^ np.uint64(seed_for(seed, purpose))) / 2.0**64
+
+
+@dataclass(frozen=True)
+class Split:
+    axis: Axis
+    seed: int
+    holdout: float = 0
+    through: str | int | None = None  # a date, a year or an age
+
+    def held_out(self, ids: pa.Array) -> np.ndarray:
+        return chance(ids, self.seed, "the holdout") < self.holdout if self.holdout else np.zeros(len(ids), bool)
+
+    def last_steps(self, start_days: np.ndarray | None) -> np.ndarray | int:
+        """The last that has ended by `through`. On the age clock, a date is another age for each loan."""
+        axis, through = self.axis, self.through
+        if through is None:
+            return axis.step.last
+        if isinstance(through, int) and axis.by_age:
+            return axis.steps_in(through)[-1]
+        axis.steps_in(through)  # refuses an age on the calendar
+        next_day = days_in(f"{through}-12" if isinstance(through, int) else through)[1] + 1
+        if axis.grain is None or start_days is None:
+            return axis.step.of_day(next_day) - 1
+        grains = axis.grain.of_day(next_day) - axis.grain.of_days(start_days)
+        return (axis.origin or 0) + np.ceil(grains * (axis.grain.days / axis.step.days) - 1e-9).astype(np.int64) - 1
