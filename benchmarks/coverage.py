@@ -47,7 +47,9 @@ def cells(loans: DataFrame, loan_counts: LoanCounts, sampler: Sampler, method: s
         F.col("status").alias("event"),
     ]
     sampled = ends.groupBy("dataset", "segment", *cell).agg(F.sum("stacks").alias("sampled"))
-    found = hazards(ends, loan_counts.events, dict.fromkeys(map(str, seeds), sampler.design), MONTH)
+    found = hazards(
+        ends.withColumn("part", F.lit(0)), loan_counts.events, dict.fromkeys(map(str, seeds), sampler.design), MONTH
+    )
     return found.join(sampled, ["dataset", *_CELL], "left").where("month_after_landmark > 1").toPandas()
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.common import lmspark, parser, print_table, scratch, twin
-from lmspark._cleaning.chunks import Buckets
+from lmspark._cleaning.buckets import Buckets
 from lmspark._sources.files.locate import locate
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options

@@ -1,23 +1,48 @@
-"""Time the super dataset's refresh by one month beside its full build."""
+"""`clean`, `sizes` and `stack` for a further month's file, beside the same from nothing, on a running Spark."""
 
-import json
+import sys
+import time
+from pathlib import Path
 
-from benchmarks.common import cleaned_twin, lmspark, parser, print_table, scratch, sets
+import lmspark
+from benchmarks.common import parser, print_table, scratch, twin
+from lmspark._compute.session import Needs, start_spark
+from lmspark._warehouse.warehouse import Warehouse
+
+_STAGES = ["clean", "sizes", "stack"]
+
+
+def split_off(files: Path, month: bytes, to: Path) -> None:
+    """Move that month's lines out of the performance file."""
+    [whole], earlier = files.glob("*_time.txt"), to.with_name("earlier")
+    with whole.open("rb") as lines, earlier.open("wb") as old, to.open("wb") as new:
+        for line in lines:
+            (new if line.startswith(month, line.index(b"|") + 1) else old).write(line)
+    earlier.rename(whole)
 
 
 def main() -> None:
-    arguments = parser(__doc__, scale=1).parse_args()
-    with scratch(arguments.out, arguments.scale) as folder:
-        warehouse = cleaned_twin(folder, arguments.scale, *sets("input.through=2018-05"))
-        lmspark("stack", warehouse)
-        lmspark("clean", warehouse, *sets("input.through=2018-06"))
-        refreshed = lmspark("stack --json", warehouse)
-        lmspark("verify", warehouse)
-        timings = {"refresh by 2018-06": refreshed, "full build": lmspark("stack --json --force", warehouse)}
-    rows = [
-        [way, json.loads(t.out)["stages"]["stack"]["rows_written"], f"{t.seconds:.1f}"] for way, t in timings.items()
-    ]
-    print_table("The whole stack process", ["way", "rows written", "seconds"], rows)
+    flags, rows = parser(__doc__, scale=1).parse_args(), []
+    with scratch(flags.out, flags.scale) as folder:
+        files, spark = twin(folder, flags.scale), start_spark(Needs())
+        split_off(files, b"201806|", further := folder / "201806.txt")
+
+        def run(name: str) -> list[float]:
+            config, start = {"warehouse": folder / name, "input": {"paths": files}, "samples": {}}, time.perf_counter()
+            stages = lmspark.run(config, spark=spark, stages=_STAGES).summary["stages"]
+            return [time.perf_counter() - start, *(stages[stage]["seconds"] for stage in _STAGES)]
+
+        run("refreshed")
+        further.rename(files / further.name)
+        rows = [[name, *(f"{seconds:.1f}" for seconds in run(name))] for name in ("refreshed", "rebuilt")]
+        both = [Warehouse(str(folder / name)) for name in ("refreshed", "rebuilt")]
+        same = all(
+            len({its.table(name).digest for its in both}) == 1 for name in ("loans", "panel", "rejects", "size_table")
+        )
+        same &= lmspark.run({"warehouse": folder / "refreshed"}, spark=spark, stages="verify").summary["passed"]
+    print_table("Seconds", ["way", "all", *_STAGES], rows)
+    print(f"\nThe tables are equal, and the refreshed stacks pass verify: {same}")
+    sys.exit(not same)
 
 
 if __name__ == "__main__":

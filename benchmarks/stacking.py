@@ -68,7 +68,6 @@ def main() -> None:
         results = [run(w, s, warehouses[s], arguments.repeats, arguments.covariates) for w, s in dict.fromkeys(ways)]
 
     ours = {result.scale: result for result in results if result.way == "arrow"}
-    speed = ours[large].rows / ours[large].seconds
     agree = [(r.rows, r.checksum) == (ours[r.scale].rows, ours[r.scale].checksum) for r in results]
     rows = [
         [
@@ -77,14 +76,14 @@ def main() -> None:
             r.rows,
             f"{r.seconds:.1f}",
             f"{r.rows / r.seconds / 1e6:.1f}",
-            f"{speed * r.seconds / r.rows:.1f}×",
+            f"{r.seconds / ours[r.scale].seconds:.1f}×",
             f"{r.peak_bytes / 1e9:.2f}",
             f"{r.size / 1e6:.1f}",
             "yes" if same else "NO",
         ]
         for r, same in zip(results, agree, strict=True)
     ]
-    header = ["way", "scale", "rows", "seconds", "M rows/s", "first row's lead", "peak GB", "MB", "same rows"]
+    header = ["way", "scale", "rows", "seconds", "M rows/s", "arrow's lead at that scale", "peak GB", "MB", "same rows"]
     print_table("The super dataset, as zstd Parquet by origination month", header, rows)
     sys.exit(not all(agree))
 

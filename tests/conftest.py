@@ -81,3 +81,10 @@ def real():
     if not folder.is_dir():
         (pytest.fail if "CI" in os.environ else pytest.skip)(f"no real files in {folder}")
     return folder
+
+
+@pytest.fixture
+def on_threads(monkeypatch):
+    """As a command that starts its own local Spark works, although the tests' session may be there."""
+    monkeypatch.setattr("lmspark._compute.workers.local_threads", lambda _: 2)
+    monkeypatch.setattr("lmspark._compute.workers.Workers.start_early", lambda _: None)

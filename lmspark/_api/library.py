@@ -115,6 +115,8 @@ def sample(
     kind: Any = _sampler(method)
     for key in keys.keys() - (known := {field.name for field in fields(kind)}):
         raise LmsparkError(f"{method} has no key {key}. {suggest(key, known)}")
+    if keys.get("by"):
+        raise LmsparkError("by needs a warehouse's covariates and bands. Give it to a sample of lmspark.run.")
     axis = axis_of(loans, step, clock, origin)
     draw = Draw(seed_for(seed, name or method), _count_loans(loans, axis), _landmarks(axis, horizon, landmarks))
     picks: DataFrame = kind(**keys).picks(loans, draw)
@@ -169,7 +171,7 @@ def hazards(
         if name != SUPER:
             designs[name] = _sampler((methods or {}).get(name, name)).design
         ends = ends.unionByName(
-            stack_ends(stacks, axis.step).withColumns({"dataset": F.lit(name), "segment": F.lit(0)})
+            stack_ends(stacks, axis.step).withColumns({"dataset": F.lit(name), "segment": F.lit(0), "part": F.lit(0)})
         )
     return axis.with_ages(_hazards.hazards(ends, loan_counts.events, designs, axis.step).drop("segment"))
 

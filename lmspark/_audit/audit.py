@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from lmspark._audit.segments import Segments
 from lmspark._audit.spans import Spans, spans_of
-from lmspark._audit.tally import Tally
 from lmspark._method.columns import count_from, mix, values_differ
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.loan_counts import stratum_key, stratum_of
+from lmspark._method.loan_counts import stratum_key
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import Design, Weigher
+from lmspark._method.tally import Tally
 from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._stacking.segments import Segments
 from lmspark._warehouse.files import DamagedFileError, TableFiles
 from lmspark._warehouse.slices import Slice
 
@@ -52,6 +52,7 @@ class Auditor:
     design: Design
     weigh: Weigher
     segments: Segments
+    parts: Segments  # the sampler's own
 
     def audit(self, source: HistoryFiles, table: TableFiles, audit: Audit) -> None:
         try:
@@ -61,7 +62,10 @@ class Auditor:
             audit.examples["files"] = error.path
 
     def _audit(self, source: HistoryFiles, table: TableFiles, audit: Audit) -> None:
-        part, loans = source.part, Histories(source, [*self.covariates, *self.segments.covariates])
+        part, loans = (
+            source.part,
+            Histories(source, [*self.covariates, *self.segments.covariates, *self.parts.covariates]),
+        )
         stacks_at = np.zeros(loans.panel_rows, np.int64)  # how many stacks begin at each panel row
         loose_ends = np.zeros(len(loans.ids), np.uint64)
         stored = [c for c in self.covariates if c.column in table.schema.names]
@@ -75,7 +79,8 @@ class Auditor:
                 np.add.at(stacks_at, (loans.row_zero[spans.loan] + spans.landmark)[heads], 1)
                 self._chain(spans, heads, loans, loose_ends)
                 self._tally(spans, heads, loans, audit.ends)
-                right = self.weigh(loans.stacks(spans.loan, spans.landmark))
+                parts = self.parts.of(loans, spans.loan, spans.landmark)
+                right = self.weigh(loans.stacks(spans.loan, spans.landmark)._replace(part=parts))
                 audit.note("weights", ~(np.abs(spans.weight - right) <= 1e-14 * right), loans.ids, spans.loan)
                 _check_covariates(stored, spans, batch, loans, audit)
         audit.note("whole_stacks", loose_ends != 0, loans.ids)
@@ -114,32 +119,28 @@ class Auditor:
             (spans, spans.last, spans.status, 1),
             (later := spans.only(~heads), later.first - 1, 0 * later.status, -1),
         ):
-            segment = self.segments.of(loans, some.loan, some.landmark)
+            segment, part = (its.of(loans, some.loan, some.landmark) for its in (self.segments, self.parts))
+            segment = segment * self.parts.count + part
             ends.add(segment, stratum_key(some.landmark, end, status), some.weight, np.full(len(end), sign))
 
     def _wrongly_picked(self, loans: Histories, stacks_at: np.ndarray) -> np.ndarray:
         """The loans with a stack twice, or with a number of stacks that the design cannot give."""
-        loan, landmark = loans.every_pick(self.landmarks)
-        count, stacks = len(loans.ids), stacks_at[loans.row_zero[loan] + landmark]
-        found = np.bincount(loan, stacks, count)
-        possible = np.bincount(loan, np.isfinite(self.weigh(loans.stacks(loan, landmark))), count)
+        starts = loans.row_zero + loans.entry
+        found, twice = np.add.reduceat(stacks_at, starts), np.maximum.reduceat(stacks_at, starts) > 1
+        if self.design in (Design.EACH_STACK, Design.STRATIFIED):
+            return twice
+        is_first = np.diff(stratum_key(loans.entry, loans.exit, loans.status), prepend=-1) != 0  # of its shape
+        loan, landmark = loans.every_pick(self.landmarks, np.flatnonzero(is_first))
+        possible = np.bincount(loan, np.isfinite(self.weigh(loans.stacks(loan, landmark))), len(found))
+        possible = possible[is_first][is_first.cumsum() - 1]
         always_on_grid = possible == loans.exit - loans.entry + 1
         wrong = {
             Design.EVERYTHING: found != possible,
             Design.SYSTEMATIC: found != possible,
             Design.WHOLE_LOANS: (found != possible) & (found != 0),
             Design.ONE_PER_LOAN: (found > 1) | (always_on_grid & (found == 0)),
-        }.get(self.design, np.zeros(count, bool))
-        wrong[loan[stacks > 1]] = True
-        return wrong
-
-
-def tally_original(source: HistoryFiles, landmarks: Landmarks, segments: Segments, audit: Audit) -> None:
-    """The stack ends that the unstacked loans imply."""
-    loans = Histories(source, segments.covariates)
-    loan, landmark = loans.every_pick(landmarks)
-    stratum, ones = stratum_of(loans.stacks(loan, landmark), landmarks), np.ones(len(loan), np.int64)
-    audit.ends.add(segments.of(loans, loan, landmark), stratum, ones.astype(float), ones)
+        }
+        return np.asarray(wrong[self.design] | twice)
 
 
 def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.RecordBatch:

@@ -43,6 +43,11 @@ def remember(context: Context, run: Run) -> None:
                 context.warehouse.write_json(f"_seen/{name}.json", note)
 
 
+def known_digest(context: Context, run: Run, name: str) -> int | None:
+    digest: int | None = _seen(context, run, name).get("digest")
+    return digest
+
+
 def _seen(context: Context, run: Run, name: str) -> dict[str, Any]:
     with suppress(OSError, ValueError, KeyError, TypeError):
         seen: dict[str, Any] = context.warehouse.read_json(f"_seen/{name}.json")

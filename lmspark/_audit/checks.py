@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from lmspark._audit.audit import Audit
 from lmspark._context.context import Context
 from lmspark._method.names import ORIGINAL, SUPER
+from lmspark._method.samplers.balanced import Balanced
 from lmspark._method.samplers.base import Design
 from lmspark._stacking.datasets import Dataset, stage_of
 from lmspark._warehouse.files import DataFile
@@ -43,15 +45,17 @@ def _differing(expected: dict[Any, float], found: dict[Any, float]) -> int:
 
 
 def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator[Check]:
-    table, design = dataset.table, dataset.sampler.design
+    table, sampler, counts = dataset.table, dataset.sampler, context.loan_counts
     expected, run = dataset.expected(context), context.runs.get(stage_of(dataset.name))
     if expected.sd == 0 or run:  # chance decides the others' rows, so they are held to what was drawn
         rows = run.details["rows"] if run and expected.sd else expected.rows
         yield Check("rows", table, audit.rows == rows, str(rows), str(audit.rows))
-    if design in (Design.EVERYTHING, Design.STRATIFIED):
-        sides = context.loan_counts.strata(dataset.landmarks), audit.ends.strata()
+    if sampler.design in (Design.EVERYTHING, Design.STRATIFIED):
+        sizes = partial(sampler.sizes, counts) if isinstance(sampler, Balanced) else counts.strata
+        sides = sizes(dataset.landmarks), audit.ends.strata()
         wrong = _differing(*(dict(zip(keys.tolist(), totals.tolist(), strict=True)) for keys, totals in sides))
-        yield none_wrong("counts", table, wrong, "wrong counts by landmark, month and status")
+        cells = "landmark, month, status and segment" if dataset.parts.splits else "landmark, month and status"
+        yield none_wrong("counts", table, wrong, f"wrong counts by {cells}")
     stored = {field.name: field.type for field in context.warehouse.table(table).files.schema}
     wrong = sum(stored.get(field.name) != field.type for field in dataset.schema)
     yield none_wrong("columns", table, wrong, "columns missing or of another type")

@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 from weakref import WeakKeyDictionary
 
-from lmspark._audit.audit import Audit, Auditor, tally_original
-from lmspark._audit.segments import Segments
+from lmspark._audit.audit import Audit, Auditor
 from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
 from lmspark._method.names import ORIGINAL
-from lmspark._stacking.datasets import Dataset, history_files
+from lmspark._method.tally import Tally
+from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.histories import HistoryFiles
+from lmspark._stacking.segments import Segments
+from lmspark._stacking.stored import history_files
+from lmspark._stacking.strata import count_stacks
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import Table
@@ -36,7 +39,7 @@ def scan(
         sampler, landmarks = dataset.sampler, dataset.landmarks
         weigh = sampler.weigher(context.loan_counts, landmarks)
         auditors[dataset.name] = Auditor(
-            macro | dataset.macro, landmarks, dataset.covariates, sampler.design, weigh, segments
+            macro | dataset.macro, landmarks, dataset.covariates, sampler.design, weigh, segments, dataset.parts
         )
     # A row that was moved to an origination month without loans is still read.
     strays = {file.month for table in tables.values() for file in table.files.files} - {s.month for s in context.slices}
@@ -46,19 +49,20 @@ def scan(
         for part, rows in slices.items()
     ]
     names = [*auditors, *[ORIGINAL] * original]
+    counts = {ORIGINAL: 1} | {dataset.name: dataset.parts.count for dataset in datasets}
 
     def task(parts: list[tuple[HistoryFiles, dict[str, TableFiles]]]) -> Iterator[tuple[str, Audit]]:
         for name in names:
-            audit = Audit()
+            audit = Audit(ends=Tally(counts[name]))
             for source, stored in parts:
                 if name == ORIGINAL:
-                    tally_original(source, grid, segments, audit)
+                    count_stacks(source, grid, segments, audit.ends)
                 else:
                     auditors[name].audit(source, stored[name], audit)
             audit.ends.settle()
             yield name, audit
 
-    audits = {name: Audit() for name in names}
+    audits = {name: Audit(ends=Tally(counts[name])) for name in names}
     for name, audit in context.workers.each_task(items, task) if names else ():
         audits[name].merge(audit)
     _SEEN.update({table: audits[name] for name, table in tables.items()})

@@ -19,11 +19,11 @@ _DAY_CODES = 1 << 18  # more days than the calendar has, so that a day's low bit
 
 
 @cache
-def _next_days(step: Step) -> np.ndarray:
+def _next_days(step: Step) -> pa.Array:
     """By a step's first day, the next one's."""
     numbers, following = np.arange(step.first, step.last + 1), np.full(_DAY_CODES, np.iinfo(np.int32).min, np.int32)
     following[step.first_days(numbers) % _DAY_CODES] = step.first_days(numbers + 1)
-    return following
+    return pa.array(following)
 
 
 class Spans(NamedTuple):
@@ -55,7 +55,8 @@ def spans_of(batch: pa.RecordBatch, loans: Histories) -> Spans:
     np.not_equal(counter[1:], counter[:-1] + 1, out=broken)
     for column in (ids, landmark, weight):
         broken |= column[1:] != column[:-1]
-    broken |= month[1:] != _next_days(step).take(month[:-1] & (_DAY_CODES - 1), mode="clip")
+    following = pc.take(_next_days(step), month[:-1] & (_DAY_CODES - 1), boundscheck=False)  # NumPy would widen them
+    broken |= month[1:] != following.to_numpy()
     broken |= statuses[:-1] != (survival[0] if len(survival) else -1)
 
     row = np.flatnonzero(breaks)

@@ -5,22 +5,22 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from pyspark.sql import functions as F
+import numpy as np
 
 from lmspark._cleaning import tasks
-from lmspark._cleaning.chunks import Buckets
+from lmspark._cleaning.buckets import Buckets
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.summary import section
-from lmspark._cleaning.tasks import CHUNKS, COUNTS, READING
+from lmspark._cleaning.tasks import COUNTS, READING
 from lmspark._compute.frames import loads
-from lmspark._compute.workers import ITEM
+from lmspark._compute.shuffle import Route, hold
 from lmspark._context.context import Context
 from lmspark._context.table_input import shared
 from lmspark._method.covariates import covariates_in
 from lmspark._method.names import REJECTS
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
-from lmspark._warehouse.slices import Slice, shares_for, slice_number, slices_of
+from lmspark._warehouse.slices import route_to, shares_for, slices_of
 
 _MAX_BUCKETS = 1 << 14
 
@@ -43,30 +43,27 @@ class CleaningJob:
         read = partial(tasks.read_pieces, context.inputs.options, rules, buckets)
         sources = [replace(source, entry=shared(source.entry, context.warehouse)) for source in found.sources]
         pieces = [((source, span), source.rows_in(span)) for source in sources for span in source.spans()]
-        raw = workers.frame(pieces, read, CHUNKS).withColumnRenamed("bucket", ITEM)
+        raw = hold(workers, pieces, read)
         groups = [(group, load // buckets.groups) for group in range(buckets.groups)]
-        cleaned = workers.regroup(raw, groups, partial(tasks.clean_group, rules, buckets), CHUNKS)
-        self._cleaned = workers.keep(cleaned, on_disk=True)
+        self._cleaned = raw.regroup(groups, partial(tasks.clean_group, rules, buckets)).kept()
+        raw.drop()
 
         self.reading, self.counts = Reading(notices=set(context.inputs.notices)), Counter[Any]()
-        for row in self._cleaned.where(F.col("kind").isin(READING, COUNTS)).collect():
-            (self.reading.merge if row.kind == READING else self.counts.update)(loads(row.chunk))
+        for kind, data in self._cleaned.only(READING, COUNTS).collect():
+            (self.reading.merge if kind == READING else self.counts.update)(loads(data))
 
     def write(self) -> None:
-        warehouse, workers, rules = self._context.warehouse, self._context.workers, self._rules
+        warehouse, rules = self._context.warehouse, self._rules
         schemas = {"loans": rules.loans, "panel": rules.panel, "rejects": REJECTS}
         targets = {name: warehouse.target(name, schema) for name, schema in schemas.items()}
         slices = slices_of(section(self.counts, "panel"), self._buckets.count)
-        reject_files = shares_for(sum(section(self.counts, "reject").values()))
-        items: list[tuple[Slice | None, int]] = [*slices.items(), *[(None, 0)] * reject_files]
-
-        month, bucket = F.col("month"), F.col("bucket")
-        item = F.when(month.isNull(), len(slices) + bucket % reject_files).otherwise(
-            slice_number([*slices], month, bucket)
-        )
-        chunks = self._cleaned.where(F.col("kind").isin(*targets)).select(item.alias(ITEM), "kind", "chunk")
-        written = workers.each_group(chunks, items, partial(tasks.write_slice, targets))
-        workers.drop(self._cleaned)
+        write, route = partial(tasks.write_slice, targets), route_to([*slices])
+        written = self._cleaned.only("loans", "panel").each([*slices.items()], write, route)
+        if rejects := sum(section(self.counts, "reject").values()):
+            count = shares_for(rejects)
+            route = Route(0, np.array([0]), np.array([count]))
+            written += self._cleaned.only("rejects").each([(None, rejects // count)] * count, write, route)
+        self._cleaned.drop()
 
         files = {name: [file for table, file in written if table == name] for name in targets}
         for name in targets:

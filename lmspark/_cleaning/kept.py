@@ -38,6 +38,10 @@ class Rules:
         return cls(keep_late_entry, censor_gaps, found.fixed, found.monthly, shape, found.timing, carried)
 
     @property
+    def types(self) -> dict[str, pa.DataType]:
+        return {field.name: field.type for field in (*self.fixed, *self.monthly)}
+
+    @property
     def loans(self) -> pa.Schema:
         return pa.schema([*LOANS, *self.fixed, *[(START_DATE, pa.date32())] * bool(self.timing.axis.grain)])
 

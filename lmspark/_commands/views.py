@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
 from lmspark._audit.scan import scan
-from lmspark._audit.segments import Cohort
 from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
@@ -17,6 +16,7 @@ from lmspark._method.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
 from lmspark._model.holdout import HOLDOUT, holdout_view
 from lmspark._run.runner import require
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
+from lmspark._stacking.segments import Cohort
 
 DATE_ALIGNED = "date_aligned"
 _SORTED_UP_TO = 5_000_000

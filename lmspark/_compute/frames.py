@@ -14,6 +14,12 @@ from lmspark._compute.internals import spark_schema
 
 Batches = Iterator[pa.RecordBatch]
 OBJECTS = pa.schema({"object": pa.binary()})  # any Python values, a row each
+_DRIVER_ROWS = 2_000_000
+
+
+def can_collect(rows: float) -> bool:
+    """Whether a frame may pass through the driver, which spares a local Spark the start of its Python workers."""
+    return rows <= _DRIVER_ROWS and hasattr(DataFrame, "toArrow")
 
 
 def frame_of(spark: SparkSession, rows: pa.Table) -> DataFrame:
@@ -23,11 +29,11 @@ def frame_of(spark: SparkSession, rows: pa.Table) -> DataFrame:
 
 
 def compress(data: bytes | pa.Buffer) -> bytes:
-    return len(data).to_bytes(8, "little") + bytes(pa.Codec("zstd", 1).compress(data, asbytes=True))
+    return len(data).to_bytes(8, "little") + bytes(pa.Codec("lz4_raw").compress(data, asbytes=True))
 
 
 def decompress(data: bytes | bytearray) -> pa.Buffer:
-    return pa.Codec("zstd").decompress(memoryview(data)[8:], int.from_bytes(data[:8], "little"))
+    return pa.Codec("lz4_raw").decompress(memoryview(data)[8:], int.from_bytes(data[:8], "little"))
 
 
 def dumps(value: object) -> bytes:

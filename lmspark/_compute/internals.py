@@ -12,6 +12,8 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql.types import StructType
 
+from lmspark._compute.threads import thread_progress
+
 
 def is_connect(spark: SparkSession) -> bool:
     return ".connect." in type(spark).__module__
@@ -57,7 +59,9 @@ def quieten() -> None:
 
 
 def task_progress() -> tuple[int, int]:
-    """Finished and all tasks of Spark's running stages."""
+    """Finished and all tasks of our threads, or of Spark's running stages."""
+    if (on_threads := thread_progress())[1]:
+        return on_threads
     with suppress(Exception):  # a picture of progress must never fail a run
         tracker = running_context().statusTracker()
         stages = [info for id_ in tracker.getActiveStageIds() if (info := tracker.getStageInfo(id_))]

@@ -40,6 +40,7 @@ _LOCAL = {
     "spark.sql.artifact.isolation.enabled": "false",
     "spark.sql.shuffle.partitions": str(max(8, 2 * (os.cpu_count() or 1))),
 }
+_SMALL = {"spark.sql.adaptive.enabled": "false", "spark.sql.shuffle.partitions": "2"}
 _JVM = "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=256m -XX:-UsePerfData"
 
 
@@ -142,7 +143,7 @@ def _launch(needs: Needs) -> Any:
     local = needs.master.startswith("local")
     if local:
         os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-        conf |= _LOCAL
+        conf |= _LOCAL | (_SMALL if needs.small else {})
     if needs.delta:
         paths = [str(path) for path in jars(needs.s3)]
         conf["spark.driver.extraClassPath"] = ":".join(paths)

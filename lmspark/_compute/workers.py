@@ -6,9 +6,9 @@ so it should hold what only that task needs; the function travels to all.
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +24,7 @@ from lmspark._compute.frames import OBJECTS, Batches, as_objects, collect_object
 from lmspark._compute.internals import is_connect, spark_schema
 from lmspark._compute.session import TUNING, Needs, borrowed, local_threads, start_spark, usable_cores
 from lmspark._compute.shipping import ship_package
+from lmspark._compute.threads import in_background, run_on_threads
 
 Item = TypeVar("Item")
 Items = Sequence[tuple[Item, int]]
@@ -37,13 +38,20 @@ class Workers:
     def __init__(self, master: str, needs: Callable[[], Needs], given: SparkSession | None = None) -> None:
         self._master, self._needs, self._given = master, needs, given
         self._held, self._stay = ExitStack(), False
+        self._own_threads = None if given else local_threads(master)
+        self._starting: Future[SparkSession] | None = None
 
     @cached_property
     def spark(self) -> SparkSession:
-        spark = self._given or start_spark(self._needs())
+        spark = self._given or (self._starting.result() if self._starting else start_spark(self._needs()))
         self._held.enter_context(borrowed(spark, TUNING))
         ship_package(spark)
         return spark
+
+    def start_early(self) -> None:
+        """A local Spark takes seconds to start, which can pass beside other work."""
+        if self._own_threads and not self._starting:
+            self._starting = in_background(partial(start_spark, self._needs()))
 
     @contextmanager
     def without_spark(self) -> Iterator[None]:
@@ -53,6 +61,9 @@ class Workers:
             yield
         finally:
             self._stay = before
+
+    def on_release(self, close: Callable[[], object]) -> None:
+        self._held.callback(close)
 
     def release(self) -> None:
         with suppress(Exception):  # the session may be gone, and that error is the one to show
@@ -66,13 +77,9 @@ class Workers:
     def each_task(self, items: Items[Item], work: Callable[[list[Item]], Iterable[Any]]) -> list[Any]:
         """As `each`, with all of a task's items at once, so that it can add up their results."""
         groups = self.groups(items)
-        if (threads := self._threads()) is None:
-            return collect_objects(frames.from_tasks(self.spark, groups, lambda g: as_objects(work(g)), OBJECTS))
-        pool = ThreadPoolExecutor(threads)
-        try:
-            return [out for outs in pool.map(lambda group: list(work(group)), groups) for out in outs]
-        finally:
-            pool.shutdown(cancel_futures=True)
+        if self.threads:
+            return run_on_threads(self.threads, groups, lambda group: list(work(group)))
+        return collect_objects(frames.from_tasks(self.spark, groups, lambda g: as_objects(work(g)), OBJECTS))
 
     def on_every_core(self, work: Callable[[int], Any]) -> list[Any]:
         """On Spark, in as many tasks as it has cores. Spark chooses where each runs."""
@@ -124,7 +131,7 @@ class Workers:
 
     @property
     def cores(self) -> int:
-        if threads := self._threads():
+        if threads := self.threads:
             return threads
         return self._connect_cores if is_connect(self.spark) else self.spark.sparkContext.defaultParallelism
 
@@ -132,11 +139,10 @@ class Workers:
     def _connect_cores(self) -> int:
         return int(self.spark.range(1 << 16).select(F.spark_partition_id()).distinct().count())
 
-    def _threads(self) -> int | None:
-        """Starting a local JVM only to hand out work would take longer than the work."""
-        if self._stay:
-            return usable_cores()
-        return None if self._given else local_threads(self._master)
+    @property
+    def threads(self) -> int | None:
+        """Where a Spark would be our own and local, its Python workers would only add copies and waits."""
+        return usable_cores() if self._stay else self._own_threads
 
     def _task_count(self, items: Items[Item], most_rounds: int = 8) -> int:
         """A Python task has a fixed cost, so small work gets few, and large work a few for each core."""
@@ -146,7 +152,10 @@ class Workers:
 
     def groups(self, items: Items[Item]) -> list[list[Item]]:
         """Those of each task."""
-        return [[items[at][0] for at in task] for task in _share_out(items, self._task_count(items))]
+        return [
+            [items[at][0] for at in task]
+            for task in _share_out(items, self._task_count(items, 64 if self.threads else 8))
+        ]
 
 
 def _share_out(items: Items[Item], count: int) -> list[list[int]]:

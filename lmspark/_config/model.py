@@ -173,8 +173,6 @@ class Hazards(Section):
         for name, edges in self.bands.items():
             if not edges or edges != sorted(set(edges)) or not all(map(isfinite, edges)):
                 raise LmsparkError(f"bands.{name} needs rising numbers, such as [660, 700, 740].")
-            if self.by and name not in self.by:
-                raise LmsparkError(f"bands.{name} is not in hazards.by. {suggest(name, self.by)}")
         return self
 
 
@@ -200,6 +198,10 @@ def make_sampler(keys: dict[str, Any]) -> Sampler:
     keys = {key: not_boolean(value) for key, value in keys.items() if key != "method"}
     if isinstance(keys.get("fractions"), dict):
         keys["fractions"] = {str(landmark(month)): fraction for month, fraction in keys["fractions"].items()}
+    if "by" in keys:
+        keys["by"] = TypeAdapter(Names).validate_python(keys["by"]) or None
+    if isinstance(keys.get("shares"), dict):
+        keys["shares"] = {status: not_boolean(share) for status, share in distinct(keys["shares"], status_word).items()}
     sampler: Sampler = TypeAdapter(kind).validate_python(keys)
     return sampler
 
@@ -279,6 +281,16 @@ class Config(Section):
             if unknown := sorted(files.keys() - series.keys()):
                 raise LmsparkError(f"scenarios.{name}.{unknown[0]} is no macro series. {suggest(unknown[0], series)}")
         return self
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        cut = [*self.hazards.by, *(name for sample in self.samples for name in self.strata_of(sample))]
+        for name in sorted(self.hazards.bands.keys() - {*cut}) if cut else ():
+            raise LmsparkError(f"hazards: bands.{name} is not in hazards.by, nor a sample's by. {suggest(name, cut)}")
+        return self
+
+    def strata_of(self, dataset: str) -> list[str]:
+        return [*self.samples.get(dataset, {}).get("by", ())]
 
     @property
     def fitted(self) -> dict[str, Model]:

@@ -7,6 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
+from lmspark._compute.frames import can_collect, frame_of
 from lmspark._compute.internals import is_submitted
 from lmspark._compute.jars import missing_jars
 from lmspark._compute.session import Needs, usable_cores
@@ -113,7 +114,8 @@ class Context:
     @cached_property
     def loans(self) -> DataFrame:
         """The columns that samplers need, read once for all of them."""
-        return self.workers.keep(self.read("loans", ["id", "origination_month", *SHAPE_COLUMNS]))
+        loans = self.read("loans", ["id", "origination_month", *SHAPE_COLUMNS])
+        return loans if self._is_near(self.warehouse.table("loans").rows) else self.workers.keep(loans)
 
     @cached_property
     def slices(self) -> dict[Slice, int]:
@@ -124,10 +126,19 @@ class Context:
         return slices_of({month: count for month, count in rows.items() if month is not None})
 
     def read(self, name: str, columns: list[str]) -> DataFrame:
-        return read_frame(self.workers, self.warehouse.table(name).files, columns)
+        table, workers = self.warehouse.table(name), self.workers
+        if self._is_near(table.rows):
+            return frame_of(workers.spark, table.files.read(columns).combine_chunks())
+        return read_frame(workers, table.files, columns)
 
-    def save(self, name: str, frame: DataFrame) -> int:
+    def save(self, name: str, frame: DataFrame, most_rows: int) -> int:
         """Replace an unpartitioned table, and return its rows."""
-        new = write_frame(self.workers, frame, self.warehouse, name)
-        self.warehouse.commit(name, new.schema, new.files)
-        return sum(file.rows for file in new.files)
+        if self._is_near(most_rows):
+            self.warehouse.put(name, frame.toArrow())
+        else:
+            new = write_frame(self.workers, frame, self.warehouse, name)
+            self.warehouse.commit(name, new.schema, new.files)
+        return self.warehouse.table(name).rows
+
+    def _is_near(self, rows: int) -> bool:
+        return bool(self.workers.threads) and can_collect(rows)

@@ -32,7 +32,7 @@ class Inputs:
         self.may_read_table = False  # which needs Spark, and a pass over its rows
 
     @cached_property
-    def _files(self) -> list[Entry]:
+    def files(self) -> list[Entry]:
         if not self._config.input.paths:
             raise LmsparkError("No input is named. Give --input PATH, or set input.paths or input.table in the config.")
         found = locate(self._config.input.paths, self.notices)
@@ -49,7 +49,7 @@ class Inputs:
 
     def state(self) -> dict[str, Any]:
         """What shows that the input has changed."""
-        files = self._subjects if self.table else self._files + self._subjects
+        files = self._subjects if self.table else self.files + self._subjects
         state = {file.name: [file.file_size, file.modified] for file in files}
         if not self.table:
             return state
@@ -59,7 +59,7 @@ class Inputs:
 
     def survey(self, warehouse: Warehouse) -> Survey:
         if not self.surveyed:
-            files = self.table.copy(warehouse) if self.table else self._files
+            files = self.table.copy(warehouse) if self.table else self.files
             self.surveyed = survey(files, self.options, self.notices, self._workers.each, self._subjects)
         return self.surveyed
 

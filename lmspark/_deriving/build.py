@@ -14,7 +14,7 @@ from lmspark._deriving.deriver import Deriver
 from lmspark._expressions.series import Lookup
 from lmspark._method.names import DERIVED
 from lmspark._method.steps import MONTH
-from lmspark._stacking.datasets import history_files, program_of
+from lmspark._stacking.stored import history_files, program_of
 
 _SERIES = pa.schema({"name": pa.string(), "region": pa.string(), "month": pa.date32(), "value": pa.float64()})
 _NAMED_REGIONS = 30

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.loan_counts import LoanCounts
+from lmspark._method.loan_counts import LoanCounts, stratum_parts
+from lmspark._method.samplers.balanced import Balanced
 from lmspark._method.samplers.base import Design, Sampler
 
 
@@ -16,6 +17,10 @@ class Expected(NamedTuple):
 
 
 def expected_rows(sampler: Sampler, loan_counts: LoanCounts, landmarks: Landmarks) -> Expected:
+    if isinstance(sampler, Balanced):
+        key, _, take = sampler.strata(loan_counts, landmarks)
+        landmark, end, _ = stratum_parts(key)
+        return Expected(int(take @ (end - landmark + 1)), 0.0, int(take.sum()))
     weigh = sampler.weigher(loan_counts, landmarks)
     # Sums over the possible stacks of one loan in each cell; p is a stack's chance and n its length.
     sum_p, sum_n, sum_pn, sum_pnn, sum_ppnn = np.zeros((5, len(loan_counts.loans)))

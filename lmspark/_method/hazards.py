@@ -11,7 +11,7 @@ from lmspark._method.steps import Step
 
 
 def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design], step: Step) -> DataFrame:
-    """Hazards from stack ends that also have `dataset` and an integer `segment`.
+    """Hazards from stack ends that also have `dataset`, an integer `segment`, and `part`, the sampler's own segment.
 
     Sums run in a fixed order, so the result is the same to the last bit on any number of cores.
     """
@@ -21,7 +21,7 @@ def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design
     ends = ends.where(~starts_with_event).repartition("dataset", "landmark")
     ends = ends.withColumns({"total": F.col("weight") * F.col("stacks"), "variance": _variance(designs)})
 
-    from_the_last = Window.partitionBy(*cohort).orderBy(F.desc("end"), "status", "weight")
+    from_the_last = Window.partitionBy(*cohort).orderBy(F.desc("end"), "status", "weight", "part")
     this_end_or_later = from_the_last.rowsBetween(Window.unboundedPreceding, Window.currentRow)
 
     def by_event(column: str) -> Column:
@@ -83,7 +83,7 @@ def _variance(designs: Mapping[str, Design]) -> Column:
 
     weight, stacks = F.col("weight"), F.col("stacks")
     # A stratum's stacks share y, so they differ only in being inside or outside the segment.
-    taken = F.sum("stacks").over(Window.partitionBy("dataset", "landmark", "end", "status"))
+    taken = F.sum("stacks").over(Window.partitionBy("dataset", "landmark", "end", "status", "part"))
     outside = F.when(taken > 1, (taken - stacks) / (taken - 1)).otherwise(0.0)
     independent = stacks * weight * (weight - 1)
     return F.when(has(Design.STRATIFIED), independent * outside).when(~has(Design.SYSTEMATIC), independent)

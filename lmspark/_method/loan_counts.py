@@ -16,6 +16,7 @@ from lmspark._method.steps import MONTH, Step
 SHAPE_COLUMNS = ["entry_month", "exit_month", "status"]
 MAX_STATUSES = 64
 STEP_CODES = 1 << 18  # more than there are days in the years allowed
+STRATA = STEP_CODES * STEP_CODES * MAX_STATUSES  # a segment's number times this is added to a stratum's key
 
 
 class Stacks(NamedTuple):
@@ -25,6 +26,7 @@ class Stacks(NamedTuple):
     exit: np.ndarray
     status: np.ndarray
     landmark: np.ndarray
+    part: np.ndarray | int = 0  # the segment, where a sampler has any
 
 
 def stratum_key(landmark: np.ndarray, end: np.ndarray, status: np.ndarray) -> np.ndarray:
@@ -33,7 +35,7 @@ def stratum_key(landmark: np.ndarray, end: np.ndarray, status: np.ndarray) -> np
 
 
 def stratum_parts(key: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    months, status = np.divmod(key, MAX_STATUSES)
+    months, status = np.divmod(key % STRATA, MAX_STATUSES)
     landmark, end = np.divmod(months, STEP_CODES)
     return landmark + FIRST_DAY, end + FIRST_DAY, status
 

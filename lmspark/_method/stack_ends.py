@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.loan_counts import LoanCounts, stratum_parts
+from lmspark._method.loan_counts import STRATA, LoanCounts, stratum_parts
 from lmspark._method.names import SURVIVAL
 from lmspark._method.steps import Step
 
@@ -23,7 +23,7 @@ def ends_table(
     statuses: tuple[str, ...],
 ) -> pa.Table:
     landmark, end, status = stratum_parts(stratum)
-    numbers = {"segment": segment, "landmark": landmark, "end": end}
+    numbers = {"segment": segment, "part": stratum // STRATA, "landmark": landmark, "end": end}
     columns = {name: values.astype(np.int32) for name, values in numbers.items()}
     return pa.table(columns | {"status": pa.array(statuses).take(status), "weight": weight, "stacks": stacks})
 

@@ -17,7 +17,7 @@ from lmspark._method.names import LANDMARK_AGE, STACKS, clear_of
 from lmspark._model.formula.terms import Formula
 from lmspark._model.variables import MONTH_AFTER, Level, Variable
 from lmspark._sources.spelling.values import column_name
-from lmspark._stacking.datasets import catalogue_of
+from lmspark._stacking.stored import catalogue_of
 
 AT_LANDMARK = "_at_landmark"
 _OURS = {

@@ -1,13 +1,12 @@
 """What is fresh, stale or missing, and why. None of it needs Spark."""
 
-import json
 from collections.abc import Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from lmspark._audit.changes import altered_table
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._stages.stage import Stage
+from lmspark._stages.stage import Stage, changed_keys
 
 
 class State(NamedTuple):
@@ -35,10 +34,10 @@ def state_of(context: Context, stage: Stage, earlier: Mapping[str, State]) -> St
             return State("missing", f"its table {name} is gone")
     if altered := altered_table(context, run):
         return State("stale", f"{altered} was changed by another tool, or by a run that did not finish")
-    if keys := [key for key in _changed(run.basis["settings"], stage.settings) if key not in stage.moot(run)]:
+    if keys := [key for key in changed_keys(run.basis["settings"], stage.settings) if key not in stage.moot(run)]:
         return State("stale", f"{', '.join(keys)} changed")
     try:
-        if names := _changed(run.basis["sources"], stage.sources(context)):
+        if names := changed_keys(run.basis["sources"], stage.sources(context)):
             others = f" and {len(names) - 1} more" if names[1:] else ""
             return State("stale", f"its input changed: {names[0]}{others}")
     except LmsparkError:
@@ -51,8 +50,3 @@ def state_of(context: Context, stage: Stage, earlier: Mapping[str, State]) -> St
     if failed := run.details.get("failed"):
         return State("stale", f"{len(failed)} checks failed")
     return State("fresh")
-
-
-def _changed(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    now = json.loads(json.dumps(now))
-    return sorted(key for key in before.keys() | now if before.get(key) != now.get(key))

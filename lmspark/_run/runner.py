@@ -20,8 +20,9 @@ from lmspark._model.checking import check_models
 from lmspark._model.names import Names
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
-from lmspark._stacking.datasets import catalogue_of, dataset_names, stage_of
+from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stacking.plan import check_plan
+from lmspark._stacking.stored import catalogue_of
 from lmspark._stages import all_stages
 from lmspark._stages.clean import input_survey
 from lmspark._stages.stage import Stage
@@ -57,6 +58,8 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
     if "clean" not in names:
         _say_if_outdated(context)
     found, built = states(context, stages), {}
+    if any(stages[name].on_spark and (context.force or not found[name].fresh) for name in names):
+        context.workers.start_early()
     for stage in (stages[name] for name in names):
         stage.sources(context)
         state = state_of(context, stage, found)
@@ -117,7 +120,8 @@ def _check_input(context: Context, stages: dict[str, Stage], names: Sequence[str
     catalogue = catalogue_of(loans, panel, keys, macro_values(context, [series.name for series in keys.macro]))
     keys.texts.compile(covariates_in(loans, panel), keys.texts.stored, events=True)
     catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
-    catalogue.choose([], keys.hazards.by)
+    for by in (keys.hazards.by, *map(keys.strata_of, keys.samples)):
+        catalogue.choose([], by)
     check_models(context, Names(keys, loans, panel, axis), names)
 
 
@@ -130,7 +134,7 @@ def _check_plan(context: Context, stages: dict[str, Stage], names: Sequence[str]
     found = states(context, stages)
     due = {name for name in names if context.force or not found[name].fresh}
     if datasets := [name for name in dataset_names(context.config) if stage_of(name) in due]:
-        check_plan(context, datasets)
+        check_plan(context, [name for name in datasets if not context.config.strata_of(name)])  # may need `derive`
 
 
 def _build(context: Context, stage: Stage, stages: dict[str, Stage]) -> None:

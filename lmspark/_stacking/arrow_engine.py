@@ -1,15 +1,15 @@
 """Write a dataset as Parquet runs in tasks, and commit it in one transaction."""
 
-from pyspark.sql import functions as F
+from functools import partial
 
-from lmspark._compute.workers import ITEM
+from lmspark._compute.shuffle import hold_rows
 from lmspark._context.context import Context
-from lmspark._method.months import month_of
-from lmspark._method.names import PARTITION, SUPER
-from lmspark._stacking.datasets import Dataset, history_files
+from lmspark._method.names import SUPER
+from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
-from lmspark._stacking.stacker import EVERY_STEP, Stacker
-from lmspark._warehouse.slices import slice_number
+from lmspark._stacking.stacker import EVERY_STEP, Stacker, send_picks
+from lmspark._stacking.stored import history_files
+from lmspark._warehouse.slices import route_to
 
 
 def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None) -> None:
@@ -22,9 +22,8 @@ def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None
             sources, lambda s: stacker.everything(s, EVERY_STEP if s.part.month in restated else since)
         )
     else:
-        picks = dataset.picks(context, context.loans)
-        item = slice_number([*context.slices], month_of(PARTITION), F.crc32(F.col("id").cast("binary")))
-        files = workers.each_group(picks.select(item.alias(ITEM), "id", "landmark", "weight"), sources, stacker.picked)
+        picks, send = dataset.picks(context, context.loans), partial(send_picks, route_to([*context.slices]))
+        files = hold_rows(workers, picks, send, dataset.expected(context).stacks).each(sources, stacker.picked)
     replacing = (
         [file for file in warehouse.table(dataset.table).files.files if file.month in restated] if refresh else None
     )

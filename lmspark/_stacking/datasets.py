@@ -10,17 +10,16 @@ from lmspark._config.model import Config, make_sampler
 from lmspark._context.context import Context
 from lmspark._context.macro import from_sources, macro_values
 from lmspark._errors import LmsparkError
-from lmspark._expressions.program import Program
-from lmspark._method.covariates import Catalogue, Covariate, Macro, covariates_in
+from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.expected_rows import Expected, expected_rows
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.names import DERIVED, STACKS, SUPER, table_of
+from lmspark._method.samplers.balanced import Balanced
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
-from lmspark._sources.recognising.layouts import FURTHER
-from lmspark._stacking.histories import HistoryFiles
-from lmspark._warehouse.slices import Slice
-from lmspark._warehouse.tables import Table
+from lmspark._stacking.segments import Segments
+from lmspark._stacking.stored import catalogue, covariate_type, table_with
+from lmspark._stacking.strata import in_segments, spells_frame
 
 
 def stage_of(dataset: str) -> str:
@@ -35,61 +34,13 @@ def dataset_names(config: Config) -> list[str]:
     return [SUPER, *config.samples]
 
 
-def stack_macro(context: Context) -> Macro:
-    return macro_values(context, context.config.stack.covariates + context.config.stack.at_landmark)
+def covariates_of(config: Config, name: str) -> list[str]:
+    """Those that its rows depend on."""
+    return [*config.stack.covariates, *config.stack.at_landmark, *config.strata_of(name)]
 
 
-def program_of(context: Context, config: Config) -> Program:
-    loans, panel = (context.warehouse.table(name).files.schema for name in ("loans", "panel"))
-    return config.texts.compile(covariates_in(loans, panel), config.texts.stored)
-
-
-def catalogue_of(loans: pa.Schema, panel: pa.Schema, config: Config, macro: Macro) -> Catalogue:
-    """A series hides an agency's further field of its name, since configs had such series before those were read."""
-    national = {series.name for series in config.macro if not series.by}
-    hidden = national & {*FURTHER} if "delinquency" in panel.names else set()
-    found = covariates_in(loans, panel).keys() - hidden
-    for name in (
-        found & config.texts.series.keys() & {*config.texts.used_by(config.texts.stored), *config.texts.for_events}
-    ):
-        raise LmsparkError(f"{name} is both a macro series and a column of the input. Rename the series.")
-    return Catalogue([*found & {*loans.names}], [*found & {*panel.names}, *config.texts.stored], macro)
-
-
-def catalogue(context: Context, macro: Macro, config: Config | None = None) -> Catalogue:
-    loans, panel = (context.warehouse.table(name).files.schema for name in ("loans", "panel"))
-    keys = config or context.config
-    if "age_covariate" in loans.names + panel.names:
-        texts = keys.texts
-        derived = texts.compile(covariates_in(loans, panel), texts.stored, events=True).inputs
-        if "age" in (*keys.stack.covariates, *keys.stack.at_landmark, *keys.hazards.by, *derived):
-            context.display.notice(
-                f"The config names age, which is ours: {context.axis.step.plural} since the start. The input's is "
-                "age_covariate."
-            )
-    return catalogue_of(loans, panel, keys, macro)
-
-
-def history_files(context: Context, macro: Macro, part: Slice, tables: Sequence[Table] = ()) -> HistoryFiles:
-    """In today's loans, panel and perhaps derived, or in these versions of them."""
-    tables = tables or [
-        *map(context.warehouse.table, ("loans", "panel")),
-        *filter(None, [context.warehouse.find(DERIVED)]),
-    ]
-    loans, *monthly = (table.files.only(part) for table in tables)
-    return HistoryFiles(part, loans, monthly, macro, context.loan_counts.statuses, context.axis)
-
-
-def table_with(config: Config, covariate: Covariate) -> str:
-    return "loans" if covariate.fixed else DERIVED if covariate.source in config.texts.stored else "panel"
-
-
-def covariate_type(context: Context, covariate: Covariate, macro: Macro, config: Config) -> pa.DataType:
-    if covariate.source in macro:
-        return pa.float64()
-    if (table := table_with(config, covariate)) == DERIVED:
-        return program_of(context, config).type_of(covariate.source)
-    return context.warehouse.table(table).files.schema.field(covariate.source).type
+def stack_macro(context: Context, name: str) -> Macro:
+    return macro_values(context, covariates_of(context.config, name))
 
 
 @dataclass(frozen=True)
@@ -101,6 +52,7 @@ class Dataset:
     macro: Macro
     schema: pa.Schema
     read_from: Sequence[str]  # tables
+    parts: Segments  # those of its strata
 
     @property
     def table(self) -> str:
@@ -108,7 +60,8 @@ class Dataset:
 
     def picks(self, context: Context, loans: DataFrame) -> DataFrame:
         seed = seed_for(context.config.seed, self.name)
-        return self.sampler.picks(loans, Draw(seed, context.loan_counts, self.landmarks))
+        spells = spells_frame(context, self.macro, self.landmarks, self.parts) if self.parts.splits else None
+        return self.sampler.picks(loans, Draw(seed, context.loan_counts, self.landmarks, spells))
 
     def expected(self, context: Context) -> Expected:
         try:
@@ -118,7 +71,7 @@ class Dataset:
 
 
 def as_configured(context: Context, name: str) -> Dataset:
-    return _dataset(context, name, context.config, stack_macro(context))
+    return _dataset(context, name, context.config, stack_macro(context, name))
 
 
 def as_built(context: Context, name: str) -> Dataset:
@@ -132,6 +85,8 @@ def as_built(context: Context, name: str) -> Dataset:
 def _dataset(context: Context, name: str, config: Config, macro: Macro) -> Dataset:
     covariates = catalogue(context, macro, config).choose(config.stack.covariates, config.stack.at_landmark)
     schema = pa.schema([*STACKS, *((c.column, covariate_type(context, c, macro, config)) for c in covariates)])
-    sampler = Everything() if name == SUPER else make_sampler(config.samples[name])
+    sampler, parts = Everything() if name == SUPER else make_sampler(config.samples[name]), Segments()
+    if isinstance(sampler, Balanced) and sampler.by:
+        sampler, parts = in_segments(context, name, sampler, config, macro)
     tables = ["loans", "panel", *{table_with(config, covariate) for covariate in covariates} & {DERIVED}]
-    return Dataset(name, sampler, config.stack.grid(context.axis), covariates, macro, schema, tables)
+    return Dataset(name, sampler, config.stack.grid(context.axis), covariates, macro, schema, tables, parts)

@@ -7,16 +7,19 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.columns import count_from
+from lmspark._compute.frames import Batches
+from lmspark._compute.packing import pack, split_by, unpack
+from lmspark._compute.shuffle import Arrived, Chunk, Route
+from lmspark._method.columns import count_from, gathered
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_DAY
+from lmspark._method.months import FIRST_DAY, from_dates
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._parquet.pages import Copies, Runs
 from lmspark._parquet.writer import write_runs
 from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._warehouse.files import DataFile, TableFiles
-from lmspark._warehouse.slices import Slice
+from lmspark._warehouse.slices import SLICE_ROWS, Slice, id_hash
 
 EVERY_STEP = FIRST_DAY - 1  # as `since`
 ROW_GROUP = 1 << 23  # rows; a quarter of that with covariates, whose pages are wider
@@ -38,9 +41,9 @@ class Stacker:
             loan, landmark = loan[reaches], landmark[reaches]
         return self._write(source.part, loans, loan, landmark, np.ones(len(loan)), since, alike)
 
-    def picked(self, source: HistoryFiles, picks: pa.Table) -> list[DataFile]:
+    def picked(self, source: HistoryFiles, arrived: Arrived) -> list[DataFile]:
         """Write the stacks of the slice's picks."""
-        loans = Histories(source, self.covariates)
+        loans, picks = Histories(source, self.covariates), unpack(arrived["picks"])
         loan, landmark = loans.find(picks["id"]), picks["landmark"].to_numpy().astype(np.int64)
         order = np.argsort(loans.row_zero[loan] + landmark, kind="stable")
         return self._write(source.part, loans, loan[order], landmark[order], picks["weight"].to_numpy()[order])
@@ -78,6 +81,13 @@ class Stacker:
         fields = [field for field in self.target.schema if field.name != PARTITION]
         schema = pa.schema(field.with_nullable(field.name not in STACKS.names) for field in fields)
         return [self.target.create(lambda sink: write_runs(sink, schema, row_groups()), part)]
+
+
+def send_picks(route: Route, batches: Batches) -> Iterator[Chunk]:
+    for picks in gathered(map(pa.table, batches), SLICE_ROWS):
+        ids = picks["id"].combine_chunks().dictionary_encode()
+        slices = route.item(from_dates(picks[PARTITION]), id_hash(ids.dictionary)[ids.indices.to_numpy()])
+        yield from (Chunk("picks", at, 0, pack(its)) for at, its in split_by(picks.drop_columns(PARTITION), slices))
 
 
 def _alike(loans: Histories, landmarks: Landmarks) -> np.ndarray:

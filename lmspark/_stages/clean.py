@@ -1,9 +1,13 @@
 """The `clean` stage: input files to loans, panel and rejects."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from lmspark._audit.changes import altered_table, known_digest
 from lmspark._cleaning.doubts import doubts
+from lmspark._cleaning.further import FurtherJob, ReadAllError, survey_further
 from lmspark._cleaning.job import CleaningJob
 from lmspark._cleaning.summary import section, summarise
 from lmspark._cleaning.versions import RULES_VERSION
@@ -13,8 +17,9 @@ from lmspark._context.macro import SERIES, digests
 from lmspark._errors import LmsparkError
 from lmspark._method.axis import Axis
 from lmspark._method.months import days_in
+from lmspark._sources.files.streams import Entry
 from lmspark._sources.survey import Survey
-from lmspark._stages.stage import Built, Stage, keys_of
+from lmspark._stages.stage import Built, Stage, changed_keys, keys_of
 from lmspark._warehouse.runs import Run
 
 
@@ -46,7 +51,29 @@ def _moot_keys(through: str | None, run: Run) -> set[str]:
 def input_survey(context: Context) -> Survey:
     """Everything about the input that can be known, or refused, before it is cleaned."""
     _refuse_rollback(context)
+    with suppress(ReadAllError):
+        if files := _further_files(context):
+            return survey_further(context, files, context.runs["clean"].details, [])
     return context.inputs.survey(context.warehouse)
+
+
+def _further_files(context: Context) -> list[Entry]:
+    """Those that have joined the input, if nothing else has changed."""
+    run, config = context.runs.get("clean"), context.config
+    if not run or context.force or context.inputs.table or config.input.subjects:
+        return []
+    then, now = run.basis["sources"], _sources(context)
+    files = [file for file in context.inputs.files if file.name not in then]
+    if not files or any(now.get(name) != state for name, state in then.items()):
+        return []
+    changed = changed_keys(run.basis["settings"], clean_stage(config).settings)
+    if {*changed} - {"input.through"} or run.details.get("rules") != RULES_VERSION or altered_table(context, run):
+        return []
+    if run.details["rows_after_through"]:
+        raise ReadAllError("input.through left out rows of the earlier files")
+    if config.clean.events:
+        raise ReadAllError("clean.events may need the earlier rows")
+    return files
 
 
 def _refuse_rollback(context: Context) -> None:
@@ -61,7 +88,29 @@ def _refuse_rollback(context: Context) -> None:
 
 
 def _build(context: Context) -> Built:
-    found = input_survey(context)
+    _refuse_rollback(context)
+    try:
+        if files := _further_files(context):
+            return _add(context, files)
+    except ReadAllError as why:
+        context.display.note(f"A further file is not enough, since {why}. So all the input is read.")
+    return _clean_all(context)
+
+
+def _add(context: Context, files: list[Entry]) -> Built:
+    run, notices = context.runs["clean"], list[str]()
+    job = FurtherJob(context, survey_further(context, files, run.details, notices), run.details)
+    for notice in sorted({*notices, *context.inputs.notices, *job.reading.notices}):
+        context.display.notice(notice)
+    job.commit({name: known_digest(context, run, name) for name in run.wrote})
+    context.forget_cleaned()
+    context.display.note(f"Read only {', '.join(file.name for file in files)}, as the other files are unchanged.")
+    details = job.details() | _span(context, {})
+    return Built(details["panel_rows"], details)
+
+
+def _clean_all(context: Context) -> Built:
+    found = context.inputs.survey(context.warehouse)
     job = CleaningJob(context, found)
     for notice in sorted(job.reading.notices):
         context.display.notice(notice)
@@ -71,19 +120,21 @@ def _build(context: Context) -> Built:
     job.write()
     context.forget_cleaned(axis := found.timing.axis)
 
-    months, real = context.loan_counts.months, section(job.counts, "real_day")
-    if axis.grain:  # real dates, as `through` has them
-        first, last = (axis.grain.text(axis.grain.of_day(day)) for day in (min(real), max(real)))
-    else:
-        first, last = axis.step.text(months[0]), axis.step.text(months[-1])
-    details |= {
-        "first_month": first,
-        "last_month": last,
-        "last_age": None if axis.origin is None else months[-1] - axis.origin,
-    }
+    details |= _span(context, section(job.counts, "real_day"))
+    last = details["last_month"]
     before = context.runs.get("clean")
     if before and Axis.of(before.details.get("time")) == axis and before.details["last_month"] > last:
         context.display.notice(
             f"The warehouse went back from {before.details['last_month']} to {last}, where this input ends."
         )
     return Built(details["panel_rows"], details)
+
+
+def _span(context: Context, real_days: Collection[int]) -> dict[str, Any]:
+    axis, months = context.axis, context.loan_counts.months
+    if axis.grain:  # real dates, as `through` has them
+        first, last = (axis.grain.text(axis.grain.of_day(day)) for day in (min(real_days), max(real_days)))
+    else:
+        first, last = axis.step.text(months[0]), axis.step.text(months[-1])
+    last_age = None if axis.origin is None else months[-1] - axis.origin
+    return {"first_month": first, "last_month": last, "last_age": last_age}

@@ -4,18 +4,18 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from lmspark._audit.bands import segment_columns
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._method.errors import errors
 from lmspark._method.names import LANDMARK_AGE
+from lmspark._stacking.bands import segment_columns
 from lmspark._stages.hazards import with_segments
 from lmspark._stages.stage import Built, Stage, keys_of
 
 
 def errors_stage(config: Config) -> Stage:
     settings = keys_of("errors", dict(config.errors))
-    return Stage("errors", ["hazards"], with_segments("errors", config), _build, settings)
+    return Stage("errors", ["hazards"], with_segments("errors", config), _build, settings, on_spark=True)
 
 
 def _build(context: Context) -> Built:
@@ -23,7 +23,8 @@ def _build(context: Context) -> Built:
     columns = ["dataset", "landmark", "event", "month_after_landmark", "hazard", *[LANDMARK_AGE] * context.axis.by_age]
     for suffix, segments in [("", [])] + [("_by_segment", segment_columns(context))] * bool(config.hazards.by):
         stored = context.read(f"hazards{suffix}", [*columns, *segments])
-        context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments))
+        most = context.warehouse.table(f"hazards{suffix}").rows * len(config.errors.horizons)
+        context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments), most)
     horizon = max(config.errors.horizons)
     means = {table: _means(context, table, horizon) for table in with_segments("errors", config)}
     return Built(context.warehouse.table("errors").rows, {"horizon": horizon, "step": context.axis.step.name, **means})

@@ -5,7 +5,6 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._audit.audit import Audit
-from lmspark._audit.bands import labels_of, segment_columns, segments_of
 from lmspark._audit.scan import scan
 from lmspark._compute.frames import frame_of
 from lmspark._config.model import Config
@@ -15,6 +14,7 @@ from lmspark._method.covariates import Macro
 from lmspark._method.hazards import hazards
 from lmspark._method.names import ORIGINAL
 from lmspark._method.stack_ends import original_ends
+from lmspark._stacking.bands import labels_of, segment_columns, segments_of
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
@@ -25,7 +25,7 @@ def hazards_stage(config: Config) -> Stage:
     needs = [*stages_for(config, config.hazards.by), *map(stage_of, dataset_names(config))]
     settings = keys_of("hazards", dict(config.hazards)) | {"samples": sorted(config.samples)}
     tables = with_segments("hazards", config)
-    return Stage("hazards", needs, tables, _build, settings, lambda c: as_sources(_segment_macro(c)))
+    return Stage("hazards", needs, tables, _build, settings, lambda c: as_sources(_segment_macro(c)), on_spark=True)
 
 
 def with_segments(table: str, config: Config) -> list[str]:
@@ -39,7 +39,7 @@ def _segment_macro(context: Context) -> Macro:
 def _build(context: Context) -> Built:
     by, loan_counts, macro = context.config.hazards.by, context.loan_counts, _segment_macro(context)
     datasets = [as_built(context, name) for name in dataset_names(context.config)]
-    segments = segments_of(context, macro)
+    segments = segments_of(context, macro, context.config, by, "hazards.by")
     audits = scan(context, datasets, segments, macro, original=bool(by))
     for audit in (audit for audit in audits.values() if "files" in audit.faults):
         raise DamagedFileError(audit.examples["files"])
@@ -54,10 +54,13 @@ def _build(context: Context) -> Built:
         return context.axis.with_ages(hazards(frame, loan_counts.events, designs, context.axis.step))
 
     overall = ends_of(audits, False) | {ORIGINAL: original_ends(loan_counts, context.grid)}
-    rows = context.save("hazards", hazards_of(overall).drop("segment"))
+    most = loan_counts.super_size(context.grid)[1] * len(loan_counts.events) * len(overall)
+    rows = context.save("hazards", hazards_of(overall).drop("segment"), most)
     if by:
         labels = F.broadcast(frame_of(context.workers.spark, labels_of(segments, segment_columns(context))))
         within = hazards_of(ends_of(audits, True))
         columns = ["dataset", *segment_columns(context), *within.columns[2:]]
-        context.save("hazards_by_segment", within.join(labels, "segment", "inner").select(*columns))
+        context.save(
+            "hazards_by_segment", within.join(labels, "segment", "inner").select(*columns), most * segments.count
+        )
     return Built(rows, {})

@@ -7,6 +7,7 @@ from lmspark._stages.stage import Built, Stage
 
 def sizes_stage() -> Stage:
     def build(context: Context) -> Built:
-        return Built(context.save("size_table", size_table(context.loans, context.axis.step)), {})
+        sizes = size_table(context.loans, context.axis.step)
+        return Built(context.save("size_table", sizes, context.loan_counts.sizes().size), {})
 
-    return Stage("sizes", ["clean"], ["size_table"], build)
+    return Stage("sizes", ["clean"], ["size_table"], build, on_spark=True)

@@ -10,7 +10,7 @@ from lmspark._context.macro import as_sources, warn_about
 from lmspark._method.months import month_text
 from lmspark._method.names import SUPER, table_of
 from lmspark._stacking.arrow_engine import write_with_arrow
-from lmspark._stacking.datasets import as_configured, stack_macro, stage_of
+from lmspark._stacking.datasets import as_configured, covariates_of, stack_macro, stage_of
 from lmspark._stacking.plan import check_plan
 from lmspark._stacking.refresh import plan_refresh
 from lmspark._stacking.spark_engine import write_with_spark
@@ -24,15 +24,25 @@ def dataset_stage(config: Config, name: str) -> Stage:
     settings["stack.engine"] = "spark" if config.stack.engine == "spark" else "arrow"
     if name != SUPER:
         settings |= {"seed": config.seed, **keys_of(f"samples.{name}", config.resolved()["samples"][name])}
+    bands = {key: edges for key, edges in config.hazards.bands.items() if key in config.strata_of(name)}
+    settings |= keys_of("hazards.bands", bands)
     build = partial(_build, name=name, settings=settings)
-    needs = stages_for(config, config.stack.covariates + config.stack.at_landmark)
-    return Stage(stage_of(name), needs, [table_of(name)], build, settings, lambda c: as_sources(stack_macro(c)))
+    needs = stages_for(config, covariates_of(config, name))
+    return Stage(
+        stage_of(name),
+        needs,
+        [table_of(name)],
+        build,
+        settings,
+        lambda c: as_sources(stack_macro(c, name)),
+        on_spark=name != SUPER,
+    )
 
 
 def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
     dataset, warehouse, keys = as_configured(context, name), context.warehouse, context.config.stack
     check_plan(context, [name])
-    warn_about(context, keys.covariates + keys.at_landmark)
+    warn_about(context, covariates_of(context.config, name), context.config.strata_of(name))
     for covariate in dataset.covariates:
         if not covariate.at_landmark and covariate.column != covariate.source:
             context.display.notice(f"The covariate {covariate.source} is stored as {covariate.column}.")

@@ -1,5 +1,6 @@
 """What a stage is."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,9 +23,15 @@ class Stage:
     settings: dict[str, Any] = field(default_factory=dict)  # the config keys that shape its tables
     sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # the state of the outside files it reads
     moot: Callable[[Run], set[str]] = lambda _: set()  # settings whose change since that run changes no row
+    on_spark: bool = False  # also where other work runs on threads
     shares: Sequence[str] = ()  # tables that it keeps up together with other stages
     after: Callable[[Context], None] = lambda _: None  # does that, whether it was built or skipped
 
 
 def keys_of(section: str, values: dict[str, Any]) -> dict[str, Any]:
     return {f"{section}.{key}": value for key, value in values.items()}
+
+
+def changed_keys(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    now = json.loads(json.dumps(now))
+    return sorted(key for key in before.keys() | now if before.get(key) != now.get(key))

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column
-from pyspark.sql import functions as F
+
+from lmspark._compute.shuffle import Route
 
 SLICE_ROWS = 1 << 20  # panel rows that a task holds at once
 
 
 def id_hash(ids: pa.Array) -> np.ndarray:
-    """CRC-32, which Spark has too, so that both sides put a loan in the same slice."""
+    """CRC-32. The names of stored files depend on it."""
     return np.fromiter(map(zlib.crc32, ids.cast(pa.binary()).to_pylist()), np.int64, len(ids))
 
 
@@ -35,21 +35,26 @@ class Slice(NamedTuple):
         """Goes in a file's name, so that other slices need not open it."""
         return f"share{self.share}of{self.shares}"
 
-    def overlaps(self, path: str) -> bool:
+    @classmethod
+    def of_file(cls, month: int, path: str) -> "Slice":
         tag = re.search(r"-share(\d+)of(\d+)\.parquet$", path)
-        return not tag or (int(tag[1]) - self.share) % min(int(tag[2]), self.shares) == 0
+        return cls(month, int(tag[1]), int(tag[2])) if tag else cls(month)
+
+    def overlaps(self, path: str) -> bool:
+        _, share, shares = self.of_file(self.month, path)
+        return (share - self.share) % min(shares, self.shares) == 0
 
     def holds(self, ids: pa.Array) -> np.ndarray:
         return id_hash(ids) % self.shares == self.share
 
 
-def slice_number(slices: Sequence[Slice], month: Column, hashed: Column) -> Column:
-    """A row's position among the slices, which are in order, from its origination month and its id's hash."""
+def route_to(slices: Sequence[Slice]) -> Route:
+    """From an origination month and an id's hash to a position among the slices, which are in order."""
     first = slices[0].month
-    offsets, shares = np.zeros((2, slices[-1].month - first + 1), np.int32)
+    starts, counts = np.zeros((2, slices[-1].month - first + 1), np.int32)
     for number, part in enumerate(slices):
-        offsets[part.month - first], shares[part.month - first] = number - part.share, part.shares
-    return (F.lit(offsets)[month - first] + hashed % F.lit(shares)[month - first]).cast("int")
+        starts[part.month - first], counts[part.month - first] = number - part.share, part.shares
+    return Route(first, starts, counts)
 
 
 def slices_of(panel_rows: Mapping[int, int], most_shares: int = 1 << 30) -> dict[Slice, int]:

@@ -145,15 +145,22 @@ class Warehouse:
             raise NotSharedError(self.location)
 
     def commit(
-        self, name: str, schema: pa.Schema, files: Sequence[DataFile], replacing: Sequence[DataFile] | None = None
+        self,
+        name: str,
+        schema: pa.Schema,
+        files: Sequence[DataFile],
+        replacing: Sequence[DataFile] | None = None,
+        digest: int | None = None,
     ) -> None:
-        """Add the files in place of these, or of all."""
+        """Add the files in place of these, or of all. `digest` is the table's before, if that is known."""
         self.check_written(name, files)
         self._make_folder(f"{self.folder}/{name}")
         new = replace(self.target(name, schema), files=files)
         self._tables[name] = table = commit(f"{self.location}/{name}", self.find(name), new, replacing)
-        if replacing is None and all(file.digest is not None for file in files):
-            table.digest = total(file.digest or 0 for file in files)
+        parts = [0 if replacing is None else digest, *(file.digest for file in files)]
+        parts += [None if file.digest is None else -file.digest for file in replacing or ()]
+        if None not in parts:
+            table.digest = total(part or 0 for part in parts)
 
     def put(self, name: str, rows: pa.Table, append: bool = False) -> None:
         """Write a table that the driver holds."""

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.deployment
 COMMAND = """
 import sys, time
 from pyspark import SparkContext
+from pyspark.sql import SparkSession
 from lmspark._context.display import Terminal
 from lmspark._cli.main import main
 
@@ -19,6 +20,9 @@ working = Terminal.working
 
 def kill_before_sizes(self, stage):
     if stage == "sizes":
+        while not SparkSession._instantiatedSession:
+            time.sleep(0.1)
+        time.sleep(2)
         SparkContext._gateway.proc.kill()
         time.sleep(2)
     return working(self, stage)

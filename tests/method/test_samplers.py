@@ -91,6 +91,7 @@ def test_a_budget_that_is_too_small_names_the_smallest_that_works(copy, book):
 def test_statuses_share_the_budget_equally_and_pass_on_what_they_cannot_use():
     size, length, status = np.array([1000, 1000, 10, 500]), np.array([1, 1, 3, 2]), np.array([0, 0, 1, 2])
     assert allocate(830, size, length, status).tolist() == [200, 200, 10, 200]
+    assert allocate(830, size, length, status, np.array([3, 1, 1])).tolist() == [300, 300, 10, 100]
     assert allocate(10**6, size, length, status).tolist() == size.tolist()
     assert allocate(250, np.full(100, 5), np.ones(100, int), np.zeros(100, int)).sum() == 250
 

@@ -12,8 +12,9 @@ from pyspark import cloudpickle
 from pyspark.sql import functions as F
 
 import lmspark as api
-from lmspark._cleaning.chunks import Buckets, unpack
+from lmspark._cleaning.buckets import Buckets
 from lmspark._compute import frames
+from lmspark._compute.packing import unpack
 from lmspark._compute.workers import Workers
 from lmspark._sources.recognising import evidence
 from lmspark._warehouse.commits import OvertakenError
@@ -147,3 +148,13 @@ def test_only_the_compute_package_knows_which_spark_it_has():
                 r"\._(jvm|jsc|gateway|active)|pyspark\.(sql\.pandas|java_gateway)|import py4j|from py4j",
                 file.read_text(),
             ), file
+
+
+@pytest.mark.parametrize("driver_rows", [0, 10**6])
+def test_threads_give_the_tables_that_sparks_tasks_do(built, lmspark, on_threads, monkeypatch, driver_rows):
+    monkeypatch.setattr("lmspark._compute.frames._DRIVER_ROWS", driver_rows)
+    monkeypatch.setattr("lmspark._compute.workers._LEAST_TASK_ROWS", 1000)
+    monkeypatch.setattr("lmspark._warehouse.slices.SLICE_ROWS", 200)
+    lmspark.ok("run", "--conf", built.warehouse.parent / "lmspark.toml")
+    for name in built.versions().keys() - {"runs"}:
+        assert in_order(lmspark.rows(name)) == in_order(built.rows(name)), name

@@ -37,6 +37,7 @@ class Draw:
     seed: int
     loan_counts: LoanCounts
     landmarks: Landmarks
+    spells: DataFrame | None = None  # histories cut where their segment, `part`, changes: from `entry` through `until`
 
 
 def seed_for(seed: int, name: str) -> int:

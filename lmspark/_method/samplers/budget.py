@@ -5,15 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 
-def allocate(budget: int, size: np.ndarray, length: np.ndarray, status: np.ndarray) -> np.ndarray:
+def allocate(
+    budget: int, size: np.ndarray, length: np.ndarray, status: np.ndarray, ratios: np.ndarray | float = 1.0
+) -> np.ndarray:
     """How many stacks to take from strata of these sizes, stack lengths and last statuses.
 
-    Statuses get equal shares, but none less than its floor of two stacks a stratum or more than it has.
+    Statuses get shares in their ratios, but none less than its floor of two stacks a stratum or more than it has.
     """
     floors, totals = np.bincount(status, np.minimum(size, 2) * length), np.bincount(status, size * length)
-    level, _ = _bisect(lambda level: np.clip(level, floors, totals).sum() <= budget, budget)
+    level, _ = _bisect(
+        lambda level: np.clip(level * ratios, floors, totals).sum() <= budget, float(budget / np.min(ratios))
+    )
     take, spare = size.copy(), 0.0
-    shares = np.clip(level, floors, totals)
+    shares = np.clip(level * ratios, floors, totals)
     for code in np.argsort(totals):
         strata = status == code
         take[strata] = _spend(round(shares[code] + spare), size[strata], length[strata])

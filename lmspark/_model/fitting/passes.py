@@ -3,12 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, reduce
 
-import pyarrow as pa
-from pyspark.sql import DataFrame
-
-from lmspark._cleaning.chunks import pack, unpack
-from lmspark._compute.frames import Batches
-from lmspark._compute.workers import ITEM
+from lmspark._compute.packing import pack, unpack
+from lmspark._compute.shuffle import Arrived, Chunk, Held, hold
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values
 from lmspark._method.names import SUPER, table_of
@@ -16,11 +12,9 @@ from lmspark._model.design import Design
 from lmspark._model.fitting.selection import Selection, stored_picks
 from lmspark._model.fitting.sums import Sums, add
 from lmspark._model.variables import Variable
-from lmspark._stacking.datasets import history_files
 from lmspark._stacking.histories import HistoryFiles
+from lmspark._stacking.stored import history_files
 from lmspark._warehouse.files import TableFiles
-
-_PICKS = pa.schema({ITEM: pa.int32(), "place": pa.int32(), "chunk": pa.binary()})
 
 
 class Passes:
@@ -32,15 +26,14 @@ class Passes:
     def run(self, selection: Selection, work: Callable[[Design], Sums]) -> Sums:
         """Each task adds up its own slices, and one result returns from it."""
 
-        def task(sources: list[HistoryFiles], rows: pa.Table | None = None) -> Iterator[Sums]:
-            chunks = {} if rows is None else dict(zip(rows["place"].to_pylist(), rows["chunk"], strict=True))
-            picks = (unpack([chunks[at].as_py()]) if chunks else None for at in range(len(sources)))
+        def task(sources: list[HistoryFiles], arrived: Arrived | None = None) -> Iterator[Sums]:
+            picks = (unpack(arrived[str(at)]) if arrived else None for at in range(len(sources)))
             designs = (design for pair in zip(sources, picks, strict=True) for design in selection.designs(*pair))
             yield reduce(add, map(work, designs), {})
 
         if self._dataset == SUPER:
             return reduce(add, self._workers.each_task(self._items, task))
-        return reduce(add, self._workers.each_group(self._picks, self._bundles, task))
+        return reduce(add, self._picks.each(self._bundles, task))
 
     @cached_property
     def _bundles(self) -> list[tuple[list[HistoryFiles], int]]:
@@ -48,8 +41,8 @@ class Passes:
         return [(group, sum(rows[source.part] for source in group)) for group in groups]
 
     @cached_property
-    def _picks(self) -> DataFrame:
-        """The sample's rows are read once, and Spark keeps the first of each stack."""
+    def _picks(self) -> Held:
+        """The sample's rows are read once, and the first of each stack is kept."""
         table = self._context.warehouse.table(table_of(self._dataset)).files
         items = [
             ((number, place, source, table.only(source.part)), self._context.slices[source.part])
@@ -57,8 +50,8 @@ class Passes:
             for place, source in enumerate(group)
         ]
 
-        def read(some: list[tuple[int, int, HistoryFiles, TableFiles]]) -> Batches:
+        def read(some: list[tuple[int, int, HistoryFiles, TableFiles]]) -> Iterator[Chunk]:
             for number, place, source, files in some:
-                yield pa.record_batch([[number], [place], [pack(stored_picks(source, files))]], _PICKS)
+                yield Chunk(str(place), number, 0, pack(stored_picks(source, files)))
 
-        return self._workers.keep(self._workers.frame(items, read, _PICKS), on_disk=True)
+        return hold(self._workers, items, read).kept()

@@ -19,7 +19,7 @@ from lmspark._model.names import WINDOW, Names, sources_ahead, sources_of
 from lmspark._model.predicting.futures import Futures
 from lmspark._model.predicting.predictor import PREDICTIONS, Model, Outcome, Predictor
 from lmspark._model.predicting.scenarios import scenarios
-from lmspark._stacking.datasets import history_files
+from lmspark._stacking.stored import history_files
 
 DEFAULT_STEPS = 12  # both `within`, and from one landmark to the next
 _CURVES = ("hazard", "cumulative_incidence", "weighted_hazard", "weighted_cumulative_incidence")

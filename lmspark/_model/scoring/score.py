@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._compute.shuffle import hold
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.names import LANDMARK_AGE
 from lmspark._model.predicting.predict import landmarks_of, with_ages
 from lmspark._model.scoring.outside import Outside, open_risks
-from lmspark._model.scoring.scorer import CHUNKS, Judged, Scorer, send, stored_risks
+from lmspark._model.scoring.scorer import Judged, Scorer, send, stored_risks
 from lmspark._model.split import Split
 from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry, unpack
@@ -54,8 +55,8 @@ def score(context: Context) -> dict[str, Any]:
     scorer = Scorer(context.warehouse.table("loans").files, axis, context.loan_counts.statuses)
     found = []
     if readers and items:
-        chunks = workers.frame(readers, lambda some: send(rows for read in some for rows in read()), CHUNKS)
-        found = workers.each_group(chunks, items, scorer.score)
+        chunks = hold(workers, readers, lambda some: send(rows for read in some for rows in read()))
+        found = chunks.each(items, scorer.score)
     left_out = sum((its.counts for its in found), Counter[tuple[str, str]]())
     for (name, _), count in sorted(left_out.items()):
         said = f"{count:,} risks of models.{name} are for ids that are not in their landmark's cohort"

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._cleaning.chunks import pack, unpack
-from lmspark._compute.frames import Batches
+from lmspark._compute.packing import pack, unpack
+from lmspark._compute.shuffle import Arrived, Chunk
 from lmspark._compute.workers import ITEM
 from lmspark._errors import LmsparkError
 from lmspark._method.axis import Axis
@@ -22,7 +22,6 @@ from lmspark._model.scoring.measures import Followed, calibration, scores
 from lmspark._model.split import Split
 from lmspark._warehouse.files import DataFile, TableFiles
 
-CHUNKS = pa.schema({ITEM: pa.int32(), "chunk": pa.binary()})
 PARTS = ("fitted", "holdout", "later", "all")
 _CODED = ("model", "scenario", "id", "event")
 
@@ -41,7 +40,7 @@ class Scored(NamedTuple):
     counts: Counter[tuple[str, str]]  # of risks that are left out, by model and cause
 
 
-def send(risks: Iterable[pa.Table]) -> Batches:
+def send(risks: Iterable[pa.Table]) -> Iterator[Chunk]:
     """From tables of ITEM, id, event, within and risk: a chunk for each item, in which ids are named once."""
     for rows in gathered(risks, 1 << 19):
         rows = rows.unify_dictionaries().combine_chunks()
@@ -52,7 +51,7 @@ def send(risks: Iterable[pa.Table]) -> Batches:
             ids = some["id"].combine_chunks()
             used = ids.indices.dictionary_encode()
             ids = pa.DictionaryArray.from_arrays(used.indices, ids.dictionary.take(used.dictionary))
-            yield pa.record_batch([[items[at[0]]], [pack(some.set_column(0, "id", ids))]], CHUNKS)
+            yield Chunk("risks", int(items[at[0]]), 0, pack(some.set_column(0, "id", ids)))
 
 
 def stored_risks(
@@ -75,8 +74,8 @@ class Scorer:
     axis: Axis
     statuses: Sequence[str]
 
-    def score(self, item: tuple[Judged, int], chunks: pa.Table) -> Iterator[Scored]:
-        (model, landmark), risks, found = item, unpack(chunks["chunk"].to_pylist()), Scored([], [], Counter())
+    def score(self, item: tuple[Judged, int], arrived: Arrived) -> Iterator[Scored]:
+        (model, landmark), risks, found = item, unpack(arrived["risks"]), Scored([], [], Counter())
         cohort = self._cohort(landmark)
         loan, event = _positions(risks["id"], cohort["id"]), risks["event"].unify_dictionaries().combine_chunks()
         within, risk = risks["within"].to_numpy(), risks["risk"].to_numpy()

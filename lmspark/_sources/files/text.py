@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import IO
 
 from lmspark._errors import LmsparkError
@@ -139,13 +140,14 @@ def _last_break(data: bytes) -> int:
 def _span(stream: IO[bytes], start: int, end: int) -> Iterator[bytes]:
     def line_start(at: int) -> int:
         stream.seek(at - 1)
-        ahead = stream.read(MAX_LINE + 2)
+        ahead = stream.read(1 << 12)
+        ahead += b"" if b"\n" in ahead else stream.read(MAX_LINE + 2 - len(ahead))
         return at + (ahead.find(b"\n") if b"\n" in ahead else len(ahead) - 1)
 
-    start, end = (line_start(at) if at else 0 for at in (start, end))
-    stream.seek(start)
-    for at in range(start, end, BLOCK):
-        yield stream.read(min(BLOCK, end - at))
+    cuts = [line_start(at) if at else 0 for at in (*range(start, end, BLOCK), end)]  # whole lines need no copy
+    for at, stop in pairwise(cuts):
+        stream.seek(at)
+        yield stream.read(max(stop - at, 0))
 
 
 def _transcoded(chunks: Iterator[bytes], encoding: str, entry: Entry) -> Iterator[bytes]:

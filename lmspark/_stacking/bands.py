@@ -1,4 +1,4 @@
-"""From `hazards.by` to segments with labels."""
+"""From the covariates of a `by` to segments with labels."""
 
 from collections import Counter
 from itertools import product
@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._audit.segments import Segments, Split
+from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_months
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.names import LANDMARK_AGE, clear_of
-from lmspark._stacking.datasets import catalogue, covariate_type, table_with
+from lmspark._stacking.segments import Segments, Split
+from lmspark._stacking.stored import catalogue, covariate_type, table_with
 
 MAX_SEGMENTS = 500
 _FEW_VALUES = 12  # a number with more values than this is split at its quintiles
@@ -29,13 +30,12 @@ def segment_columns(context: Context) -> list[str]:
     return [clear_of(name, ours) for name in context.config.hazards.by]
 
 
-def segments_of(context: Context, macro: Macro) -> Segments:
-    keys = context.config.hazards
-    found = [catalogue(context, macro).find(name, at_landmark=True) for name in keys.by]
-    segments = Segments(tuple(_split(context, covariate, macro) for covariate in found))
+def segments_of(context: Context, macro: Macro, config: Config, by: list[str], key: str) -> Segments:
+    found = [catalogue(context, macro, config).find(name, at_landmark=True) for name in by]
+    segments = Segments(tuple(_split(context, covariate, macro, config) for covariate in found))
     if segments.count > MAX_SEGMENTS:
         raise LmsparkError(
-            f"hazards.by = {keys.by} gives over {MAX_SEGMENTS} segments, which is the limit. Name fewer "
+            f"{key} = {by} gives over {MAX_SEGMENTS} segments, which is the limit. Name fewer "
             "covariates, or ones with fewer values."
         )
     return segments
@@ -47,13 +47,13 @@ def labels_of(segments: Segments, names: list[str]) -> pa.Table:
     return pa.table({"segment": np.arange(segments.count, dtype=np.int32), **labels})
 
 
-def _split(context: Context, covariate: Covariate, macro: Macro) -> Split:
-    name, is_text = covariate.source, covariate_type(context, covariate, macro, context.config) == pa.string()
-    if edges := context.config.hazards.bands.get(name):
+def _split(context: Context, covariate: Covariate, macro: Macro, config: Config) -> Split:
+    name, is_text = covariate.source, covariate_type(context, covariate, macro, config) == pa.string()
+    if edges := config.hazards.bands.get(name):
         if is_text:
             raise LmsparkError(f"hazards.bands.{name} needs a number, and {name} is text. Leave its bands out.")
         return Split(covariate, tuple(edges), banded=True)
-    counts, rounded = _value_counts(context, covariate, macro, is_text)
+    counts, rounded = _value_counts(context, covariate, macro, config, is_text)
     values = sorted(counts)
     if is_text or (len(values) <= _FEW_VALUES and not rounded):
         return Split(covariate, tuple(values), banded=False)
@@ -62,12 +62,14 @@ def _split(context: Context, covariate: Covariate, macro: Macro) -> Split:
     return Split(covariate, tuple(sorted(quintiles)), banded=True)
 
 
-def _value_counts(context: Context, covariate: Covariate, macro: Macro, is_text: bool) -> tuple[Counter[Any], bool]:
+def _value_counts(
+    context: Context, covariate: Covariate, macro: Macro, config: Config, is_text: bool
+) -> tuple[Counter[Any], bool]:
     """Numbers with many values are rounded to four digits, which bounds the count and gives plain edges."""
     name = covariate.source
     if name in macro:
         return Counter(macro[name][month] for month in macro_months(context) if month in macro[name]), False
-    table = context.warehouse.table(table_with(context.config, covariate)).files
+    table = context.warehouse.table(table_with(config, covariate)).files
     counts, rounded = Counter[Any](), False
     for batch in (batch for file in table.files for batch in table.batches(file, [name])):
         found = pc.value_counts(batch[name].drop_null())

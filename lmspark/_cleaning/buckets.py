@@ -1,41 +1,16 @@
-"""Cleaning's two shuffles move chunks, which are compressed Arrow tables, so Spark never handles single rows."""
+"""Raw rows to the tasks that clean them."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
-import numpy as np
 import pyarrow as pa
 
-from lmspark._compute.frames import compress, decompress
+from lmspark._compute.packing import pack, split_by, unpack_each
 from lmspark._method.columns import gathered
 from lmspark._warehouse.slices import id_hash
 
 _CHUNK_ROWS = 1024  # smaller ones cost more time and bytes for each row
-
-
-def pack(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return compress(sink.getvalue())
-
-
-def unpack(chunks: Iterable[bytes]) -> pa.Table:
-    return pa.concat_tables(_tables(chunks), promote_options="default")
-
-
-def _tables(chunks: Iterable[bytes]) -> Iterator[pa.Table]:
-    return (pa.ipc.open_stream(decompress(chunk)).read_all() for chunk in chunks)
-
-
-def split_by(table: pa.Table, keys: np.ndarray) -> Iterator[tuple[int, pa.Table]]:
-    if len(keys):
-        order = np.argsort(keys.astype(np.int16), kind="stable")  # a radix sort, at this width
-        table, keys = table.combine_chunks().take(order), keys[order]
-        for start, end in pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1), len(keys)]):
-            yield int(keys[start]), table.slice(start, end - start)
 
 
 def _by_id(tables: Iterable[pa.Table], count: int, at_once: int) -> Iterator[tuple[int, bytes]]:
@@ -68,6 +43,6 @@ class Buckets:
         if self.groups == self.count:
             buckets[group] = chunks
         else:
-            for bucket, chunk in _by_id(_tables(chunks), self.count, 1 << 17):
+            for bucket, chunk in _by_id(unpack_each(chunks), self.count, 1 << 17):
                 buckets[bucket].append(chunk)
         return buckets

@@ -4,21 +4,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.loan_counts import MAX_STATUSES, STEP_CODES
+from lmspark._method.loan_counts import STRATA
 from lmspark._method.stack_ends import ends_table
 
-_STRATA = STEP_CODES * STEP_CODES * MAX_STATUSES
 _SCHEMA = pa.schema({"key": pa.int64(), "weight": pa.float64(), "stacks": pa.int64()})
 _BACKLOG = 1 << 20
 
 
 class Tally:
-    def __init__(self) -> None:
+    """Where a sampler has `parts`, segments of its own, a `segment` is that many times the hazards' one, plus its."""
+
+    def __init__(self, parts: int = 1) -> None:
+        self._parts = parts
         self._tables = [_SCHEMA.empty_table()]
         self._waiting = 0
 
     def add(self, segment: np.ndarray | int, stratum: np.ndarray, weight: np.ndarray, stacks: np.ndarray) -> None:
-        self._append(pa.table([stratum + segment * _STRATA, weight, stacks], schema=_SCHEMA))
+        self._append(pa.table([stratum + segment * STRATA, weight, stacks], schema=_SCHEMA))
 
     def merge(self, other: "Tally") -> None:
         self._append(other.settle())
@@ -40,15 +42,15 @@ class Tally:
     def strata(self) -> tuple[np.ndarray, np.ndarray]:
         """As `LoanCounts.strata`, with each stratum's total weight."""
         table = self.settle()
-        keys, which = np.unique(table["key"].to_numpy() % _STRATA, return_inverse=True)
+        keys, which = np.unique(table["key"].to_numpy() % (STRATA * self._parts), return_inverse=True)
         return keys, np.bincount(which, table["weight"].to_numpy() * table["stacks"].to_numpy())
 
     def ends(self, statuses: tuple[str, ...], by_segment: bool = False) -> pa.Table:
         """The method's stack ends, with `segment`."""
         key, weight, stacks = (column.to_numpy() for column in self.settle().columns)
-        segment, stratum = np.divmod(key, _STRATA)
+        segment, stratum = np.divmod(key, STRATA * self._parts)
         if segment.any() and not by_segment:
-            pooled = Tally()
+            pooled = Tally(self._parts)
             pooled.add(0, stratum, weight, stacks)
             return pooled.ends(statuses)
         return ends_table(segment, stratum, weight, stacks, statuses)

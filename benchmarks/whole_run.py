@@ -1,0 +1,75 @@
+"""Each stage of a run beside its best peer or its floor: tuned DuckDB and Polars, and an empty PySpark job."""
+
+import json
+import shutil
+import sys
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+
+import duckdb
+from deltalake import DeltaTable
+
+from benchmarks.common import Measured, lmspark, measure, parser, print_table, scratch, twin
+
+_PEERS = ("duckdb", "polars")
+_SMALL = Path(__file__).parents[2] / "shared/real/fannie/Performance_2007Q3.txt_0"
+
+
+def agrees(warehouse: Path, peer: Path) -> bool:
+    """On the loans that both keep, which must be nearly all: the same rows, by an order-free checksum."""
+    with duckdb.connect() as db:
+        db.execute("SET enable_progress_bar = false")
+        sides = {
+            name: [
+                db.read_parquet(files, hive_partitioning=True)
+                for files in (DeltaTable(warehouse / name).file_uris(), f"{peer}/{name}/*/*")
+            ]
+            for name in ("loans", "panel")
+        }
+        ours, theirs = (its.select("id") for its in sides["loans"])
+        ours.intersect(theirs).to_table("shared")
+        for both in sides.values():
+            columns = ", ".join(f'"{name}"::{kind}' for name, kind in zip(both[0].columns, both[0].types, strict=True))
+            kept = (its.join(db.table("shared"), "id", "semi") for its in both)
+            if len({its.aggregate(f"count(*), sum(hash({columns}))").fetchone() for its in kept}) > 1:
+                return False
+        return len(db.table("shared")) >= 0.99 * len(ours)
+
+
+def main() -> None:
+    options = parser(__doc__, scale=1)
+    options.add_argument("--repeats", type=int, default=3, help="the median time is reported")
+    options.add_argument("--small", type=Path, default=_SMALL, help="a small file; a small twin if it is not there")
+    flags, runs = options.parse_args(), defaultdict[str, list[Measured]](list)
+    with scratch(flags.out, flags.scale) as folder:
+        files, warehouse = twin(folder, flags.scale), folder / "warehouse"
+        small, same = flags.small if flags.small.exists() else twin(folder, 0.0002), {}
+        for _ in range(flags.repeats):
+            runs["empty PySpark job"].append(measure(["benchmarks.clean_peers", "empty"]))
+            for name, command, given in (("small run", "run", small), ("run", "run", files), ("clean", "clean", files)):
+                shutil.rmtree(warehouse, ignore_errors=True)
+                runs[name].append(lmspark(command, warehouse, "--json", "--input", given))
+            for peer in _PEERS:
+                runs[peer].append(measure(["benchmarks.clean_peers", peer, files, folder / peer]))
+                if peer not in same:
+                    same[peer] = agrees(warehouse, folder / peer)
+                shutil.rmtree(folder / peer)
+
+    seconds = {name: median(run.seconds for run in its) for name, its in runs.items()}
+    best = min(_PEERS, key=seconds.__getitem__)
+    rows = []
+    for name, its in runs.items():
+        beside = "empty PySpark job" if name in ("small run", "empty PySpark job") else best
+        peak = max(run.peak_bytes for run in its) / 1e9
+        rows.append([name, f"{seconds[name]:.1f}", f"{peak:.2f}", f"{seconds[name] / seconds[beside]:.2f} × {beside}"])
+    print_table("Whole processes", ["what", "seconds", "peak GB", "against"], rows)
+    stages = [[json.loads(run.out)["stages"] for run in runs[name]] for name in ("run", "small run")]
+    rows = [[name, *(f"{median(run[name]['seconds'] for run in its):.1f}" for its in stages)] for name in stages[0][0]]
+    print_table("Stages, in seconds. The small run's are their floor", ["stage", "run", "small run"], rows)
+    print(f"\nThe peers' rows equal ours: {same}")
+    sys.exit(not all(same.values()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,199 @@
+"""Shuffles move chunks, which are packed tables, so that nothing handles single rows on the way.
+
+Spark holds the chunks, or a scratch file does where the work runs on this machine's threads.
+"""
+
+import os
+import tempfile
+import threading
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from lmspark._compute.frames import Batches, can_collect
+from lmspark._compute.internals import spark_schema
+from lmspark._compute.workers import ITEM, Item, Items, Workers
+
+_SCHEMA = pa.schema({"kind": pa.string(), "key": pa.int32(), "section": pa.int32(), "data": pa.binary()})
+Arrived = Mapping[str, list[bytes]]  # one item's chunks, by kind
+
+
+class Chunk(NamedTuple):
+    kind: str
+    key: int  # its item's position, unless a route says otherwise
+    section: int
+    data: bytes
+
+
+class Route(NamedTuple):
+    """Section `first + n` has `counts[n]` items from `starts[n]` on, which its keys share by their remainder."""
+
+    first: int
+    starts: np.ndarray
+    counts: np.ndarray
+
+    def item(self, section: Any, key: Any) -> Any:
+        return self.starts[section - self.first] + key % self.counts[section - self.first]
+
+    def column(self) -> Column:
+        at = F.col("section") - self.first
+        return (F.lit(self.starts)[at] + F.col("key") % F.lit(self.counts)[at]).cast("int")
+
+
+class Held(ABC):
+    """Chunks on their way. `work` is called for each item that has any."""
+
+    @abstractmethod
+    def kept(self) -> "Held":
+        """For more than one use."""
+
+    @abstractmethod
+    def drop(self) -> None: ...
+
+    @abstractmethod
+    def only(self, *kinds: str) -> "Held": ...
+
+    @abstractmethod
+    def collect(self) -> list[tuple[str, bytes]]: ...
+
+    @abstractmethod
+    def regroup(self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Chunk]]) -> "Held": ...
+
+    @abstractmethod
+    def each(
+        self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Any]], route: Route | None = None
+    ) -> list[Any]:
+        """All that `work` yields, in no order."""
+
+
+def hold(workers: Workers, items: Items[Item], send: Callable[[list[Item]], Iterable[Chunk]]) -> Held:
+    """The chunks that `send` makes of each task's items."""
+    if not workers.threads:
+        return _OnSpark(workers, workers.frame(items, lambda some: _batches(send(some)), _SCHEMA))
+    scratch = _Scratch(workers)
+    return _OnDisk(workers, scratch, workers.each_task(items, lambda some: map(scratch.write, send(some))))
+
+
+def hold_rows(workers: Workers, frame: DataFrame, send: Callable[[Batches], Iterable[Chunk]], rows: int) -> Held:
+    """The chunks that `send` makes of a frame, which has about that many rows."""
+    if workers.threads and can_collect(rows):
+        return hold(workers, [(frame.toArrow(), rows)], lambda tables: send(tables[0].to_batches()))
+    return _OnSpark(workers, frame.mapInArrow(lambda batches: _batches(send(batches)), spark_schema(_SCHEMA)))
+
+
+def _batches(chunks: Iterable[Chunk]) -> Batches:
+    held, size = list[Chunk](), 0
+    for chunk in chunks:
+        held.append(chunk)
+        size += len(chunk.data)
+        if size > 1 << 22:
+            yield pa.record_batch([*zip(*held, strict=True)], _SCHEMA)
+            held, size = [], 0
+    if held:
+        yield pa.record_batch([*zip(*held, strict=True)], _SCHEMA)
+
+
+def _by_kind(chunks: Iterable[tuple[str, bytes]]) -> Arrived:
+    arrived = defaultdict(list)
+    for kind, data in chunks:
+        arrived[kind].append(data)
+    return arrived
+
+
+def _arrived(rows: pa.Table) -> Arrived:
+    return _by_kind(zip(rows["kind"].to_pylist(), rows["data"].to_pylist(), strict=True))
+
+
+class _OnSpark(Held):
+    def __init__(self, workers: Workers, frame: DataFrame) -> None:
+        self._workers, self._frame = workers, frame
+
+    def kept(self) -> Held:
+        return _OnSpark(self._workers, self._workers.keep(self._frame, on_disk=True))
+
+    def drop(self) -> None:
+        self._workers.drop(self._frame)
+
+    def only(self, *kinds: str) -> Held:
+        return _OnSpark(self._workers, self._frame.where(F.col("kind").isin(*kinds)))
+
+    def collect(self) -> list[tuple[str, bytes]]:
+        return [(row.kind, bytes(row.data)) for row in self._frame.collect()]
+
+    def regroup(self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Chunk]]) -> Held:
+        def of_rows(item: Item, rows: pa.Table) -> Batches:
+            return _batches(work(item, _arrived(rows)))
+
+        return _OnSpark(self._workers, self._workers.regroup(self._routed(None), items, of_rows, _SCHEMA))
+
+    def each(
+        self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Any]], route: Route | None = None
+    ) -> list[Any]:
+        return self._workers.each_group(self._routed(route), items, lambda item, rows: work(item, _arrived(rows)))
+
+    def _routed(self, route: Route | None) -> DataFrame:
+        return self._frame.select((route.column() if route else F.col("key")).alias(ITEM), "kind", "data")
+
+
+class _Stored(NamedTuple):
+    kind: str
+    key: int
+    section: int
+    at: int
+    size: int
+
+
+class _Scratch:
+    """A file without a name, so that a killed run leaves nothing behind."""
+
+    def __init__(self, workers: Workers) -> None:
+        folder = os.environ.get("SPARK_LOCAL_DIRS", "").partition(",")[0]
+        self.file = tempfile.TemporaryFile(dir=folder if os.path.isdir(folder) else None)  # noqa: PTH112, SIM115
+        self._lock = threading.Lock()
+        workers.on_release(self.file.close)
+
+    def write(self, chunk: Chunk) -> _Stored:
+        with self._lock:
+            at = self.file.tell()
+            self.file.write(chunk.data)
+            self.file.flush()
+        return _Stored(chunk.kind, chunk.key, chunk.section, at, len(chunk.data))
+
+    def read(self, chunks: Iterable[_Stored]) -> Iterator[tuple[str, bytes]]:
+        return ((chunk.kind, os.pread(self.file.fileno(), chunk.size, chunk.at)) for chunk in chunks)
+
+
+class _OnDisk(Held):
+    def __init__(self, workers: Workers, scratch: _Scratch, chunks: list[_Stored]) -> None:
+        self._workers, self._scratch, self._chunks = workers, scratch, chunks
+
+    def kept(self) -> Held:
+        return self
+
+    def drop(self) -> None:
+        self._scratch.file.close()
+
+    def only(self, *kinds: str) -> Held:
+        return _OnDisk(self._workers, self._scratch, [chunk for chunk in self._chunks if chunk.kind in kinds])
+
+    def collect(self) -> list[tuple[str, bytes]]:
+        return [*self._scratch.read(self._chunks)]
+
+    def regroup(self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Chunk]]) -> Held:
+        scratch = _Scratch(self._workers)
+        return _OnDisk(self._workers, scratch, self.each(items, lambda *given: map(scratch.write, work(*given))))
+
+    def each(
+        self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Any]], route: Route | None = None
+    ) -> list[Any]:
+        own = defaultdict(list)
+        for chunk in self._chunks:
+            own[int(route.item(chunk.section, chunk.key)) if route else chunk.key].append(chunk)
+        due = [(at, items[at][1]) for at in own]
+        return self._workers.each(due, lambda at: work(items[at][0], _by_kind(self._scratch.read(own[at]))))
