@@ -1,4 +1,4 @@
-"""Kill a monthly run at seeded random moments. Each table must then be the old one or the new one, and the
+"""Kill a monthly run, which reads a further file and fits a model, at seeded random moments. Each table must then be the old one or the new one, and the
 same command must finish the job.
 """
 
@@ -16,16 +16,23 @@ import pandas as pd
 import psutil
 
 from benchmarks.common import lmspark, parser, print_table, read, scratch, sets, twin
+from benchmarks.refresh import split_off
 
 _VICTIMS = ("driver", "worker", "jvm", "driver", "worker", "ctrl-c")
-_KEYS = ("samples={horizontal={}, backward={}}", "stack.horizon=12")
-_MONTH = sets("input.through=2018-06")
+_KEYS = ("samples={horizontal={}, backward={}}", "stack.horizon=12", "models.main={formula='ltv', penalty=0.01}")
+# On a session that it is given, lmspark works in Spark's Python workers. Otherwise it has none.
+_ON_A_SESSION = (
+    "import sys; from lmspark._cli.main import main; from lmspark._compute.session import Needs, start_spark; "
+    "start_spark(Needs(small=True)); sys.exit(main())"
+)
 
 
 def contents(warehouse: Path) -> dict[str, tuple[int, int]]:
     """Each table's rows and an order-free checksum. Reading fails if one does not open."""
     frames = {log.parent.name: read(warehouse, log.parent.name) for log in warehouse.glob("*/_delta_log")}
     del frames["runs"]
+    for name in ("coefficients", "predictions", "projections", "scores", "calibration"):  # sums in any order
+        frames[name] = frames[name].astype(dict.fromkeys(frames[name].select_dtypes("float"), "float32"))
     return {name: (len(f), int(pd.util.hash_pandas_object(f, index=False).sum())) for name, f in frames.items()}
 
 
@@ -48,7 +55,8 @@ def disturb(warehouse: Path, victim: str, moment: float) -> tuple[int, str] | No
     """The run's exit code and last line, or None if it ended before it could be struck."""
     log = warehouse.with_suffix(".log")
     with log.open("w") as file:
-        command = [sys.executable, "-m", "lmspark", "run", "--warehouse", str(warehouse), *_MONTH]
+        program = ["-c", _ON_A_SESSION] if victim == "worker" else ["-m", "lmspark"]
+        command = [sys.executable, *program, "run", "--warehouse", str(warehouse)]
         run = subprocess.Popen(
             command, stdout=file, stderr=file, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         )
@@ -71,24 +79,20 @@ def main() -> None:
     draw, rows, passed = random.Random(arguments.seed), list[list[object]](), 0
     with scratch(arguments.out, arguments.scale) as folder:
         last_month, trial = folder / "last-month", folder / "trial"
-        lmspark(
-            "run",
-            last_month,
-            "--input",
-            twin(folder, arguments.scale),
-            *sets(*_KEYS, "input.through=2018-05"),
-        )
-        undisturbed = lmspark("run", shutil.copytree(last_month, trial), *_MONTH)
+        split_off(files := twin(folder, arguments.scale), b"201806|", further := folder / "201806.txt")
+        lmspark("run", last_month, "--input", files, *sets(*_KEYS))
+        further.rename(files / further.name)
+        undisturbed = lmspark("run", shutil.copytree(last_month, trial))
         old, new = contents(last_month), contents(trial)
         while len(rows) < arguments.kills:
-            victim, moment = _VICTIMS[len(rows) % len(_VICTIMS)], draw.uniform(2, undisturbed.seconds)
+            victim, moment = _VICTIMS[len(rows) % len(_VICTIMS)], draw.uniform(1.5, undisturbed.seconds)
             shutil.rmtree(trial)
             outcome = disturb(shutil.copytree(last_month, trial), victim, moment)
             if outcome is None:
                 continue
             found = contents(trial)
             states = Counter("new" if found[t] == new[t] else "old" if found[t] == old[t] else "TORN" for t in new)
-            lmspark("run", trial, *_MONTH)
+            lmspark("run", trial)
             good = "TORN" not in states and contents(trial) == new
             passed += good
             rows.append([victim, f"{moment:.1f}", *outcome, dict(states), "yes" if good else "NO"])

@@ -27,11 +27,11 @@ def agrees(warehouse: Path, peer: Path) -> bool:
             ]
             for name in ("loans", "panel")
         }
-        ours, theirs = (its.select("id") for its in sides["loans"])
-        ours.intersect(theirs).to_table("shared")
+        ours, theirs = (its.project("id") for its in sides["loans"])
+        ours.intersect(theirs).create("shared")
         for both in sides.values():
             columns = ", ".join(f'"{name}"::{kind}' for name, kind in zip(both[0].columns, both[0].types, strict=True))
-            kept = (its.join(db.table("shared"), "id", "semi") for its in both)
+            kept = (its.filter("id IN (FROM shared)") for its in both)
             if len({its.aggregate(f"count(*), sum(hash({columns}))").fetchone() for its in kept}) > 1:
                 return False
         return len(db.table("shared")) >= 0.99 * len(ours)

@@ -9,10 +9,12 @@ import threading
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -82,9 +84,26 @@ def hold(workers: Workers, items: Items[Item], send: Callable[[list[Item]], Iter
 
 def hold_rows(workers: Workers, frame: DataFrame, send: Callable[[Batches], Iterable[Chunk]], rows: int) -> Held:
     """The chunks that `send` makes of a frame, which has about that many rows."""
-    if workers.threads and can_collect(rows):
+    if not workers.threads:
+        return _OnSpark(workers, frame.mapInArrow(lambda batches: _batches(send(batches)), spark_schema(_SCHEMA)))
+    if can_collect(rows):
         return hold(workers, [(frame.toArrow(), rows)], lambda tables: send(tables[0].to_batches()))
-    return _OnSpark(workers, frame.mapInArrow(lambda batches: _batches(send(batches)), spark_schema(_SCHEMA)))
+
+    def read(files: list[Path]) -> Batches:
+        for file in files:
+            with pq.ParquetFile(file) as reader:
+                yield from reader.iter_batches(use_threads=False)
+
+    with tempfile.TemporaryDirectory(prefix="lmspark-", dir=_scratch_folder()) as folder:
+        frame.write.parquet(f"file://{Path(folder).absolute()}/rows", compression="none")
+        files = sorted(Path(folder).glob("rows/*.parquet"))
+        return hold(workers, [(file, rows // len(files)) for file in files], lambda some: send(read(some)))
+
+
+def _scratch_folder() -> str | None:
+    """Spark's own, if the user has named one."""
+    folder = os.environ.get("SPARK_LOCAL_DIRS", "").partition(",")[0]
+    return folder if folder and Path(folder).is_dir() else None
 
 
 def _batches(chunks: Iterable[Chunk]) -> Batches:
@@ -153,8 +172,7 @@ class _Scratch:
     """A file without a name, so that a killed run leaves nothing behind."""
 
     def __init__(self, workers: Workers) -> None:
-        folder = os.environ.get("SPARK_LOCAL_DIRS", "").partition(",")[0]
-        self.file = tempfile.TemporaryFile(dir=folder if os.path.isdir(folder) else None)  # noqa: PTH112, SIM115
+        self.file = tempfile.TemporaryFile(dir=_scratch_folder())  # noqa: SIM115
         self._lock = threading.Lock()
         workers.on_release(self.file.close)
 

@@ -15,6 +15,11 @@ def values_differ(this: pa.Array | pa.ChunkedArray, that: pa.Array | pa.ChunkedA
     return unequal.to_numpy(zero_copy_only=False)
 
 
+def is_varied(column: pa.Array | pa.ChunkedArray) -> bool:
+    """Whether its values repeat too seldom for a dictionary to pay."""
+    return pa.types.is_floating(column.type) and len(column[:2000].unique()) > 1500
+
+
 def named(column: str) -> Column:
     """A column whose name is text, whatever dots or backticks it holds."""
     return F.col("`" + column.replace("`", "``") + "`")

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.columns import count_from
+from lmspark._method.columns import count_from, is_varied
 from lmspark._parquet.thrift import varint
 
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
@@ -47,7 +47,7 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memor
     """The dictionary, and the body of one data page in parts."""
     starts, lengths = runs.starts, runs.lengths
     low, high = starts.min(), (starts + lengths if runs.walks else starts + 1).max()
-    coded, starts = runs.values[low:high].dictionary_encode(), starts - low
+    coded, starts = _coded(runs.values[low:high]), starts - low
     codes = (coded.indices.fill_null(0) if coded.null_count else coded.indices).to_numpy()
 
     levels = _run_length(np.ones(1, int), lengths.sum(keepdims=True), 1) if nullable else b""
@@ -73,14 +73,21 @@ def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memor
     size = (bits_needed + 7) // 8
     narrow = codes.astype(f"<u{size + (size == 3)}").view(np.uint8)
     packed = _slices(narrow.reshape(-1, 4)[:, :3].ravel() if size == 3 else narrow, starts * size, lengths * size)
-    pieces = _copied(packed, lengths * size, runs.copies)
-    times = 1 if runs.copies is None else runs.copies.times[runs.copies.block]
-    padded = memoryview(b"".join([*pieces, bytes(-int((lengths * times).sum()) % 8 * size)]))
+    whole = packed.data if runs.copies is None else memoryview(b"".join(_copied(packed, lengths * size, runs.copies)))
     parts: list[bytes | memoryview] = [*head, bytes([8 * size])]
-    for start in range(0, len(padded), _PACKED_CODES * size):
-        some = padded[start : start + _PACKED_CODES * size]
-        parts += [varint(len(some) // (8 * size) << 1 | 1), some]
+    for start in range(0, len(whole), _PACKED_CODES * size):
+        some = whole[start : start + _PACKED_CODES * size]
+        parts += [varint(-(-len(some) // (8 * size)) << 1 | 1), some, bytes(-len(some) % (8 * size))]
     return coded.dictionary, parts
+
+
+def _coded(values: pa.Array) -> pa.DictionaryArray:
+    """Amounts that hardly ever repeat are their own dictionary, which spares hashing them."""
+    if not is_varied(values):
+        return values.dictionary_encode()
+    nulls = values.is_null().to_numpy(zero_copy_only=False) if values.null_count else None
+    codes = pa.array(np.arange(len(values), dtype=np.int32), mask=nulls)
+    return pa.DictionaryArray.from_arrays(codes, values.fill_null(0), safe=False)
 
 
 def plain(values: pa.Array) -> bytes:

@@ -23,7 +23,9 @@ def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None
         )
     else:
         picks, send = dataset.picks(context, context.loans), partial(send_picks, route_to([*context.slices]))
-        files = hold_rows(workers, picks, send, dataset.expected(context).stacks).each(sources, stacker.picked)
+        held = hold_rows(workers, picks, send, dataset.expected(context).stacks)
+        files = held.each(sources, stacker.picked)
+        held.drop()
     replacing = (
         [file for file in warehouse.table(dataset.table).files.files if file.month in restated] if refresh else None
     )

@@ -73,10 +73,12 @@ class Stacker:
         def row_groups() -> Iterator[list[Runs]]:
             for group in (slice(*pair) for pair in pairwise(cuts)):
                 stacks = (loan[group], landmark[group], first[group], lengths[group])
-                yield [
-                    *_columns(loans, *stacks, weight[group], alike),
-                    *(loans.covariate(covariate, *stacks) for covariate in self.covariates),
-                ]
+                ids, *others = _columns(loans, *stacks, weight[group], alike)
+                covariates = (
+                    ids._replace(values=loans.fixed[its.source]) if its.fixed else loans.covariate(its, *stacks)
+                    for its in self.covariates
+                )
+                yield [ids, *others, *covariates]
 
         fields = [field for field in self.target.schema if field.name != PARTITION]
         schema = pa.schema(field.with_nullable(field.name not in STACKS.names) for field in fields)

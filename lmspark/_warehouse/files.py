@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from pyarrow.fs import FileSystem, LocalFileSystem
 
 from lmspark._errors import LmsparkError
-from lmspark._method.columns import gathered
+from lmspark._method.columns import gathered, is_varied
 from lmspark._method.months import month_text, to_dates
 from lmspark._method.names import PARTITION, WAREHOUSE_MARKER
 from lmspark._storage.delta_files import without_deleted
@@ -127,7 +127,7 @@ class TableFiles:
     def write(self, rows: pa.Table, part: Slice | None = None) -> DataFile:
         def write(sink: pa.NativeFile) -> int:
             stored = rows.drop_columns(PARTITION) if part else rows
-            coded = [name for name in stored.column_names if not _is_varied(stored[name])]
+            coded = [name for name in stored.column_names if not is_varied(stored[name])]
             pq.write_table(stored, sink, compression="zstd", store_schema=False, use_dictionary=coded)
             return len(rows)
 
@@ -137,11 +137,6 @@ class TableFiles:
         """Files of a bounded size, for a table without partitions."""
         for rows in gathered(map(pa.table, batches), SLICE_ROWS):
             yield self.write(rows.rename_columns(self.schema.names))
-
-
-def _is_varied(column: pa.ChunkedArray) -> bool:
-    """Such a column would fill a dictionary, and then be written without it."""
-    return pa.types.is_floating(column.type) and len(column[:2000].unique()) > 1500
 
 
 def _column(batch: pa.RecordBatch, name: str, kind: pa.DataType, file: DataFile) -> pa.Array:

@@ -71,6 +71,13 @@ def test_dictionaries_at_each_code_width(tmp_path, distinct, walks):
         assert fastparquet.ParquetFile(file).to_pandas().x.tolist() == pq.read_table(file)["x"].to_pylist()
 
 
+@pytest.mark.parametrize("walks", [False, True])
+def test_amounts_that_seldom_repeat_read_back_with_their_nulls_and_repeats(tmp_path, walks):
+    amounts = pa.array([None if at % 97 == 0 else at % 2900 / 4 for at in range(3000)])
+    runs = Runs(amounts, np.array([0, 2900, 97, 5]), np.array([2999, 100, 3, 1]), walks)
+    assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
+
+
 def test_every_array_that_the_writer_builds_is_valid(tmp_path, monkeypatch):
     built = []
 
