@@ -1,5 +1,6 @@
-"""Kill a monthly run, which reads a further file and fits a model, at seeded random moments. Each table must then be the old one or the new one, and the
-same command must finish the job.
+"""Kill a monthly run, which reads a further file and fits a model, at seeded random moments.
+
+Each table must then be the old one or the new one, and the same command must finish the job.
 """
 
 import random

@@ -32,7 +32,7 @@ def agrees(warehouse: Path, peer: Path) -> bool:
         for both in sides.values():
             columns = ", ".join(f'"{name}"::{kind}' for name, kind in zip(both[0].columns, both[0].types, strict=True))
             kept = (its.filter("id IN (FROM shared)") for its in both)
-            if len({its.aggregate(f"count(*), sum(hash({columns}))").fetchone() for its in kept}) > 1:
+            if len({str(its.aggregate(f"count(*), sum(hash({columns}))").fetchall()) for its in kept}) > 1:
                 return False
         return len(db.table("shared")) >= 0.99 * len(ours)
 

@@ -60,7 +60,7 @@ def book():
 
 @pytest.fixture(scope="session")
 def built(spark, book, tmp_path_factory):
-    """One whole run with all six samplers, covariates and segments. Tests that write use a copy."""
+    """One whole run in Spark's tasks, with all six samplers, covariates and segments. Tests that write use a copy."""
     folder = tmp_path_factory.mktemp("built")
     made.write_panel(folder / "panel.csv", book)
     (folder / "lmspark.toml").write_text(made.CONFIG)
@@ -83,8 +83,9 @@ def real():
     return folder
 
 
-@pytest.fixture
-def on_threads(monkeypatch):
-    """As a command that starts its own local Spark works, although the tests' session may be there."""
-    monkeypatch.setattr("lmspark._compute.workers.local_threads", lambda _: 2)
-    monkeypatch.setattr("lmspark._compute.workers.Workers.start_early", lambda _: None)
+@pytest.fixture(autouse=True)
+def _on_threads(request, monkeypatch):
+    """Work as a command does that starts its own local Spark, although the tests' session is there."""
+    if not request.node.get_closest_marker("spark_tasks"):
+        monkeypatch.setattr("lmspark._compute.workers.local_threads", lambda master: 1 if master == "local[1]" else 2)
+        monkeypatch.setattr("lmspark._compute.workers.Workers.start_early", lambda _: None)

@@ -22,6 +22,11 @@ def can_collect(rows: float) -> bool:
     return rows <= _DRIVER_ROWS and hasattr(DataFrame, "toArrow")
 
 
+def collect(frame: DataFrame) -> pa.Table:
+    """Only where `can_collect`."""
+    return frame.toArrow()
+
+
 def frame_of(spark: SparkSession, rows: pa.Table) -> DataFrame:
     if hasattr(DataFrame, "toArrow"):
         return spark.createDataFrame(rows)

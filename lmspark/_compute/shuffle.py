@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._compute.frames import Batches, can_collect
+from lmspark._compute.frames import Batches, can_collect, collect
 from lmspark._compute.internals import spark_schema
 from lmspark._compute.workers import ITEM, Item, Items, Workers
 
@@ -87,7 +87,7 @@ def hold_rows(workers: Workers, frame: DataFrame, send: Callable[[Batches], Iter
     if not workers.threads:
         return _OnSpark(workers, frame.mapInArrow(lambda batches: _batches(send(batches)), spark_schema(_SCHEMA)))
     if can_collect(rows):
-        return hold(workers, [(frame.toArrow(), rows)], lambda tables: send(tables[0].to_batches()))
+        return hold(workers, [(collect(frame), rows)], lambda tables: send(tables[0].to_batches()))
 
     def read(files: list[Path]) -> Batches:
         for file in files:

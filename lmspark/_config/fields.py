@@ -38,7 +38,7 @@ def landmark(value: Any) -> str | int:
     )
 
 
-def time_zone(name: str) -> str:
+def zone_name(name: str) -> str:
     zones = {zone.lower(): zone for zone in available_timezones()}
     if name.strip().lower() not in zones:
         raise LmsparkError(f'{name!r} is no time zone. Write, say, "Asia/Tokyo" or "UTC".')

@@ -32,7 +32,7 @@ from lmspark._config.fields import (
     singular,
     spark_master,
     table_names,
-    time_zone,
+    zone_name,
 )
 from lmspark._config.modelling import BASE, HINDSIGHT, Model, Predict
 from lmspark._errors import LmsparkError, suggest
@@ -83,7 +83,7 @@ class Input(_Spelling):
     events: dict[str, str] = {}
     fixed: Names = []
     subjects: Annotated[list[str], OneOrMany] = []
-    time_zone: Annotated[str, AfterValidator(time_zone)] | None = None
+    time_zone: Annotated[str, AfterValidator(zone_name)] | None = None
 
     @field_validator("columns")
     @classmethod

@@ -7,7 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from lmspark._compute.frames import can_collect, frame_of
+from lmspark._compute.frames import can_collect, collect, frame_of
 from lmspark._compute.internals import is_submitted
 from lmspark._compute.jars import missing_jars
 from lmspark._compute.session import Needs, usable_cores
@@ -134,7 +134,7 @@ class Context:
     def save(self, name: str, frame: DataFrame, most_rows: int) -> int:
         """Replace an unpartitioned table, and return its rows."""
         if self._is_near(most_rows):
-            self.warehouse.put(name, frame.toArrow())
+            self.warehouse.put(name, collect(frame))
         else:
             new = write_frame(self.workers, frame, self.warehouse, name)
             self.warehouse.commit(name, new.schema, new.files)

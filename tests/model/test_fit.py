@@ -61,7 +61,7 @@ def test_mgus2_equals_r(lmspark, real):
     np.testing.assert_allclose(ours.loc[theirs.index, theirs.columns], theirs, rtol=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(n, marks=pytest.mark.spark_tasks) for n in (10, 11))])
 def test_any_fit_equals_the_naive_one(lender, seed):
     draw, family, on = random.Random(seed), ("logit", "cox")[seed % 2], ("super", "thin")[seed % 6 > 3]
     terms = draw.sample(TERMS, 4) + ["bs(month_after_landmark, df=4)"] * (seed % 4 == 0)

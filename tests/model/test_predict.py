@@ -78,6 +78,7 @@ def test_risks_and_curves_equal_the_naive_ones(lender, tmp_path, family):
             np.testing.assert_allclose(curve.weighted_cumulative_incidence, weighted, rtol=1e-7)
 
 
+@pytest.mark.spark_tasks
 def test_scores_equal_the_naive_ones(lender):
     predict(lender, model(formula="region + I(score > 0) + C(coupon > 5)", holdout=0.4, through="2002-08"))
     lender.ok("score")

@@ -25,6 +25,7 @@ from tests.loans import loans_frame, month, write_rows
 from tests.running import Lmspark, in_order, sets, stale
 
 
+@pytest.mark.spark_tasks
 @pytest.mark.parametrize("kind", ["panel.csv", "spells.csv", "panel.parquet"])
 def test_tasks_settle_a_large_files_types_as_the_driver_does(lmspark, tmp_path, monkeypatch, kind):
     """Only the last rows tell the dates' order, that dose has fractions, and that ward is text."""
@@ -95,6 +96,7 @@ def test_buckets_in_groups_give_the_same_tables(built, lmspark, monkeypatch):
         assert in_order(lmspark.rows(name)) == in_order(built.rows(name))
 
 
+@pytest.mark.spark_tasks
 def test_a_task_gets_only_its_own_files(copy, monkeypatch):
     def months_in(value):
         return set(re.findall(rb"origination_month=(\d{4}-\d\d)", cloudpickle.dumps(value)))
@@ -151,7 +153,7 @@ def test_only_the_compute_package_knows_which_spark_it_has():
 
 
 @pytest.mark.parametrize("driver_rows", [0, 10**6])
-def test_threads_give_the_tables_that_sparks_tasks_do(built, lmspark, on_threads, monkeypatch, driver_rows):
+def test_threads_give_the_tables_that_sparks_tasks_do(built, lmspark, monkeypatch, driver_rows):
     monkeypatch.setattr("lmspark._compute.frames._DRIVER_ROWS", driver_rows)
     monkeypatch.setattr("lmspark._compute.workers._LEAST_TASK_ROWS", 1000)
     monkeypatch.setattr("lmspark._warehouse.slices.SLICE_ROWS", 200)

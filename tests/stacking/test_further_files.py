@@ -9,8 +9,6 @@ from tests.loans import freddie, freddie_origination, month, random_book, write_
 from tests.running import Lmspark, in_order, sets
 from tests.sources.test_real import NEW
 
-pytestmark = pytest.mark.usefixtures("on_threads")
-
 
 def assert_as_rebuilt(cli, folder, keys, read_alone=True):
     flags = ["--input", folder, *keys]
@@ -70,7 +68,8 @@ def test_agency_months_with_every_kind_of_flaw(tmp_path, keys, monkeypatch):
         assert_as_rebuilt(cli, folder, sets(*keys), read_alone=name == "new reason" and bool(keys))
 
 
-def test_own_panels_and_a_replaced_file(tmp_path):
+@pytest.mark.spark_tasks
+def test_own_panels_and_a_replaced_file(spark, tmp_path):
     cli, keys = Lmspark(tmp_path / "w"), sets("input.fixed=home")
     (folder := tmp_path / "in").mkdir()
     rows = [row | {"home": loan.id[-1] + "x"} for loan in random_book(2, 80, 8) for row in loan.rows()]
