@@ -113,7 +113,8 @@ def test_another_tools_risks_are_scored_as_ours_are(lender, tmp_path):
     risks.to_parquet(tmp_path / "risks.parquet")
     risks.rename(columns=str.upper).to_csv(tmp_path / "risks.csv", sep=";", decimal=",", index=False)
     others = [model(kind, predictions=str(tmp_path / f"risks.{kind}"), holdout=0.3) for kind in ("csv", "parquet")]
-    lender.ok("score", *sets(*others, model("unknown", predictions=str(tmp_path / "risks.csv"))))
+    said = lender.ok("score", *sets(*others, model("unknown", predictions=str(tmp_path / "risks.csv")))).err
+    assert f"Of models.csv, {risks.risk.isna().sum()} risks are null" in said
     scores = dict(iter(lender.table("scores").to_pandas().set_index("model").groupby("model")))
     for name in ("csv", "parquet"):
         pd.testing.assert_frame_equal(*(scores[its].reset_index(drop=True) for its in (name, "main")))

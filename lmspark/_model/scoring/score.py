@@ -15,7 +15,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.names import LANDMARK_AGE
 from lmspark._model.predicting.predict import landmarks_of, with_ages
 from lmspark._model.scoring.outside import Outside, open_risks
-from lmspark._model.scoring.scorer import Judged, Scorer, send, stored_risks
+from lmspark._model.scoring.scorer import NULL, OUTSIDE, Judged, Scorer, send, stored_risks
 from lmspark._model.split import Split
 from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry, unpack
@@ -58,11 +58,15 @@ def score(context: Context) -> dict[str, Any]:
         chunks = hold(workers, readers, lambda some: send(rows for read in some for rows in read()))
         found = chunks.each(items, scorer.score)
     left_out = sum((its.counts for its in found), Counter[tuple[str, str]]())
-    for (name, _), count in sorted(left_out.items()):
-        said = f"{count:,} risks of models.{name} are for ids that are not in their landmark's cohort"
+    for name in outside_files(context):  # `predict` has counted our own nulls
+        causes = [f"{count:,} risks {cause}" for (its, cause), count in sorted(left_out.items()) if its == name]
         if not any(row["model"] == name for its in found for row in its.scores):
-            raise LmsparkError(f"All {said}. Write the ids as the table loans has them, leading zeros included.")
-        context.display.notice(f"{said}, and are not scored.")
+            raise LmsparkError(
+                f"models.{name}.predictions has nothing to score{''.join(f'; {its}' for its in causes)}. Give "
+                "landmarks before the data's last, and ids as the table loans has them, leading zeros included."
+            )
+        if causes:
+            context.display.notice(f"Of models.{name}, {' and '.join(causes)}, so they are not scored.")
     for name, schema in _SCHEMAS.items():
         rows = [
             row | {"landmark": axis.step.date(row["landmark"]), LANDMARK_AGE: row["landmark"] - (axis.origin or 0)}
@@ -71,8 +75,9 @@ def score(context: Context) -> dict[str, Any]:
         ]
         order = [(column, "ascending") for column in schema.names if column in (*_KEY, "group")]
         context.warehouse.put(name, pa.Table.from_pylist(rows, with_ages(schema, axis)).sort_by(order))
+    unscored = {name: left_out[name, OUTSIDE] + left_out[name, NULL] for name, _ in left_out}
     means = mean_scores(context.warehouse.table("scores").files.read())
-    return {"step": axis.step.name, "means": means, "outside_cohort": {name: n for (name, _), n in left_out.items()}}
+    return {"step": axis.step.name, "means": means, "not_scored": unscored}
 
 
 def _judged(context: Context, name: str, landmarks: np.ndarray) -> list[tuple[tuple[Judged, int], int]]:

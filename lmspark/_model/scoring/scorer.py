@@ -23,6 +23,7 @@ from lmspark._model.split import Split
 from lmspark._warehouse.files import DataFile, TableFiles
 
 PARTS = ("fitted", "holdout", "later", "all")
+OUTSIDE, NULL = "are for ids that are not in their landmark's cohort", "are null"
 _CODED = ("model", "scenario", "id", "event")
 
 
@@ -82,7 +83,8 @@ class Scorer:
         months = self.axis.step.from_dates(cohort["exit_month"]) - landmark
         status = pc.index_in(cohort["status"], pa.array(self.statuses)).to_numpy()
         part = self._parts(model.split, cohort, landmark)
-        found.counts[model.name, "outside the cohort"] = int((loan < 0).sum())
+        found.counts[model.name, OUTSIDE] = int((loan < 0).sum())
+        found.counts[model.name, NULL] = int(np.isnan(risk).sum())
         for code, name in enumerate(event.dictionary.to_pylist()):
             of_event = np.flatnonzero((event.indices.to_numpy() == code) & (loan >= 0))
             this = self.statuses.index(name) if name in self.statuses[1:] else -1
