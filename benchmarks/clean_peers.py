@@ -69,8 +69,9 @@ def clean_duckdb(folder: Path, out: Path) -> None:
         FROM kept LEFT JOIN {text(origination, _ORIGINATION)} USING (id)
     """)  # fmt: skip
     save("panel", f"""
-        SELECT id, origination_month, {date("n")} AS month, n - first AS age, {status}, upb, rate, delinquency,
-            modified, try_cast(delinquency AS BIGINT) AS months_late, months_left
+        SELECT id, origination_month, {date("n")} AS month, n - first AS age, {status}, upb, rate, modified,
+            nullif(delinquency, 'XX') AS delinquency, try_cast(delinquency AS BIGINT) AS months_late,
+            months_left
         FROM raw JOIN (SELECT id, first, {date("first")} AS origination_month FROM kept) USING (id)
     """)  # fmt: skip
 
@@ -108,7 +109,8 @@ def clean_polars(folder: Path, out: Path) -> None:
         date(n).alias("month"),
         (n - first).alias("age"),
         status,
-        pl.col("upb", "rate", "delinquency", "modified"),
+        pl.col("upb", "rate", "modified"),
+        pl.when(pl.col("delinquency") != "XX").then(pl.col("delinquency")),
     ]
     monthly += [pl.col("delinquency").cast(pl.Int64, strict=False).alias("months_late"), pl.col("months_left")]
 

@@ -8,11 +8,11 @@ from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
 from lmspark._method.names import ORIGINAL
 from lmspark._method.tally import Tally
+from lmspark._stacking.by_segment import count_stacks
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.histories import HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import history_files
-from lmspark._stacking.strata import count_stacks
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import Table

@@ -6,39 +6,24 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from lmspark._compute.frames import Batches
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.loan_counts import stratum_of
-from lmspark._method.names import DERIVED, PARTITION
+from lmspark._method.names import DERIVED
 from lmspark._method.samplers.balanced import Balanced, InSegments
-from lmspark._method.steps import MONTH
 from lmspark._method.tally import Tally
 from lmspark._stacking.bands import segments_of
-from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._stacking.by_segment import SPELLS, count_stacks, spells
+from lmspark._stacking.histories import HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import history_files
 from lmspark._warehouse.tables import Table
 
-_SPELLS = pa.schema(
-    {"id": pa.string(), PARTITION: pa.date32(), "status": pa.string()}
-    | dict.fromkeys(("entry", "until", "exit", "part"), pa.int32())
-)
 # They take a pass over the loans. A Table is one version, and lives for one command.
 _COUNTED: WeakKeyDictionary[Table, dict[str, tuple[Segments, Tally]]] = WeakKeyDictionary()
-
-
-def count_stacks(source: HistoryFiles, landmarks: Landmarks, segments: Segments, tally: Tally) -> None:
-    """The stack ends that the unstacked loans imply."""
-    loans = Histories(source, segments.covariates)
-    loan, landmark = loans.every_pick(landmarks)
-    stratum, ones = stratum_of(loans.stacks(loan, landmark), landmarks), np.ones(len(loan), np.int64)
-    tally.add(segments.of(loans, loan, landmark), stratum, ones.astype(float), ones)
 
 
 def in_segments(
@@ -65,20 +50,8 @@ def in_segments(
 
 def spells_frame(context: Context, macro: Macro, landmarks: Landmarks, segments: Segments) -> DataFrame:
     """A row for each run of a loan's landmarks that lie in one segment."""
-    return context.workers.frame(_sources(context, macro), partial(_spells, landmarks, segments), _SPELLS)
+    return context.workers.frame(_sources(context, macro), partial(spells, landmarks, segments), SPELLS)
 
 
 def _sources(context: Context, macro: Macro) -> list[tuple[HistoryFiles, int]]:
     return [(history_files(context, macro, part), rows) for part, rows in context.slices.items()]
-
-
-def _spells(landmarks: Landmarks, segments: Segments, sources: list[HistoryFiles]) -> Batches:
-    for source in sources:
-        loans = Histories(source, segments.covariates)
-        loan, landmark = loans.every_pick(landmarks)
-        part = np.asarray(segments.of(loans, loan, landmark))
-        first = np.flatnonzero(np.diff(loan, prepend=-1) | np.diff(part, prepend=-1))
-        its, until = loan[first], landmark[np.append(first, len(loan))[1:] - 1]
-        columns = [loans.ids.take(its), MONTH.to_dates(np.full(len(its), source.part.month))]
-        columns += [loans.statuses.take(loans.status[its]), landmark[first], until, loans.exit[its], part[first]]
-        yield from pa.table(columns, schema=_SPELLS).to_batches()

@@ -62,7 +62,7 @@ time = {{ step = "week", clock = "age" }}
 derive.rise = "marker - first(marker)"
 clean.events.raised = "dose = 20"
 stack.at_landmark = ["rise"]
-samples.single = {{}}
+samples = {{ single = {{}}, balanced = {{ rows = 1000, by = "rise" }} }}
 """
 
 
@@ -125,12 +125,12 @@ def test_a_notebook_shows_progress(built, tmp_path):
         client.wait_for_ready(120)
         config = {"warehouse": "w", "input": {"paths": str(built.warehouse.parent / "panel.csv")}}
         reply = client.execute_interactive(
-            f"import lmspark; lmspark.run({config}, stages='clean')", output_hook=shown.append, timeout=300
+            f"import lmspark; lmspark.run({config}, stages=['clean', 'sizes'])", output_hook=shown.append, timeout=300
         )
         client.stop_channels()
     finally:
         kernel.shutdown_kernel(now=True)
     assert reply["content"]["status"] == "ok", reply
     lines = [m["content"]["data"]["text/plain"] for m in shown if m["msg_type"] == "update_display_data"]
-    assert any(" tasks, " in line for line in lines)
-    assert lines[-1].startswith("clean: done in")
+    assert any(line.startswith("sizes: ") and "done in" not in line for line in lines)
+    assert lines[-1].startswith("sizes: done in")
