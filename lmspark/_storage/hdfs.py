@@ -80,7 +80,8 @@ class _Files(Adapter):
 
     def move(self, source: str, target: str) -> None:
         client, name = _open(source)
-        client.rename(name, _open(target)[1], overwrite=True)
+        client.mkdirs(posixpath.dirname(to := _open(target)[1]), create_parent=True)
+        client.rename(name, to, overwrite=True)
 
 
 def _info(path: str, status: Any) -> FileInfo:
