@@ -2,6 +2,7 @@
 
 import io
 from contextlib import redirect_stderr
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,8 @@ def main() -> None:
     options.add_argument("--seeds", type=int, default=200)
     options.add_argument("--loans", type=int, default=4000)
     flags, found = options.parse_args(), []
-    with scratch(flags.out, 0) as folder:
+    # The first run leaves its session behind, in whose tasks the later ones would take five times as long.
+    with scratch(flags.out, 0) as folder, patch("lmspark._compute.workers.local_threads", lambda _: 1):
         for seed in range(flags.seeds):
             (panel := simulate(seed, flags.loans)).to_parquet(folder / "panel.parquet")
             lengths = panel.groupby("id").size()

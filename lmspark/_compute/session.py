@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -41,6 +42,7 @@ _LOCAL = {
     "spark.sql.shuffle.partitions": str(max(8, 2 * (os.cpu_count() or 1))),
 }
 _SMALL = {"spark.sql.adaptive.enabled": "false", "spark.sql.shuffle.partitions": "2"}
+_STARTING = threading.Lock()
 _JVM = "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=256m -XX:-UsePerfData"
 
 
@@ -66,6 +68,11 @@ def active_session() -> SparkSession | None:
 
 
 def start_spark(needs: Needs) -> SparkSession:
+    with _STARTING:  # a command that failed early may have left one starting
+        return _start(needs)
+
+
+def _start(needs: Needs) -> SparkSession:
     if spark := active_session():
         return spark
     if address := connect_address(needs.master):
