@@ -36,7 +36,7 @@ class Workers:
     """Spark starts when something needs it. After `release`, a session that was given is as it was."""
 
     def __init__(self, master: str, needs: Callable[[], Needs], given: SparkSession | None = None) -> None:
-        self._master, self._needs, self._given = master, needs, given
+        self._needs, self._given = needs, given
         self._held, self._stay = ExitStack(), False
         self._own_threads = None if given else local_threads(master)
         self._starting: Future[SparkSession] | None = None

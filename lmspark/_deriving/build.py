@@ -14,7 +14,7 @@ from lmspark._deriving.deriver import Deriver
 from lmspark._expressions.series import Lookup
 from lmspark._method.names import DERIVED
 from lmspark._method.steps import MONTH
-from lmspark._stacking.stored import history_files, program_of
+from lmspark._stacking.stored import every_slice, program_of
 
 _SERIES = pa.schema({"name": pa.string(), "region": pa.string(), "month": pa.date32(), "value": pa.float64()})
 _NAMED_REGIONS = 30
@@ -25,7 +25,7 @@ def build(context: Context) -> int:
     program = program_of(context, config)
     deriver = Deriver(program, context.inputs.lookups(program.definitions), config.texts.stored)
     target = warehouse.target(DERIVED, deriver.schema)
-    sources = [(history_files(context, {}, part), rows) for part, rows in context.slices.items()]
+    sources = every_slice(context, {})
     written = context.workers.each(sources, partial(deriver.write, target))
     warehouse.commit(DERIVED, deriver.schema, [file for file, _ in written])
     warehouse.put("series", _as_table(deriver.series))
@@ -78,7 +78,7 @@ def derived_checks(context: Context) -> Iterator[Check]:
     )
     yield none_wrong("columns", DERIVED, lacking, "columns or series missing, or of another type")
     if not lacking:
-        sources = [(history_files(context, {}, part), rows) for part, rows in context.slices.items()]
+        sources = every_slice(context, {})
         yield none_wrong(
             "values", DERIVED, sum(context.workers.each(sources, deriver.count_wrong)), "wrong derived values"
         )

@@ -8,14 +8,14 @@ from lmspark._method.names import SUPER
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
 from lmspark._stacking.stacker import EVERY_STEP, Stacker, send_picks
-from lmspark._stacking.stored import history_files
+from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.slices import route_to
 
 
 def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None) -> None:
     warehouse, workers = context.warehouse, context.workers
     stacker = Stacker(dataset.landmarks, dataset.covariates, warehouse.target(dataset.table, dataset.schema))
-    sources = [(history_files(context, dataset.macro, part), rows) for part, rows in context.slices.items()]
+    sources = every_slice(context, dataset.macro)
     since, restated = refresh or (EVERY_STEP, [])
     if dataset.name == SUPER:
         files = workers.each(

@@ -57,6 +57,11 @@ def history_files(context: Context, macro: Macro, part: Slice, tables: Sequence[
     return HistoryFiles(part, loans, monthly, macro, context.loan_counts.statuses, context.axis)
 
 
+def every_slice(context: Context, macro: Macro) -> list[tuple[HistoryFiles, int]]:
+    """With its panel rows, as `Workers` takes items."""
+    return [(history_files(context, macro, part), rows) for part, rows in context.slices.items()]
+
+
 def table_with(config: Config, covariate: Covariate) -> str:
     return "loans" if covariate.fixed else DERIVED if covariate.source in config.texts.stored else "panel"
 

@@ -19,7 +19,7 @@ from lmspark._stacking.bands import segments_of
 from lmspark._stacking.by_segment import SPELLS, count_stacks, spells
 from lmspark._stacking.histories import HistoryFiles
 from lmspark._stacking.segments import Segments
-from lmspark._stacking.stored import history_files
+from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.tables import Table
 
 # They take a pass over the loans. A Table is one version, and lives for one command.
@@ -42,7 +42,7 @@ def in_segments(
             yield tally
 
         known[key] = segments, Tally(segments.count)
-        for tally in context.workers.each_task(_sources(context, macro), count):
+        for tally in context.workers.each_task(every_slice(context, macro), count):
             known[key][1].merge(tally)
     keys, sizes = known[key][1].strata()
     return InSegments(**asdict(sampler), counted=(keys, sizes.astype(np.int64))), known[key][0]
@@ -50,8 +50,4 @@ def in_segments(
 
 def spells_frame(context: Context, macro: Macro, landmarks: Landmarks, segments: Segments) -> DataFrame:
     """A row for each run of a loan's landmarks that lie in one segment."""
-    return context.workers.frame(_sources(context, macro), partial(spells, landmarks, segments), SPELLS)
-
-
-def _sources(context: Context, macro: Macro) -> list[tuple[HistoryFiles, int]]:
-    return [(history_files(context, macro, part), rows) for part, rows in context.slices.items()]
+    return context.workers.frame(every_slice(context, macro), partial(spells, landmarks, segments), SPELLS)

@@ -13,7 +13,7 @@ from lmspark._model.fitting.selection import Selection, stored_picks
 from lmspark._model.fitting.sums import Sums, add
 from lmspark._model.variables import Variable
 from lmspark._stacking.histories import HistoryFiles
-from lmspark._stacking.stored import history_files
+from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.files import TableFiles
 
 
@@ -21,7 +21,7 @@ class Passes:
     def __init__(self, context: Context, variables: Mapping[str, Variable], dataset: str) -> None:
         macro = macro_values(context, (its.covariate.source for its in variables.values() if its.covariate))
         self._context, self._workers, self._dataset = context, context.workers, dataset
-        self._items = [(history_files(context, macro, part), rows) for part, rows in context.slices.items()]
+        self._items = every_slice(context, macro)
 
     def run(self, selection: Selection, work: Callable[[Design], Sums]) -> Sums:
         """Each task adds up its own slices, and one result returns from it."""

@@ -19,7 +19,7 @@ from lmspark._model.names import WINDOW, Names, sources_ahead, sources_of
 from lmspark._model.predicting.futures import Futures
 from lmspark._model.predicting.predictor import PREDICTIONS, Model, Outcome, Predictor
 from lmspark._model.predicting.scenarios import scenarios
-from lmspark._stacking.stored import history_files
+from lmspark._stacking.stored import every_slice
 
 DEFAULT_STEPS = 12  # both `within`, and from one landmark to the next
 _CURVES = ("hazard", "cumulative_incidence", "weighted_hazard", "weighted_cumulative_incidence")
@@ -65,7 +65,7 @@ def predict(context: Context) -> dict[str, Any]:
         context,
         sources_of([*(name for its in variables for name in its), *filter(None, [context.config.predict.exposure])]),
     )
-    items = [(history_files(context, macro, part), rows) for part, rows in context.slices.items()]
+    items = every_slice(context, macro)
     outcome = reduce(Outcome.merge, context.workers.each_task(items, predictor.predict))
     warehouse.commit("predictions", target.schema, outcome.files)
     warehouse.put("projections", _projections(outcome.curves, {model.name: model for model in models}, axis))
