@@ -105,6 +105,7 @@ def clean_polars(folder: Path, out: Path) -> None:
     originations = text(origination, _ORIGINATION).select("id", *fixed).with_columns(pl.col("zip3").str.head(3))
     ends = {"entry_month": date(first), "exit_month": date(last)}
     panel = rows.lazy().join(loans.lazy().select("id", first), "id").collect(engine="streaming")
+    del rows, kept
     monthly = [
         date(n).alias("month"),
         (n - first).alias("age"),

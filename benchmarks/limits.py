@@ -19,9 +19,8 @@ BUCKETS = {"the paper's data": 64, "100 times that": 8192}
 
 def chunks(files: Path) -> None:
     found = survey(locate([str(files)], []), Options(), [])
-    types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
     monthly = [source for source in found.sources if source.kind != "origination"]
-    blocks = [rows for source in monthly for rows in Reader(source, Options(), types).rows(Reading())]
+    blocks = [rows for source in monthly for rows in Reader(source, Options(), found.types).rows(Reading())]
 
     def send(count: int) -> tuple[float, int]:
         start = time.process_time()

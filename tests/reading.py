@@ -10,6 +10,7 @@ from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._config.model import Input, Time
 from lmspark._expressions.program import Texts
+from lmspark._method.coded import plain_rows
 from lmspark._method.covariates import covariates_in
 from lmspark._sources.files.locate import locate
 from lmspark._sources.rows import Reader, Reading
@@ -31,10 +32,11 @@ class Read(NamedTuple):
 def read(*paths, keep=False, censor=False, time=None, conditions=None, **keys):
     options, notices, reading = Input(**keys).options(Time(**time or {})), [], Reading()
     found = survey(locate([*map(str, paths)], notices), options, notices, subjects=locate(options.subjects, notices))
-    types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
     monthly, fixed = [], []
     for source, span in ((its, span) for its in found.sources for span in its.spans()):
-        (fixed if source.kind == "origination" else monthly).extend(Reader(source, options, types).rows(reading, span))
+        (fixed if source.kind == "origination" else monthly).extend(
+            Reader(source, options, found.types).rows(reading, span)
+        )
     reading.check()
     notices += reading.notices
     if not monthly:
@@ -48,7 +50,7 @@ def read(*paths, keep=False, censor=False, time=None, conditions=None, **keys):
     notices += doubts(found, counts)
     return Read(
         loans.sort_by("id").to_pylist(),
-        panel.sort_by([("id", "ascending"), ("month", "ascending")]).to_pylist(),
+        plain_rows(panel).sort_by([("id", "ascending"), ("month", "ascending")]).to_pylist(),
         {row["id"]: row["reason"] for row in rejects.to_pylist()},
         reading.counts + counts,
         notices,

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ import pyarrow.compute as pc
 from lmspark._audit.audit import Audit
 from lmspark._context.context import Context
 from lmspark._method.names import ORIGINAL, SUPER
-from lmspark._method.samplers.balanced import Balanced
 from lmspark._method.samplers.base import Design
 from lmspark._stacking.datasets import Dataset, stage_of
 from lmspark._warehouse.files import DataFile
@@ -51,8 +49,7 @@ def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator
         rows = run.details["rows"] if run and expected.sd else expected.rows
         yield Check("rows", table, audit.rows == rows, str(rows), str(audit.rows))
     if sampler.design in (Design.EVERYTHING, Design.STRATIFIED):
-        sizes = partial(sampler.sizes, counts) if isinstance(sampler, Balanced) else counts.strata
-        sides = sizes(dataset.landmarks), audit.ends.strata()
+        sides = sampler.sizes(counts, dataset.landmarks), audit.ends.strata()
         wrong = _differing(*(dict(zip(keys.tolist(), totals.tolist(), strict=True)) for keys, totals in sides))
         cells = "landmark, month, status and segment" if dataset.parts.splits else "landmark, month and status"
         yield none_wrong("counts", table, wrong, f"wrong counts by {cells}")

@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from lmspark._compute.packing import pack, split_by, unpack_each
+from lmspark._method.coded import coded
 from lmspark._method.columns import gathered
 from lmspark._warehouse.slices import id_hash
 
-_CHUNK_ROWS = 1024  # smaller ones cost more time and bytes for each row
+_CHUNK_ROWS = 4096  # smaller ones cost more time and bytes for each row
 
 
 def _by_id(tables: Iterable[pa.Table], count: int, at_once: int) -> Iterator[tuple[int, bytes]]:
     for rows in gathered(tables, at_once):
-        ids = rows["id"].combine_chunks().dictionary_encode()
+        rows = rows.combine_chunks()
+        ids = coded(rows["id"])
         for key, part in split_by(rows, (id_hash(ids.dictionary) % count)[ids.indices.to_numpy()]):
             yield key, pack(part)
 
@@ -35,7 +37,7 @@ class Buckets:
 
     def send(self, tables: Iterable[pa.Table]) -> Iterator[tuple[int, bytes]]:
         """Chunks, each with its group."""
-        return _by_id(tables, self.groups, _CHUNK_ROWS * self.groups)
+        return _by_id(tables, self.groups, _CHUNK_ROWS * max(self.groups, 128))
 
     def receive(self, group: int, chunks: list[bytes]) -> dict[int, list[bytes]]:
         """A group's chunks by bucket."""

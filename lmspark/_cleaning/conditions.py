@@ -8,6 +8,7 @@ from lmspark._cleaning.kept import Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._expressions.evaluate import Evaluation, Rows
 from lmspark._expressions.program import Program
+from lmspark._method.coded import plain
 from lmspark._method.columns import count_from
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.spelling.statuses import own_status
@@ -16,7 +17,7 @@ from lmspark._sources.spelling.statuses import own_status
 def ended(left: SortedRows, kept: Kept, program: Program, rules: Rules) -> Kept:
     """On one row, the file's own event wins, and then the first condition. A gap after the end does not count."""
     fixed, monthly = (
-        dict(zip(schema.names, its, strict=True))
+        dict(zip(schema.names, map(plain, its), strict=True))
         for schema, its in ((rules.fixed, kept.fixed), (rules.monthly, kept.monthly))
     )
     rows = Rows(rules.timing.axis, kept.origination, kept.entry, kept.exit, kept.start_day, fixed, monthly)

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
+from lmspark._method.coded import plain_rows
 from lmspark._method.months import from_dates
 from lmspark._method.names import PARTITION, REJECTS
 from lmspark._warehouse.digests import digest_of
@@ -56,7 +57,8 @@ def continue_loans(rules: Rules, item: tuple[TableFiles, TableFiles, pa.Table]) 
     at = rules.loans.get_field_index("entry_month")
     after = cleaned.loans.set_column(at, "entry_month", as_before("entry_month", cleaned.loans))
     after = pa.concat_tables([stored.filter(pc.invert(goes_on)), after])
-    later = cleaned.panel.filter(pc.greater(cleaned.panel["month"], as_before("exit_month", cleaned.panel)))
+    later = plain_rows(cleaned.panel)
+    later = later.filter(pc.greater(later["month"], as_before("exit_month", later)))
     yield Continued(
         Change(written(loans, after, part), [file._replace(digest=digest_of(stored))]),
         Change(written(panel, later, part)),

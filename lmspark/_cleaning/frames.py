@@ -17,6 +17,7 @@ from lmspark._errors import LmsparkError
 from lmspark._expressions.program import Texts
 from lmspark._expressions.series import Lookup
 from lmspark._method.axis import Axis
+from lmspark._method.coded import plain_rows
 from lmspark._method.columns import named
 from lmspark._method.covariates import covariates_in
 from lmspark._method.names import PANEL
@@ -67,7 +68,7 @@ def clean_frames(
         statuses = own_statuses(bucket["status"].combine_chunks(), {})
         _, panel, rejects, _ = clean(bucket.drop_columns("status").append_column("status", statuses), None, rules)
         rejects = rejects.rename_columns(["id", "_reason", "_detail"])
-        yield from pa.concat_tables([panel, rejects], promote_options="default").to_batches()
+        yield from pa.concat_tables([plain_rows(panel), rejects], promote_options="default").to_batches()
 
     ship_package(rows.sparkSession)
     buckets = raw.withColumn("_bucket", F.pmod(F.hash("id"), F.lit(_BUCKETS))).repartition("_bucket")

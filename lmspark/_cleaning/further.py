@@ -17,6 +17,7 @@ from lmspark._cleaning.summary import DROPPED
 from lmspark._compute.packing import split_by
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
+from lmspark._method.coded import plain_rows
 from lmspark._method.loan_counts import MAX_STATUSES
 from lmspark._method.months import from_dates, month_number
 from lmspark._method.names import LOANS, PANEL, PARTITION, REJECTS
@@ -90,8 +91,8 @@ class FurtherJob:
 
     def _tables_of(self, sources: Sequence[Source], reading: Reading, originations: bool) -> Iterator[pa.Table]:
         for source in (source for source in sources if (source.kind == "origination") == originations):
-            reader = Reader(source, self._context.inputs.options, self._rules.types)
-            yield from (rows for span in source.spans() for rows in reader.rows(reading, span))
+            reader = Reader(source, self._context.inputs.options, self._found.types)
+            yield from (plain_rows(rows) for span in source.spans() for rows in reader.rows(reading, span))
 
     def _check(self, rows: pa.Table) -> None:
         try:
@@ -132,7 +133,7 @@ class FurtherJob:
         cleaned = clean(rows, originations or None, self._rules)
         self._counts.update(cleaned.counts)
         self._rejects.append(cleaned.rejects)
-        for name, table in (("loans", cleaned.loans), ("panel", cleaned.panel)):
+        for name, table in (("loans", cleaned.loans), ("panel", plain_rows(cleaned.panel))):
             for month, part in split_by(table, from_dates(table[PARTITION])):
                 self._changes[name].added += written(self._tables[name], part, Slice(month))
 

@@ -40,7 +40,7 @@ class CleaningJob:
         buckets = Buckets(min(shares_for(load), _MAX_BUCKETS))
         self._context, self._rules, self._buckets = context, rules, buckets
 
-        read = partial(tasks.read_pieces, context.inputs.options, rules, buckets)
+        read = partial(tasks.read_pieces, context.inputs.options, found.types, buckets)
         sources = [replace(source, entry=shared(source.entry, context.warehouse)) for source in found.sources]
         pieces = [((source, span), source.rows_in(span)) for source in sources for span in source.spans()]
         raw = hold(workers, pieces, read)

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.columns import count_from
+from lmspark._method.coded import coded, is_coded
+from lmspark._method.months import days_of
 from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL
 from lmspark._method.steps import DAY, MONTH
 from lmspark._sources.recognising.layouts import BLANK_AT_EVENT
@@ -36,10 +37,6 @@ class Rules:
         shape = "agency" if found.sources[0].agency else found.sources[0].kind
         carried = BLANK_AT_EVENT if any(source.layout.startswith("Fannie") for source in found.sources) else ()
         return cls(keep_late_entry, censor_gaps, found.fixed, found.monthly, shape, found.timing, carried)
-
-    @property
-    def types(self) -> dict[str, pa.DataType]:
-        return {field.name: field.type for field in (*self.fixed, *self.monthly)}
 
     @property
     def loans(self) -> pa.Schema:
@@ -70,11 +67,20 @@ def tables_of(kept: Kept, rules: Rules) -> tuple[pa.Table, pa.Table]:
     loans = [kept.ids, partition, step.to_dates(kept.entry), step.to_dates(kept.exit), kept.status, *kept.fixed]
     loans += [DAY.to_dates(kept.start_day)] * bool(rules.timing.axis.grain)
 
-    loan, month = np.repeat(np.arange(len(lengths)), lengths), count_from(kept.entry, lengths)
-    status = np.zeros(len(loan), np.int32)
-    status[np.cumsum(lengths) - 1] = np.arange(len(lengths)) + 1
-    statuses = pa.concat_arrays([pa.array([SURVIVAL]), *pa.chunked_array(kept.status).chunks])
-    panel = [kept.ids.take(loan), partition.take(loan), step.to_dates(month), month - kept.origination[loan]]
-    return pa.table(loans, schema=rules.loans), pa.table(
-        [*panel, statuses.take(status), *kept.monthly], schema=rules.panel
-    )
+    def repeated(values: np.ndarray) -> np.ndarray:
+        return values.astype(np.int32).repeat(lengths)
+
+    ends, statuses = np.cumsum(lengths), coded(pa.chunked_array([[SURVIVAL], *pa.chunked_array(kept.status).chunks]))
+    row, status = np.arange(lengths.sum(), dtype=np.int32), np.zeros(lengths.sum(), np.int32)
+    status[ends - 1] = statuses.indices.to_numpy()[1:]
+    before = kept.entry - (ends - lengths)  # plus a row's number gives its step
+    panel = [
+        pa.DictionaryArray.from_arrays(repeated(np.arange(len(lengths))), kept.ids, safe=False),
+        pa.array(repeated(days_of(partition)), pa.date32()),
+        step.to_dates(repeated(before) + row),
+        pa.array(repeated(before - kept.origination) + row),
+        pa.DictionaryArray.from_arrays(status, statuses.dictionary, safe=False),
+    ]
+    for column, kind in zip(kept.monthly, rules.monthly.types, strict=True):
+        panel.append(coded(column) if kind == pa.string() or is_coded(column) else column.cast(kind))
+    return pa.table(loans, schema=rules.loans), pa.table(panel, rules.panel.names)

@@ -8,10 +8,11 @@ import pyarrow.compute as pc
 
 from lmspark._cleaning.kept import Column, Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows, made_alike, rows_differ
+from lmspark._method.coded import coded
 from lmspark._method.steps import Step, row_of
 from lmspark._sources.raw import MOVED_SCORE, stored_as
 from lmspark._sources.recognising.layouts import FURTHER
-from lmspark._sources.spelling.values import by_value, each, floats
+from lmspark._sources.spelling.values import each, floats
 
 
 def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> tuple[SortedRows, Kept]:
@@ -34,13 +35,16 @@ def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> 
     _handle_gaps(left, grain, rules)
     declared = {f.name: left.only_value(f.name, f.name) for f in rules.fixed if rules.shape == "panel"}
 
+    left.order_loans(_born(left, left.firsts()))  # so that each partition's rows are one slice of the panel
     firsts = left.firsts()
     loans = left.loan[firsts]
 
     def fixed(name: str) -> Column:
         if name in declared:
             return declared[name].take(loans)
-        own = left.values(stored_as(name), firsts)  # the first row's, so that it never tells of a later month
+        own: Column = pa.nulls(len(loans), rules.fixed.field(name).type)
+        if stored_as(name) in left.rows.column_names:
+            own = left.values(stored_as(name), firsts)  # the first row's, so that it never tells of a later month
         if originations is None or origination_row is None or name not in originations.column_names:
             return own
         return pc.coalesce(originations[name].take(origination_row.take(loans)), own)
@@ -48,11 +52,15 @@ def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> 
     return left, _on_the_axis(left, [*map(fixed, rules.fixed.names)], rules)
 
 
+def _born(left: SortedRows, firsts: np.ndarray) -> np.ndarray:
+    return np.asarray(left.time[firsts] - left.values("age", firsts).fill_null(0).to_numpy())
+
+
 def _on_the_axis(left: SortedRows, fixed: list[Column], rules: Rules) -> Kept:
     """Where a step is longer than the input's rows, the last of them stands for it."""
     timing, firsts, lasts = rules.timing, left.firsts(), left.lasts()
     axis, grain = timing.axis, timing.grain
-    born = left.time[firsts] - left.values("age", firsts).fill_null(0).to_numpy()
+    born = _born(left, firsts)
 
     def steps(times: np.ndarray, born: np.ndarray) -> np.ndarray:
         if axis.origin is None:
@@ -67,19 +75,19 @@ def _on_the_axis(left: SortedRows, fixed: list[Column], rules: Rules) -> Kept:
         step = steps(left.time, born.repeat(lasts - firsts + 1))
         shown = np.flatnonzero(np.diff(step, append=step[-1:] + 1) | np.diff(left.loan, append=-1))
         left.counts["rows_merged"] += len(left.row) - len(shown)
+    source = left.row if grain == axis.step else left.row[shown]
 
     def monthly(name: str) -> Column:
-        at = shown
+        at = source
         if name == "months_late" and rules.shape == "agency":
-            codes = left.values("delinquency", at).combine_chunks()
-            return by_value(
-                codes, each(lambda code: int(code) if re.fullmatch("[0-9]{1,4}", code) else None, pa.int64())
-            )
+            codes = coded(left.rows["delinquency"].take(at))
+            late = each(lambda code: int(code) if re.fullmatch("[0-9]{1,4}", code) else None, pa.int64())
+            return coded(late(codes.dictionary)).take(codes.indices)
         if name in rules.carried:
             blank = left.where(left.rows[name].is_null()) & left.events()
             blank[firsts] = False
-            at = shown - blank[shown]
-        return left.values(stored_as(name), at)
+            at = left.row[shown - blank[shown]]
+        return left.rows[stored_as(name)].take(at)
 
     start_days = grain.first_days(born)
     if axis.grain and len(ids):
@@ -127,6 +135,8 @@ def _join(left: SortedRows, originations: pa.Table | None) -> pa.Array | None:
 
 def _drop_negative_ages(left: SortedRows) -> None:
     negative = pc.less(left.rows["age"], 0)
+    if not pc.any(negative).as_py():
+        return
     started = np.zeros(len(left.ids), bool)
     started[left.loan[~left.where(negative)]] = True
     left.reject_loans(~started, "not_started", lambda _: "every age is negative")

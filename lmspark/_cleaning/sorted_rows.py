@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._cleaning.kept import Rules
-from lmspark._method.columns import values_differ
+from lmspark._method.coded import coded, compact, plain, plain_rows
+from lmspark._method.columns import count_from, values_differ
 from lmspark._method.loan_counts import STEP_CODES
 from lmspark._method.months import FIRST_DAY
 from lmspark._method.names import SURVIVAL
@@ -21,7 +22,7 @@ class SortedRows:
 
     def __init__(self, rows: pa.Table, time: np.ndarray, *keys: np.ndarray) -> None:
         self.rows = rows = rows.combine_chunks()
-        ids = rows["id"].combine_chunks().dictionary_encode()
+        ids = compact(rows["id"])
         self.ids, loan = ids.dictionary, ids.indices.to_numpy()
         if keys:
             self.row = np.lexsort((*reversed(keys), time, loan))
@@ -33,22 +34,23 @@ class SortedRows:
         self.gaps: dict[int, tuple[str, int]] = {}  # by loan, its first gap and the rows after it
 
     def values(self, column: str, at: np.ndarray) -> pa.ChunkedArray:
-        return self.rows[column].take(self.row[at])
+        return plain(self.rows[column].take(self.row[at]))
 
     def cell(self, column: str, at: int) -> object:
         return self.rows[column][int(self.row[at])].as_py()
 
-    def where(self, test: pa.ChunkedArray) -> np.ndarray:
-        return test.fill_null(False).to_numpy()[self.row]
+    def where(self, test: pa.Array | pa.ChunkedArray) -> np.ndarray:
+        return test.fill_null(False).to_numpy(False)[self.row]
 
     def events(self) -> np.ndarray:
-        return self.where(pc.not_equal(self.rows["status"], SURVIVAL))
+        status = coded(self.rows["status"])
+        return self.where(pc.not_equal(status.dictionary, SURVIVAL).take(status.indices))
 
     def firsts(self) -> np.ndarray:
-        return np.flatnonzero(np.diff(self.loan, prepend=-1))
+        return np.flatnonzero(np.diff(self.loan, prepend=np.int32(-1)) != 0)
 
     def lasts(self) -> np.ndarray:
-        return np.flatnonzero(np.diff(self.loan, append=-1))
+        return np.flatnonzero(np.diff(self.loan, append=np.int32(-1)) != 0)
 
     def followers(self, test: np.ndarray | bool = True) -> np.ndarray:
         """The rows that follow one of their own loan, where a test of each row and the next holds."""
@@ -60,11 +62,18 @@ class SortedRows:
             if counted_as:
                 self.counts[counted_as] += len(keep) - len(self.row)
 
+    def order_loans(self, keys: np.ndarray) -> None:
+        """By a key for each loan in play. This comes after the rules, which need the loans in their own order."""
+        firsts, order = self.firsts(), np.argsort(keys, kind="stable")
+        at = count_from(firsts[order], np.diff(firsts, append=len(self.row))[order])
+        self.row, self.loan, self.time = self.row[at], self.loan[at], self.time[at]
+
     def cut_from(self, at: np.ndarray, counted_as: str | None) -> None:
         """Drop these rows and all later rows of their loans."""
-        cut = np.full(len(self.ids), len(self.row))
-        np.minimum.at(cut, self.loan[at], at)
-        self.keep(np.arange(len(self.row)) < cut[self.loan], counted_as)
+        if len(at):
+            cut = np.full(len(self.ids), len(self.row))
+            np.minimum.at(cut, self.loan[at], at)
+            self.keep(np.arange(len(self.row)) < cut[self.loan], counted_as)
 
     def reject(self, at: np.ndarray, reason: str, detail: Callable[[int], str]) -> None:
         """Reject the loans of these rows, and describe the first such row of each."""
@@ -76,7 +85,8 @@ class SortedRows:
 
     def reject_loans(self, wrong: np.ndarray, reason: str, detail: Callable[[int], str]) -> None:
         """As `reject`, from a flag for each loan, and with details by loan."""
-        self.reject(np.flatnonzero(wrong[self.loan]), reason, lambda row: detail(int(self.loan[row])))
+        if wrong.any():
+            self.reject(np.flatnonzero(wrong[self.loan]), reason, lambda row: detail(int(self.loan[row])))
 
     def reject_unreadable(self) -> None:
         if UNREADABLE in self.rows.column_names:
@@ -132,13 +142,13 @@ class SortedRows:
     def last_value(self, column: str) -> pa.ChunkedArray:
         at, last = np.flatnonzero(self.where(self.rows[column].is_valid())), np.full(len(self.ids), -1)
         np.maximum.at(last, self.loan[at], at)
-        return self.rows[column].take(pa.array(np.append(self.row, 0)[last], mask=last < 0))
+        return plain(self.rows[column].take(pa.array(np.append(self.row, 0)[last], mask=last < 0)))
 
 
 def made_alike(rows: pa.Table, groups: pa.Array, names: Sequence[str]) -> pa.Table:
     """With each group's highest value in these columns, so that the rows' order decides nothing."""
     names = [name for name in names if name in rows.column_names]
-    grouped = rows.select(names).append_column("Group", groups).group_by("Group", use_threads=False)
+    grouped = plain_rows(rows.select(names)).append_column("Group", groups).group_by("Group", use_threads=False)
     highest = grouped.aggregate([(name, "max") for name in names])
     highest = highest.take(pc.index_in(groups, highest["Group"].combine_chunks()))
     return pa.table({name: highest[f"{name}_max"] if name in names else rows[name] for name in rows.column_names})

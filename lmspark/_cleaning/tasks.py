@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import pyarrow as pa
+
 from lmspark._cleaning.buckets import Buckets
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
@@ -22,11 +24,13 @@ from lmspark._warehouse.slices import Slice
 READING, COUNTS = "reading", "counts"
 
 
-def read_pieces(options: Options, rules: Rules, buckets: Buckets, pieces: list[tuple[Source, Span]]) -> Iterator[Chunk]:
+def read_pieces(
+    options: Options, types: dict[str, pa.DataType], buckets: Buckets, pieces: list[tuple[Source, Span]]
+) -> Iterator[Chunk]:
     reading = Reading()
     for kind in ("origination", "monthly"):
         its = [piece for piece in pieces if (piece[0].kind == "origination") == (kind == "origination")]
-        tables = (rows for source, span in its for rows in Reader(source, options, rules.types).rows(reading, span))
+        tables = (rows for source, span in its for rows in Reader(source, options, types).rows(reading, span))
         yield from (Chunk(kind, group, 0, data) for group, data in buckets.send(tables))
     yield Chunk(READING, 0, 0, dumps(reading))
 
@@ -59,4 +63,4 @@ def write_slice(
 ) -> Iterator[tuple[str, DataFile]]:
     """One file for each table. Rejects have no slice."""
     for name, chunks in arrived.items():
-        yield name, targets[name].write(unpack(chunks), part)
+        yield name, targets[name].write(unpack(chunks).combine_chunks(), part)

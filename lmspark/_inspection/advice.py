@@ -132,9 +132,8 @@ def _clean(draft: Draft, entries: Sequence[Entry], subjects: Sequence[Entry]) ->
     )
     found = survey(entries, options, notices, subjects=subjects)
     rules = Rules.of(found, "clean.late_entry" in draft.keys, False)
-    types = {field.name: field.type for field in (*found.fixed, *found.monthly)}
     monthly = [source for source in found.sources if source.kind != "origination"]
-    rows = [rows for source in monthly for rows in Reader(source, options, types).rows(reading)]
+    rows = [rows for source in monthly for rows in Reader(source, options, found.types).rows(reading)]
     if found.rows > _MOST_PANEL_ROWS or not rows:
         return Trial(None, [*notices, *reading.notices])
     counts = clean(pa.concat_tables(rows, promote_options="default"), None, rules).counts

@@ -1,13 +1,35 @@
 """Picks: the (loan, landmark, weight) triples that samplers choose and the stacker expands."""
 
+from typing import NamedTuple
+
+import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
+from lmspark._method.columns import count_from
 from lmspark._method.steps import Step
 
 _DRAW_PARTITIONS = 16  # part of what a seed means: another number gives other samples
 _MOST_PARTITIONS = 100_000
+
+
+class Picks(NamedTuple):
+    """In memory, in order of loan and landmark."""
+
+    loan: np.ndarray  # a position among the loans
+    landmark: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def every(cls, entry: np.ndarray, exit_: np.ndarray, weight: float, spacing: int = 1) -> "Picks":
+        count = (exit_ - entry) // spacing + 1
+        weights = np.broadcast_to(float(weight), count.sum())
+        return cls(np.arange(len(count)).repeat(count), count_from(entry, count, spacing), weights)
+
+    def only(self, keep: np.ndarray) -> "Picks":
+        at = np.flatnonzero(keep)
+        return self if len(at) == len(keep) else Picks(*(column[at] for column in self))
 
 
 def histories(loans: DataFrame, step: Step) -> DataFrame:
@@ -32,8 +54,3 @@ def check_partitions(partitions: int | None) -> None:
 def in_draw_order(loans: DataFrame, partitions: int | None) -> DataFrame:
     """`sampleBy` draws by partition and row order, so both are fixed, whatever the cores or the files."""
     return loans.repartition(partitions or _DRAW_PARTITIONS, "id").sortWithinPartitions("id")
-
-
-def chance(seed: int, *columns: str) -> Column:
-    """A uniform number in [0, 1) that depends only on the seed and the columns' values."""
-    return F.shiftrightunsigned(F.xxhash64(F.lit(seed), *columns), 11) / float(1 << 53)

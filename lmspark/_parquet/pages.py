@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from lmspark._method.columns import count_from, is_varied
 from lmspark._parquet.thrift import varint
 
+_PLAIN_ROWS = 1 << 14  # in one page: zstd looks for shorter repeats in a small one
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
 # By a slice's length, which bytes of its view hold data: up to twelve whole, or the first four of more.
 _INLINE = np.frombuffer(b"".join((bytes(4) + b"\xff" * n).ljust(16, b"\0") for n in (*range(13), 4)), "V16")
@@ -38,43 +39,73 @@ class Runs(NamedTuple):
     walks: bool = False  # each row takes the next value, rather than the same
     copies: Copies | None = None  # only for a column that cannot be null
 
+    @classmethod
+    def whole(cls, values: pa.Array) -> "Runs":
+        return cls(values, np.zeros(1, np.int64), np.array([len(values)]), walks=True)
+
     def expand(self) -> pa.Array:
         index = count_from(self.starts, self.lengths) if self.walks else self.starts.repeat(self.lengths)
         return self.values.take(index)
 
 
-def encode(runs: Runs, nullable: bool) -> tuple[pa.Array, Sequence[bytes | memoryview]]:
-    """The dictionary, and the body of one data page in parts."""
-    starts, lengths = runs.starts, runs.lengths
-    low, high = starts.min(), (starts + lengths if runs.walks else starts + 1).max()
-    coded, starts = _coded(runs.values[low:high]), starts - low
-    codes = (coded.indices.fill_null(0) if coded.null_count else coded.indices).to_numpy()
+class Page(NamedTuple):
+    rows: int
+    body: Sequence[bytes | memoryview]  # in parts
 
+
+def encode(runs: Runs, nullable: bool) -> tuple[pa.Array | None, list[Page]]:
+    """The dictionary, unless the values are plain, and the data pages."""
+    low, high = runs.starts.min(), (runs.starts + (runs.lengths if runs.walks else 1)).max()
+    runs = runs._replace(values=runs.values[low:high], starts=runs.starts - low)
+    if runs.walks and len(runs.starts) == 1 and not runs.copies and is_varied(runs.values):
+        parts = (runs.values[at : at + _PLAIN_ROWS] for at in range(0, len(runs.values), _PLAIN_ROWS))
+        return None, [Page(len(part), _plain_body(part, nullable)) for part in parts]
+    head, present = _without_nulls(runs, nullable)
+    dictionary, body = _coded_body(present)
+    times = 1 if runs.copies is None else runs.copies.times[runs.copies.block]
+    return dictionary, [Page(int((runs.lengths * times).sum()), [*head, *body])]
+
+
+def _plain_body(values: pa.Array, nullable: bool) -> list[bytes]:
+    head, present = _without_nulls(Runs.whole(values), nullable)
+    return [*head, plain(present.values)]
+
+
+def _without_nulls(runs: Runs, nullable: bool) -> tuple[list[bytes], Runs]:
+    """A page's definition levels, which say where the nulls are, and the runs of its other values."""
+    values, starts, lengths = runs[:3]
     levels = _run_length(np.ones(1, int), lengths.sum(keepdims=True), 1) if nullable else b""
-    if coded.null_count:
-        valid = coded.is_valid().to_numpy(zero_copy_only=False)
+    if values.null_count:
+        valid = values.is_valid().to_numpy(zero_copy_only=False)
         if runs.walks:
             bits = np.packbits(_slices(valid.view(np.uint8), starts, lengths), bitorder="little")
             levels = varint(len(bits) << 1 | 1) + bits.tobytes()
-            rank = np.concatenate([[0], valid.cumsum()])
-            codes, starts, lengths = codes[valid], rank[starts], rank[starts + lengths] - rank[starts]
         else:
             levels = _run_length(valid[starts], lengths, 1)
             starts, lengths = starts[valid[starts]], lengths[valid[starts]]
+        nulls, values = np.flatnonzero(~valid), values.drop_null()
+        if runs.walks:
+            lengths = lengths - np.searchsorted(nulls, starts + lengths) + np.searchsorted(nulls, starts)
+        starts = starts - np.searchsorted(nulls, starts)
     head = [len(levels).to_bytes(4, "little"), levels] if nullable else []
+    return head, runs._replace(values=values, starts=starts, lengths=lengths)
 
+
+def _coded_body(runs: Runs) -> tuple[pa.Array, Sequence[bytes | memoryview]]:
+    coded, starts, lengths = _coded(runs.values), runs.starts, runs.lengths
+    codes = coded.indices.to_numpy()
     bits_needed = max(1, (len(coded.dictionary) - 1).bit_length())
     if not lengths.any():
-        return coded.dictionary, [*head, bytes([bits_needed])]
+        return coded.dictionary, [bytes([bits_needed])]
     if not runs.walks:
         body = _run_length(codes[starts], lengths, bits_needed, runs.copies)
-        return coded.dictionary, [*head, bytes([bits_needed]), body]
+        return coded.dictionary, [bytes([bits_needed]), body]
     # Whole bytes for each code, so that slices can be copied and zstd finds the repeats.
     size = (bits_needed + 7) // 8
     narrow = codes.astype(f"<u{size + (size == 3)}").view(np.uint8)
     packed = _slices(narrow.reshape(-1, 4)[:, :3].ravel() if size == 3 else narrow, starts * size, lengths * size)
     whole = packed.data if runs.copies is None else memoryview(b"".join(_copied(packed, lengths * size, runs.copies)))
-    parts: list[bytes | memoryview] = [*head, bytes([8 * size])]
+    parts: list[bytes | memoryview] = [bytes([8 * size])]
     for start in range(0, len(whole), _PACKED_CODES * size):
         some = whole[start : start + _PACKED_CODES * size]
         parts += [varint(-(-len(some) // (8 * size)) << 1 | 1), some, bytes(-len(some) % (8 * size))]
@@ -85,13 +116,11 @@ def _coded(values: pa.Array) -> pa.DictionaryArray:
     """Amounts that hardly ever repeat are their own dictionary, which spares hashing them."""
     if not is_varied(values):
         return values.dictionary_encode()
-    nulls = values.is_null().to_numpy(zero_copy_only=False) if values.null_count else None
-    codes = pa.array(np.arange(len(values), dtype=np.int32), mask=nulls)
-    return pa.DictionaryArray.from_arrays(codes, values.fill_null(0), safe=False)
+    return pa.DictionaryArray.from_arrays(np.arange(len(values), dtype=np.int32), values, safe=False)
 
 
 def plain(values: pa.Array) -> bytes:
-    """The body of a dictionary page."""
+    """The body of a dictionary page, or of a plain one."""
     if values.type != pa.string():
         return (values.view(pa.int32()) if values.type == pa.date32() else values).to_numpy().tobytes()
     texts = values.cast(pa.binary())
@@ -139,6 +168,8 @@ def _copied(data: np.ndarray, run_sizes: np.ndarray, copies: Copies | None) -> l
 
 def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """`data[start : start + length]` for each pair, joined, at the speed of memcpy."""
+    if len(starts) == 1:
+        return data[starts[0] : starts[0] + lengths[0]]
     padded = np.concatenate([np.zeros(4, np.uint8), data, np.zeros(12, np.uint8)])
     views = np.ndarray(len(data) + 1, "V16", padded, strides=(1,))[starts].view("<u4").reshape(-1, 4)
     views &= _INLINE.take(np.minimum(lengths, 13)).view("<u4").reshape(-1, 4)

@@ -51,7 +51,7 @@ def _schema_element(field: pa.Field) -> Value:
 
 
 def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, rows: int) -> tuple[Value, int]:
-    """Write a dictionary page and a data page. Return their metadata and uncompressed size."""
+    """Write any dictionary page, and the data pages. Return their metadata and uncompressed size."""
 
     def page(kind: int, parts: Sequence[bytes | memoryview], details: dict[int, Value]) -> int:
         # Arrow's pool reuses a large buffer, where malloc would map and fault in a new one for each page.
@@ -62,22 +62,26 @@ def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, ro
         sink.writelines([header, packed])
         return len(header) + len(body)
 
-    dictionary, data = encode(runs, field.nullable)
-    dictionary_at = sink.tell()
-    size = page(_DICTIONARY_PAGE, [plain(dictionary)], {7: struct({1: i32(len(dictionary)), 2: _PLAIN})})
+    dictionary, pages = encode(runs, field.nullable)
+    start, size, encodings = sink.tell(), 0, [_RLE, _PLAIN]
+    if dictionary is not None:
+        size = page(_DICTIONARY_PAGE, [plain(dictionary)], {7: struct({1: i32(len(dictionary)), 2: _PLAIN})})
+        encodings.append(_RLE_DICTIONARY)
     data_at = sink.tell()
-    size += page(_DATA_PAGE, data, {5: struct({1: i32(rows), 2: _RLE_DICTIONARY, 3: _RLE, 4: _RLE})})
+    for count, body in pages:
+        size += page(_DATA_PAGE, body, {5: struct({1: i32(count), 2: encodings[-1], 3: _RLE, 4: _RLE})})
     metadata = {
         1: i32(_PHYSICAL[field.type]),
-        2: sequence([_PLAIN, _RLE, _RLE_DICTIONARY]),
+        2: sequence(encodings),
         3: sequence([binary(field.name.encode())]),
         4: _ZSTD,
         5: i64(rows),
         6: i64(size),
-        7: i64(sink.tell() - dictionary_at),
+        7: i64(sink.tell() - start),
         9: i64(data_at),
-        11: i64(dictionary_at),
     }
+    if dictionary is not None:
+        metadata[11] = i64(start)
     if field.name == "landmark":  # the column that readers filter on
         high, low = (binary(plain(pa.array([pick(dictionary)]))) for pick in (pc.max, pc.min))
         metadata[12] = struct({3: i64(0), 5: high, 6: low})

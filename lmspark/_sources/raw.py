@@ -5,7 +5,8 @@ import pyarrow as pa
 
 from lmspark._sources.spelling.values import floats
 
-# Raw rows have id, status and any covariates. A panel's also have month (a number) and age, and the other shapes'
+# Raw rows have id, status and any covariates, with text and the agencies' rates and counts coded.
+# A panel's also have month (a number) and age, and the other shapes'
 # have some of TIMES. The capital keeps these clear of covariates, whose names are lower case.
 TIMES = {"month": "Time", "start": "Start", "end": "End", "duration": "Duration"}  # by role: days from 1970, or counts
 UNREADABLE = "Unreadable"  # what is wrong with the row, or null

@@ -11,18 +11,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
+from lmspark._method.coded import coded
 from lmspark._method.months import FIRST_DAY, LAST_DAY
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.files.cells import Cells, Span, quoted
 from lmspark._sources.raw import MOVED_SCORE, TIMES, UNREADABLE, stored_as
-from lmspark._sources.recognising.layouts import MASKS_BALANCE, NOT_AVAILABLE, RATES
+from lmspark._sources.recognising.layouts import MASKS_BALANCE, MONTHLY, NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.moments import Moments
 from lmspark._sources.spelling.statuses import agency_status, censoring_status, own_status
 from lmspark._sources.spelling.values import (
     NULL_WORDS,
     as_text,
-    by_value,
+    coded_by_value,
     each,
     floats,
     numbers,
@@ -113,6 +114,8 @@ class Reader:
             if not self.source.agency:
                 return trimmed(distinct, ("",))
             ids = trimmed(distinct)
+            if pc.all(pc.ascii_is_alnum(ids)).as_py():
+                return ids
             if lost := ids.filter(pc.match_substring_regex(ids, r"^\d([.,]\d+)?[eE]\+\d+$")).to_pylist():
                 raise LmsparkError(
                     f"{self.source.entry.name} has ids such as {lost[0]}: a spreadsheet has rounded them. "
@@ -123,16 +126,16 @@ class Reader:
             grouped = pc.match_substring_regex(ids, r"^\d{1,3}([,. \xa0]\d{3})+$")
             return pc.if_else(grouped, pc.replace_substring_regex(ids, r"\D", ""), ids)
 
-        return by_value(as_text(cells), tidy)
+        return coded_by_value(as_text(cells), tidy)
 
     def _read(self, table: pa.Table, ids: pa.Array, reading: Reading) -> pa.Table:
         source = self.source
         stored = {role: table[str(at)].combine_chunks() for role, at in source.roles.items() if role != "id"}
         cells = {role: as_text(column) for role, column in stored.items()}
-        columns, unread = {"id": ids, "status": pa.nulls(len(ids), pa.string())}, dict[str, pa.Array]()
+        columns, unread = {"id": ids, "status": coded(pa.nulls(len(ids), pa.string()))}, dict[str, pa.Array]()
         if role := source.status_role:
             status = agency_status if source.agency else censoring_status if role == "censored" else own_status
-            columns["status"] = by_value(
+            columns["status"] = coded_by_value(
                 cells[role], each(lambda t: status(status_word(t), source.events), pa.string())
             )
         if not source.is_panel:
@@ -146,8 +149,11 @@ class Reader:
             columns["age"] = pa.array(np.zeros(len(ids), np.int32))
         if "age" in cells:
             age = partial(_age, most=(source.grain or self.options.step).oldest)
-            columns["age"] = by_value(cells["age"], each(age, pa.int32()))
-            unread["age"] = by_value(cells["age"], each(lambda t: bool(t) and age(t) is None, pa.bool_()))
+            ages = cells["age"].dictionary_encode()
+            distinct = each(age, pa.int32())(ages.dictionary)
+            columns["age"] = distinct.take(ages.indices)
+            if pc.any(failed := pc.and_(distinct.is_null(), trimmed(ages.dictionary).is_valid())).as_py():
+                unread["age"] = failed.take(ages.indices).fill_null(False)
         for name, at in source.covariates.items():
             columns[stored_as(name)] = self._covariate(name, table[str(at)].combine_chunks(), reading)
         if source.layout == MASKS_BALANCE and "upb" in columns:
@@ -175,15 +181,15 @@ class Reader:
 
     def _steps(self, cells: pa.Array, reading: Reading) -> dict[str, pa.Array]:
         """A panel's `month`. Numbers count calendar periods from the origin's."""
-        grain, coded = self.source.grain or self.options.step, cells.dictionary_encode(null_encoding="encode")
-        values = self._values("month", coded.dictionary)
+        grain, times = self.source.grain or self.options.step, cells.dictionary_encode(null_encoding="encode")
+        values = self._values("month", times.dictionary)
         if self.source.numeric:
             steps = values + grain.of_day(self.options.origin)
             known = (steps == np.floor(steps)) & (steps >= grain.first) & (steps <= grain.last)
             values = np.where(known, grain.first_days(np.where(known, steps, 0).astype(np.int64)), np.nan)
         steps = grain.of_days(np.floor(np.nan_to_num(values)).astype(np.int64)).astype(np.int32)
         distinct = {"month": pa.array(steps, mask=np.isnan(values)), **self._late(np.floor(values), reading)}
-        return {name: column.take(coded.indices) for name, column in distinct.items()}
+        return {name: column.take(times.indices) for name, column in distinct.items()}
 
     def _late(self, days: np.ndarray, reading: Reading) -> dict[str, pa.Array]:
         reading.last_day = int(np.nanmax(days, initial=reading.last_day))
@@ -219,9 +225,18 @@ class Reader:
         absent = NOT_AVAILABLE.get(name, ()) if self.source.agency else ()
         if name == "zip3" and self.source.agency:
             digits = 5 if self.source.layout.startswith("Freddie") else 3  # it writes 021 as 02100
-            return by_value(cells, each(lambda t: (code := _code(t, absent)) and code.zfill(digits)[:3], kind))
+            return coded_by_value(cells, each(lambda t: (code := _code(t, absent)) and code.zfill(digits)[:3], kind))
         if kind == pa.string():
-            return by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
+            return (
+                coded_by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
+            )
+        read = partial(self._numbers, name, kind, absent, reading)
+        few = self.source.kind == "performance" and name in MONTHLY and (name in RATES or kind == pa.int64())
+        return coded_by_value(cells, read) if few else read(cells)
+
+    def _numbers(
+        self, name: str, kind: pa.DataType, absent: tuple[float | str, ...], reading: Reading, cells: pa.Array
+    ) -> pa.Array:
         if pa.types.is_integer(cells.type):
             return cells.cast(kind, safe=False)
         decimal = self.source.decimal

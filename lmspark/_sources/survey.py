@@ -42,6 +42,10 @@ class Survey:
     rows: int  # read, or in the panel if that has more; perhaps estimated
     converter: Converter  # holds the files that it made
 
+    @property
+    def types(self) -> dict[str, pa.DataType]:
+        return {field.name: field.type for field in (*self.fixed, *self.monthly)}
+
 
 def _here(items: Sequence[tuple[Any, int]], work: Callable[[Any], Iterable[Any]]) -> list[Any]:
     return [out for item, _ in items for out in work(item)]

@@ -2,12 +2,13 @@
 
 from functools import partial
 
-from lmspark._compute.shuffle import hold_rows
 from lmspark._context.context import Context
 from lmspark._method.names import SUPER
+from lmspark._method.samplers.base import Design, LoanByLoan
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
-from lmspark._stacking.stacker import EVERY_STEP, Stacker, send_picks
+from lmspark._stacking.sending import send
+from lmspark._stacking.stacker import EVERY_STEP, Stacker
 from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.slices import route_to
 
@@ -21,9 +22,13 @@ def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None
         files = workers.each(
             sources, lambda s: stacker.everything(s, EVERY_STEP if s.part.month in restated else since)
         )
+    elif isinstance(dataset.sampler, LoanByLoan):
+        files = workers.each(sources, partial(stacker.drawn, dataset.sampler, dataset.seed(context)))
     else:
-        picks, send = dataset.picks(context, context.loans), partial(send_picks, route_to([*context.slices]))
-        held = hold_rows(workers, picks, send, dataset.expected(context).stacks)
+        count = joined = dataset.expected(context).stacks
+        if dataset.sampler.design is not Design.STRATIFIED:  # where each stratum has its own weight
+            joined = warehouse.table("loans").rows + sum(context.slices.values()) // 64
+        held = send(workers, dataset.picks(context, context.loans), route_to([*context.slices]), count, joined)
         files = held.each(sources, stacker.picked)
         held.drop()
     replacing = (

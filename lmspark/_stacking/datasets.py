@@ -58,10 +58,12 @@ class Dataset:
     def table(self) -> str:
         return table_of(self.name)
 
+    def seed(self, context: Context) -> int:
+        return seed_for(context.config.seed, self.name)
+
     def picks(self, context: Context, loans: DataFrame) -> DataFrame:
-        seed = seed_for(context.config.seed, self.name)
         spells = spells_frame(context, self.macro, self.landmarks, self.parts) if self.parts.splits else None
-        return self.sampler.picks(loans, Draw(seed, context.loan_counts, self.landmarks, spells))
+        return self.sampler.picks(loans, Draw(self.seed(context), context.loan_counts, self.landmarks, spells))
 
     def expected(self, context: Context) -> Expected:
         try:

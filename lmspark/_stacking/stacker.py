@@ -7,19 +7,19 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from lmspark._compute.frames import Batches
-from lmspark._compute.packing import pack, split_by, unpack
-from lmspark._compute.shuffle import Arrived, Chunk, Route
-from lmspark._method.columns import count_from, gathered
+from lmspark._compute.shuffle import Arrived
+from lmspark._method.columns import count_from
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_DAY, from_dates
+from lmspark._method.months import FIRST_DAY
 from lmspark._method.names import PARTITION, STACKS
+from lmspark._method.samplers.base import LoanByLoan
 from lmspark._parquet.pages import Copies, Runs
 from lmspark._parquet.writer import write_runs
 from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._stacking.sending import received
 from lmspark._warehouse.files import DataFile, TableFiles
-from lmspark._warehouse.slices import SLICE_ROWS, Slice, id_hash
+from lmspark._warehouse.slices import Slice
 
 EVERY_STEP = FIRST_DAY - 1  # as `since`
 ROW_GROUP = 1 << 23  # rows; a quarter of that with covariates, whose pages are wider
@@ -41,12 +41,15 @@ class Stacker:
             loan, landmark = loan[reaches], landmark[reaches]
         return self._write(source.part, loans, loan, landmark, np.ones(len(loan)), since, alike)
 
+    def drawn(self, sampler: LoanByLoan, seed: int, source: HistoryFiles) -> list[DataFile]:
+        loans = Histories(source, self.covariates)
+        picks = sampler.draw(seed, loans.ids, loans.entry, loans.exit)
+        return self._write(source.part, loans, *picks.only(self.landmarks.holds(picks.landmark)))
+
     def picked(self, source: HistoryFiles, arrived: Arrived) -> list[DataFile]:
-        """Write the stacks of the slice's picks."""
-        loans, picks = Histories(source, self.covariates), unpack(arrived["picks"])
-        loan, landmark = loans.find(picks["id"]), picks["landmark"].to_numpy().astype(np.int64)
-        order = np.argsort(loans.row_zero[loan] + landmark, kind="stable")
-        return self._write(source.part, loans, loan[order], landmark[order], picks["weight"].to_numpy()[order])
+        """Write the stacks of the picks that Spark has sent."""
+        loans = Histories(source, self.covariates)
+        return self._write(source.part, loans, *received(arrived, loans))
 
     def _write(
         self,
@@ -83,13 +86,6 @@ class Stacker:
         fields = [field for field in self.target.schema if field.name != PARTITION]
         schema = pa.schema(field.with_nullable(field.name not in STACKS.names) for field in fields)
         return [self.target.create(lambda sink: write_runs(sink, schema, row_groups()), part)]
-
-
-def send_picks(route: Route, batches: Batches) -> Iterator[Chunk]:
-    for picks in gathered(map(pa.table, batches), SLICE_ROWS):
-        ids = picks["id"].combine_chunks().dictionary_encode()
-        slices = route.item(from_dates(picks[PARTITION]), id_hash(ids.dictionary)[ids.indices.to_numpy()])
-        yield from (Chunk("picks", at, 0, pack(its)) for at, its in split_by(picks.drop_columns(PARTITION), slices))
 
 
 def _alike(loans: Histories, landmarks: Landmarks) -> np.ndarray:

@@ -4,11 +4,12 @@ from functools import partial
 from typing import Any
 
 from lmspark._audit.changes import altered_table
-from lmspark._config.model import Config
+from lmspark._config.model import Config, make_sampler
 from lmspark._context.context import Context
 from lmspark._context.macro import as_sources, warn_about
 from lmspark._method.months import month_text
 from lmspark._method.names import SUPER, table_of
+from lmspark._method.samplers.base import LoanByLoan
 from lmspark._stacking.arrow_engine import write_with_arrow
 from lmspark._stacking.datasets import as_configured, covariates_of, stack_macro, stage_of
 from lmspark._stacking.plan import check_plan
@@ -35,7 +36,7 @@ def dataset_stage(config: Config, name: str) -> Stage:
         build,
         settings,
         lambda c: as_sources(stack_macro(c, name)),
-        on_spark=name != SUPER,
+        on_spark=name != SUPER and not isinstance(make_sampler(config.samples[name]), LoanByLoan),
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
+from lmspark._method.coded import coded, is_coded, plain
 from lmspark._method.columns import mix
 from lmspark._warehouse.slices import id_hash
 
@@ -14,7 +15,15 @@ _ODD, _NULL = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 
 
 def digest_of(rows: pa.Table) -> int:
+    rows = pa.table([_with_words(column) if is_coded(column) else column for column in rows.columns], rows.column_names)
     return total(map(_digest, filter(len, rows.to_batches(_AT_ONCE))))
+
+
+def _with_words(column: pa.ChunkedArray) -> pa.Array:
+    """Each value's word is worked out once. Null is one more value."""
+    array = coded(column)
+    codes = array.indices.fill_null(len(array.dictionary)) if array.null_count else array.indices
+    return pa.DictionaryArray.from_arrays(codes, np.append(_words(array.dictionary), _NULL), safe=False)
 
 
 def total(digests: Iterable[int]) -> int:
@@ -24,13 +33,15 @@ def total(digests: Iterable[int]) -> int:
 def _digest(batch: pa.RecordBatch) -> int:
     word = np.full(len(batch), zlib.crc32(repr(sorted(batch.schema.names)).encode()), np.uint64)
     for name in sorted(batch.schema.names):
-        word ^= _words(batch[name])
+        word ^= _words(plain(batch[name]))
         word *= _ODD
         word ^= word >> np.uint64(32)
     return int(mix(word).sum())
 
 
 def _words(column: pa.Array) -> np.ndarray:
+    if not len(column):
+        return np.zeros(0, np.uint64)
     if pa.types.is_primitive(column.type) and column.type.bit_width >= 32:
         stored = np.frombuffer(column.buffers()[1], f"u{column.type.bit_width // 8}", column.offset + len(column))
         words = stored[column.offset :].astype(np.uint64, copy=False)

@@ -15,9 +15,12 @@ import pyarrow.parquet as pq
 from pyarrow.fs import FileSystem, LocalFileSystem
 
 from lmspark._errors import LmsparkError
+from lmspark._method.coded import is_coded, whole
 from lmspark._method.columns import gathered, is_varied
 from lmspark._method.months import month_text, to_dates
 from lmspark._method.names import PARTITION, WAREHOUSE_MARKER
+from lmspark._parquet.pages import Runs
+from lmspark._parquet.writer import write_runs
 from lmspark._storage.delta_files import without_deleted
 from lmspark._warehouse.digests import digest_of
 from lmspark._warehouse.slices import SLICE_ROWS, Slice
@@ -125,8 +128,13 @@ class TableFiles:
         return DataFile(path, part.month if part else None, rows, size)
 
     def write(self, rows: pa.Table, part: Slice | None = None) -> DataFile:
+        """Our own writer takes coded columns as they are, where PyArrow's would look up each value again."""
+
         def write(sink: pa.NativeFile) -> int:
             stored = rows.drop_columns(PARTITION) if part else rows
+            if any(map(is_coded, stored.columns)):
+                schema = pa.schema(map(self.schema.field, stored.column_names))
+                return write_runs(sink, schema, [[Runs.whole(whole(column)) for column in stored.columns]])
             coded = [name for name in stored.column_names if not is_varied(stored[name])]
             pq.write_table(stored, sink, compression="zstd", store_schema=False, use_dictionary=coded)
             return len(rows)

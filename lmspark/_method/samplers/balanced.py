@@ -13,10 +13,11 @@ from pyspark.sql import functions as F
 
 from lmspark._compute.frames import frame_of
 from lmspark._errors import LmsparkError, suggest
+from lmspark._method.chance import chance
 from lmspark._method.columns import position_in
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import STRATA, LoanCounts, stratum_key, stratum_of, stratum_parts
-from lmspark._method.picks import chance, weighted
+from lmspark._method.picks import weighted
 from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
 from lmspark._method.samplers.budget import allocate
 
@@ -44,10 +45,6 @@ class Balanced(Sampler):
         for status, share in (self.shares or {}).items():
             if not 1e-6 <= share <= 1e6:
                 raise LmsparkError(f"shares.{status} is {share:g}. Give a proportion above 0, such as 4.")
-
-    def sizes(self, loan_counts: LoanCounts, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray]:
-        """Each stratum's key, and its stacks in the super dataset."""
-        return loan_counts.strata(landmarks)
 
     def strata(self, loan_counts: LoanCounts, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each stratum's key, its size, and how many of its stacks to take."""

@@ -8,13 +8,14 @@ from enum import Enum, auto
 from typing import ClassVar
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, Stacks
-from lmspark._method.picks import histories
+from lmspark._method.picks import Picks, histories
 
 Weigher = Callable[[Stacks], np.ndarray]
 
@@ -66,7 +67,19 @@ class Sampler(ABC):
         It states the rule a second time and without Spark, for `plan` to predict and `verify` to check.
         """
 
+    def sizes(self, loan_counts: LoanCounts, landmarks: Landmarks) -> tuple[np.ndarray, np.ndarray]:
+        """Each stratum's key, and its stacks in the super dataset."""
+        return loan_counts.strata(landmarks)
+
     def picks(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return self.choose(histories(loans, draw.landmarks.axis.step), draw).where(
             draw.landmarks.holds_column(F.col("landmark"))
         )
+
+
+class LoanByLoan(Sampler):
+    """A loan's picks follow from the seed and that loan alone, so the task that writes them can draw them."""
+
+    @abstractmethod
+    def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
+        """The same as `choose`."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -10,12 +11,12 @@ from lmspark._errors import LmsparkError
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.months import MAX_HISTORY
-from lmspark._method.picks import every_landmark, weighted
-from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
+from lmspark._method.picks import Picks, every_landmark, weighted
+from lmspark._method.samplers.base import Design, Draw, LoanByLoan, Weigher
 
 
 @dataclass(frozen=True)
-class Uniform(Sampler):
+class Uniform(LoanByLoan):
     spacing: int = 6
     design = Design.SYSTEMATIC
 
@@ -25,6 +26,9 @@ class Uniform(Sampler):
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return weighted(every_landmark(loans, self.spacing), F.lit(self.spacing))
+
+    def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
+        return Picks.every(entry, exit_, self.spacing, self.spacing)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.where((stacks.landmark - stacks.entry) % self.spacing, np.nan, self.spacing)

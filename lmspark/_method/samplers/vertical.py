@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._method.chance import chance, chances
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.picks import chance, every_landmark, weighted
-from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
+from lmspark._method.picks import Picks, every_landmark, weighted
+from lmspark._method.samplers.base import Design, Draw, LoanByLoan, Weigher, check_fraction
 
 
 @dataclass(frozen=True)
-class Vertical(Sampler):
+class Vertical(LoanByLoan):
     fraction: float = 0.2
     design = Design.EACH_STACK
 
@@ -23,6 +25,10 @@ class Vertical(Sampler):
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         chosen = every_landmark(loans).where(chance(draw.seed, "id", "landmark") < self.fraction)
         return weighted(chosen, F.lit(1 / self.fraction))
+
+    def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
+        every = Picks.every(entry, exit_, 1 / self.fraction)
+        return every.only(chances(seed, ids, (every.loan, every.landmark)) < self.fraction)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.full(len(stacks.landmark), 1 / self.fraction)

@@ -113,7 +113,7 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=4 * MAX_LINE, column_names=[*map(str, range(dialect.width))]
+                use_threads=False, block_size=MAX_LINE + 2, column_names=[*map(str, range(dialect.width))]
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=dialect.delimiter, newlines_in_values=has_quotes, invalid_row_handler=set_aside

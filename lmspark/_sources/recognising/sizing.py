@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from lmspark._method.coded import plain_rows
 from lmspark._sources.files.cells import Span
 from lmspark._sources.raw import TIMES, UNREADABLE, times_of
 from lmspark._sources.rows import Reader, Reading
@@ -24,7 +25,7 @@ class Sizer:
     def sample(self, source: Source, span: Span) -> list[pa.Table]:
         """The times of some whole subjects. A spell past the limit is refused here, before any work."""
         sample = []
-        for rows in Reader(replace(source, covariates={}), self.options, {}).rows(Reading(), span):
+        for rows in map(plain_rows, Reader(replace(source, covariates={}), self.options, {}).rows(Reading(), span)):
             if UNREADABLE in rows.column_names:
                 rows = rows.filter(rows[UNREADABLE].is_null())
             if source.kind != "visits" and (too_long := self.timing.too_long(*self._rows(times_of(rows)))).any():

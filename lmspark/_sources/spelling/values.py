@@ -58,6 +58,10 @@ def by_value(cells: pa.Array, read: Callable[[pa.Array], pa.Array]) -> pa.Array:
     return read(coded.dictionary).take(coded.indices)
 
 
+def coded_by_value(cells: pa.Array, read: Callable[[pa.Array], pa.Array]) -> pa.DictionaryArray:
+    return by_value(cells, lambda distinct: read(distinct).dictionary_encode())
+
+
 def each(read: Callable[[str], Any], kind: pa.DataType) -> Callable[[pa.Array], pa.Array]:
     """Apply a Python function to trimmed cells, with "" for null."""
     return lambda cells: pa.array([read(text or "") for text in trimmed(cells).to_pylist()], kind)
@@ -68,8 +72,8 @@ def floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return np.array(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def texts(cells: pa.Array) -> pa.Array:
-    return by_value(as_text(cells), lambda distinct: trimmed(distinct, _TEXT_NULLS))
+def texts(cells: pa.Array) -> pa.DictionaryArray:
+    return coded_by_value(as_text(cells), lambda distinct: trimmed(distinct, _TEXT_NULLS))
 
 
 def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:
@@ -77,7 +81,8 @@ def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:
     if cells.type != pa.string() or decimal == ".":
         try:
             values = cells.cast(pa.float64(), safe=False)
-            return pc.if_else(pc.is_finite(values), values, None), 0
+            finite = pc.is_finite(values)
+            return values if pc.all(finite).as_py() else pc.if_else(finite, values, None), 0
         except pa.ArrowInvalid:
             pass
     coded = cells.dictionary_encode()
