@@ -92,7 +92,7 @@ def _expressions(
 
 def size_table(loans: DataFrame, *, step: str | None = None) -> DataFrame:
     """Count the panel's rows by month and status."""
-    return _sizes.size_table(loans, axis_of(loans, step).step)
+    return _sizes.size_table(loans.groupBy(*SHAPE_COLUMNS).count(), axis_of(loans, step).step)
 
 
 def sample(

@@ -1,17 +1,17 @@
 """One pass over a stored dataset: its stack ends for `hazards`, and its faults for `verify`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 
-from lmspark._audit.spans import Spans, spans_of
+from lmspark._audit.spans import Spans, Stored, stored_spans
 from lmspark._method.columns import count_from, mix, values_differ
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
-from lmspark._method.loan_counts import stratum_key
+from lmspark._method.loan_counts import Stacks, stratum_key
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import Design, Weigher
 from lmspark._method.tally import Tally
@@ -21,6 +21,7 @@ from lmspark._warehouse.files import DamagedFileError, TableFiles
 from lmspark._warehouse.slices import Slice
 
 _CORE = [name for name in STACKS.names if name != PARTITION]
+_SPANS_AT_ONCE = 1 << 15
 
 
 @dataclass
@@ -54,62 +55,56 @@ class Auditor:
     segments: Segments
     parts: Segments  # the sampler's own
 
-    def audit(self, source: HistoryFiles, table: TableFiles, audit: Audit) -> None:
+    @property
+    def needs(self) -> list[Covariate]:
+        return [*self.covariates, *self.segments.covariates, *self.parts.covariates]
+
+    def audit(self, source: HistoryFiles, table: TableFiles, audit: Audit, plain: Callable[[], Histories]) -> None:
+        """`plain` gives the slice's loans without covariates, which datasets share."""
         try:
-            self._audit(replace(source, macro=self.macro), table, audit)
+            loans = Histories(replace(source, macro=self.macro), self.needs) if self.needs else plain()
+            self._audit(source.part, loans, table, audit)
         except DamagedFileError as error:
             audit.faults["files"] += 1
             audit.examples["files"] = error.path
 
-    def _audit(self, source: HistoryFiles, table: TableFiles, audit: Audit) -> None:
-        part, loans = (
-            source.part,
-            Histories(source, [*self.covariates, *self.segments.covariates, *self.parts.covariates]),
-        )
+    def _audit(self, part: Slice, loans: Histories, table: TableFiles, audit: Audit) -> None:
         stacks_at = np.zeros(loans.panel_rows, np.int64)  # how many stacks begin at each panel row
         loose_ends = np.zeros(len(loans.ids), np.uint64)
         stored = [c for c in self.covariates if c.column in table.schema.names]
-        for file in table.of(part):
-            for batch in table.batches(file, _CORE + [c.column for c in stored], ["id", "status"]):
-                batch = _without_nulls(batch, part, audit)
-                if not len(batch):
-                    continue
-                spans = self._sound(spans_of(batch, loans), batch, loans, part, audit)
-                heads = spans.first == spans.landmark
-                np.add.at(stacks_at, (loans.row_zero[spans.loan] + spans.landmark)[heads], 1)
-                self._chain(spans, heads, loans, loose_ends)
-                self._tally(spans, heads, loans, audit.ends)
-                parts = self.parts.of(loans, spans.loan, spans.landmark)
-                right = self.weigh(loans.stacks(spans.loan, spans.landmark)._replace(part=parts))
-                audit.note("weights", ~(np.abs(spans.weight - right) <= 1e-14 * right), loans.ids, spans.loan)
-                _check_covariates(stored, spans, batch, loans, audit)
+        for found, batch in _spans_in(table, part, loans, stored, audit):
+            spans, stacks = self._sound(found, loans, audit)
+            heads = spans.first == spans.landmark
+            np.add.at(stacks_at, (loans.row_zero[spans.loan] + spans.landmark)[heads], 1)
+            self._chain(spans, heads, stacks.exit, loose_ends)
+            self._tally(spans, heads, loans, audit.ends)
+            right = self.weigh(stacks._replace(part=self.parts.of(loans, spans.loan, spans.landmark)))
+            audit.note("weights", ~(np.abs(spans.weight - right) <= 1e-14 * right), loans.ids, spans.loan)
+            _check_covariates(stored, spans, batch, loans, audit)
         audit.note("whole_stacks", loose_ends != 0, loans.ids)
         audit.note("landmarks", self._wrongly_picked(loans, stacks_at), loans.ids)
 
-    def _sound(self, spans: Spans, batch: pa.RecordBatch, loans: Histories, part: Slice, audit: Audit) -> Spans:
-        """The spans whose rows the super dataset has. The others are noted."""
-        ids, unknown = batch["id"], spans.loan < 0
-        if unknown.any():
-            ours = unknown & part.holds(ids.dictionary)[ids.indices.to_numpy()[spans.row]]
-            audit.rows += int(spans.lengths[ours].sum())
-            audit.note("values", spans.lengths * ours, ids, spans.row)
-            spans = spans.only(~unknown)
+    def _sound(self, spans: Spans, loans: Histories, audit: Audit) -> tuple[Spans, Stacks]:
+        """The spans whose rows the super dataset has, and their stacks. The others are noted."""
         audit.rows += int(spans.lengths.sum())
-        loan = loans.stacks(spans.loan, spans.landmark)
+        stacks = loans.stacks(spans.loan, spans.landmark)
         sound = spans.aligned & self.landmarks.holds(spans.landmark)
-        sound &= (loan.entry <= spans.landmark) & (spans.landmark <= spans.first)
-        sound &= spans.last <= self.landmarks.end(spans.landmark, loan.exit)
-        sound &= spans.status == loan.status * (spans.last == loan.exit)
-        audit.note("values", spans.lengths * ~sound, ids, spans.row)
-        return spans.only(sound)
+        sound &= (stacks.entry <= spans.landmark) & (spans.landmark <= spans.first)
+        sound &= spans.last <= self.landmarks.end(spans.landmark, stacks.exit)
+        sound &= spans.status == stacks.status * (spans.last == stacks.exit)
+        if sound.all():
+            return spans, stacks
+        audit.note("values", spans.lengths * ~sound, loans.ids, spans.loan)
+        spans = spans.only(sound)
+        return spans, loans.stacks(spans.loan, spans.landmark)
 
-    def _chain(self, spans: Spans, heads: np.ndarray, loans: Histories, loose_ends: np.ndarray) -> None:
+    def _chain(self, spans: Spans, heads: np.ndarray, exit_: np.ndarray, loose_ends: np.ndarray) -> None:
         """An order-free checksum for each loan, which is 0 when all its stacks are whole.
 
         A span adds a hash of its last month and takes off that of the month before its first, so the
         spans of one stack cancel in pairs. The first span takes off the stack's rightful end instead.
         """
-        before = np.where(heads, self.landmarks.end(spans.landmark, loans.exit[spans.loan]), spans.first - 1)
+        before = np.where(heads, self.landmarks.end(spans.landmark, exit_), spans.first - 1)
         cut = np.flatnonzero(before != spans.last)
         landmark = spans.landmark[cut]
         np.add.at(loose_ends, spans.loan[cut], _mix(landmark, spans.last[cut]) - _mix(landmark, before[cut]))
@@ -141,6 +136,26 @@ class Auditor:
             Design.ONE_PER_LOAN: (found > 1) | (always_on_grid & (found == 0)),
         }
         return np.asarray(wrong[self.design] | twice)
+
+
+def _spans_in(
+    table: TableFiles, part: Slice, loans: Histories, covariates: Sequence[Covariate], audit: Audit
+) -> Iterator[tuple[Spans, pa.RecordBatch]]:
+    """Known loans' spans, and their last batch. That is their only one if there are covariates to check in it."""
+    held, columns = list[Stored](), _CORE + [covariate.column for covariate in covariates]
+    batches = (batch for file in table.of(part) for batch in table.batches(file, columns, ["id", "status"]))
+    for batch in filter(len, (_without_nulls(batch, part, audit) for batch in batches)):
+        held.append(spans := stored_spans(batch, loans))
+        if (unknown := spans.loan < 0).any():
+            ids = batch["id"]
+            ours = unknown & part.holds(ids.dictionary)[ids.indices.to_numpy()[spans.row]]
+            audit.rows += int(spans.lengths[ours].sum())
+            audit.note("values", spans.lengths * ours, ids, spans.row)
+        if covariates or sum(len(its.row) for its in held) > _SPANS_AT_ONCE:
+            yield Spans.of(held, loans.step), batch
+            held = []
+    if held:
+        yield Spans.of(held, loans.step), batch
 
 
 def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.RecordBatch:

@@ -1,6 +1,7 @@
 """Read stored datasets in Spark's tasks."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from weakref import WeakKeyDictionary
 
 from lmspark._audit.audit import Audit, Auditor
@@ -10,7 +11,7 @@ from lmspark._method.names import ORIGINAL
 from lmspark._method.tally import Tally
 from lmspark._stacking.by_segment import count_stacks
 from lmspark._stacking.datasets import Dataset
-from lmspark._stacking.histories import HistoryFiles
+from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import history_files
 from lmspark._warehouse.files import TableFiles
@@ -52,13 +53,14 @@ def scan(
     counts = {ORIGINAL: 1} | {dataset.name: dataset.parts.count for dataset in datasets}
 
     def task(parts: list[tuple[HistoryFiles, dict[str, TableFiles]]]) -> Iterator[tuple[str, Audit]]:
-        for name in names:
-            audit = Audit(ends=Tally(counts[name]))
-            for source, stored in parts:
-                if name == ORIGINAL:
-                    count_stacks(source, grid, segments, audit.ends)
-                else:
-                    auditors[name].audit(source, stored[name], audit)
+        audits = {name: Audit(ends=Tally(counts[name])) for name in names}
+        for source, stored in parts:
+            plain = cache(partial(Histories, source))
+            for name, auditor in auditors.items():
+                auditor.audit(source, stored[name], audits[name], plain)
+            if original:
+                count_stacks(source, grid, segments, audits[ORIGINAL].ends)
+        for name, audit in audits.items():
             audit.ends.settle()
             yield name, audit
 

@@ -4,6 +4,7 @@ Every stored value is compared with its neighbour's, so a span's two ends vouch 
 them. Rows in any order still reduce rightly, at worst to spans of one row.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.months import days_of
+from lmspark._method.names import SURVIVAL
 from lmspark._method.steps import Step
 from lmspark._stacking.histories import Histories
 
@@ -26,45 +27,71 @@ def _next_days(step: Step) -> pa.Array:
     return pa.array(following)
 
 
-class Spans(NamedTuple):
-    row: np.ndarray  # where it begins in the batch
+class Stored(NamedTuple):
+    """Spans as their first rows have them."""
+
+    row: np.ndarray  # where it begins in its batch
     lengths: np.ndarray
     loan: np.ndarray  # -1 for an unknown id
+    landmark_day: np.ndarray
+    first_day: np.ndarray
+    counter: np.ndarray
+    status: np.ndarray  # of the last row; -1 for an unknown one
+    weight: np.ndarray
+
+
+class Spans(NamedTuple):
+    row: np.ndarray
+    lengths: np.ndarray
+    loan: np.ndarray
     landmark: np.ndarray
     first: np.ndarray
     last: np.ndarray
-    status: np.ndarray  # of the last row; -1 for an unknown one
+    status: np.ndarray
     weight: np.ndarray
     aligned: np.ndarray  # its dates are firsts of steps, and its counter agrees with them
 
+    @classmethod
+    def of(cls, parts: Sequence[Stored], step: Step) -> "Spans":
+        """Of known loans."""
+        its = Stored(*map(np.concatenate, zip(*parts, strict=True)))
+        at, first = step.of_days(its.landmark_day), step.of_days(its.first_day)
+        aligned = (step.first_days(at) == its.landmark_day) & (step.first_days(first) == its.first_day)
+        aligned &= its.counter == first - at + 1
+        spans = cls(its.row, its.lengths, its.loan, at, first, first + its.lengths - 1, its.status, its.weight, aligned)
+        return spans.only(its.loan >= 0)
+
     def only(self, keep: np.ndarray) -> "Spans":
-        return self if keep.all() else Spans(*(column[keep] for column in self))
+        if keep.all():
+            return self
+        at = np.flatnonzero(keep)
+        return Spans(*(column[at] for column in self))
 
 
-def spans_of(batch: pa.RecordBatch, loans: Histories) -> Spans:
-    """From a batch without nulls in our columns, whose id and status are dictionaries."""
-    step = loans.step
-    ids, statuses = batch["id"].indices.to_numpy(), batch["status"].indices.to_numpy()
-    landmark, month = days_of(batch["landmark"]), days_of(batch["month"])
-    counter, weight = batch["month_after_landmark"].to_numpy(), batch["weight"].to_numpy()
-    status_codes = pc.index_in(batch["status"].dictionary, loans.statuses).fill_null(-1).to_numpy()
-    survival = np.flatnonzero(status_codes == 0)
+def _words(column: pa.Array, kind: type = np.int32) -> np.ndarray:
+    """Its values, or a dictionary's indices. This runs often enough for `to_numpy` to be too slow."""
+    return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
+
+
+def stored_spans(batch: pa.RecordBatch, loans: Histories) -> Stored:
+    """From a batch of the table's own types, without nulls in our columns, whose id and status are dictionaries."""
+    ids, landmark, month, counter, statuses = (
+        _words(batch[name]) for name in ("id", "landmark", "month", "month_after_landmark", "status")
+    )
+    weight, words = _words(batch["weight"], np.float64), batch["status"].dictionary.to_pylist()
+    codes = np.array([loans.status_codes.get(word, -1) for word in words])
 
     breaks = np.ones(len(batch), bool)
     broken = breaks[1:]
     np.not_equal(counter[1:], counter[:-1] + 1, out=broken)
     for column in (ids, landmark, weight):
         broken |= column[1:] != column[:-1]
-    following = pc.take(_next_days(step), month[:-1] & (_DAY_CODES - 1), boundscheck=False)  # NumPy would widen them
-    broken |= month[1:] != following.to_numpy()
-    broken |= statuses[:-1] != (survival[0] if len(survival) else -1)
+    days = pa.Array.from_buffers(pa.int32(), len(broken), [None, pa.py_buffer(month & (_DAY_CODES - 1))])
+    following = pc.take(_next_days(loans.step), days, boundscheck=False)  # NumPy would widen them
+    broken |= month[1:] != _words(following)
+    broken |= statuses[:-1] != (words.index(SURVIVAL) if SURVIVAL in words else -1)
 
-    row = np.flatnonzero(breaks)
-    lengths = np.diff(row, append=len(batch))
-    landmark_day, first_day = landmark[row], month[row]
-    at, first = step.of_days(landmark_day), step.of_days(first_day)
-    aligned = (step.first_days(at) == landmark_day) & (step.first_days(first) == first_day)
-    aligned &= counter[row] == first - at + 1
-    loan = loans.find(batch["id"].dictionary)[ids[row]]
-    status = status_codes[statuses[row + lengths - 1]]
-    return Spans(row, lengths, loan, at, first, first + lengths - 1, status, weight[row], aligned)
+    row = breaks.nonzero()[0]
+    last = np.append(row[1:], len(batch)) - 1
+    loan, status = loans.find(batch["id"].dictionary).take(ids.take(row)), codes.take(statuses.take(last))
+    return Stored(row, last - row + 1, loan, landmark[row], month[row], counter[row], status, weight[row])

@@ -71,6 +71,11 @@ class LoanCounts:
     def months(self) -> range:
         return range(int(self.entry.min()), int(self.exit.max()) + 1)
 
+    def shapes(self, step: Step) -> pa.Table:
+        """SHAPE_COLUMNS and `count`."""
+        columns = [step.to_dates(self.entry), step.to_dates(self.exit), pa.array(self.statuses).take(self.status)]
+        return pa.table([*columns, self.loans], [*SHAPE_COLUMNS, "count"])
+
     def sizes(self) -> np.ndarray:
         """The size table as an array of [month - first month, status code]."""
         first = self.months.start

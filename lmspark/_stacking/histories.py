@@ -39,6 +39,7 @@ class Histories:
         dated = {START_DATE} if series and source.axis.grain else set()
         loans = source.loans.read(["id", *SHAPE_COLUMNS, *{*fixed, *dated}], source.part)
         self.statuses, self.step = pa.array(source.statuses), source.axis.step
+        self.status_codes = {status: code for code, status in enumerate(source.statuses)}
         entry, exit_ = self.step.from_dates(loans["entry_month"]), self.step.from_dates(loans["exit_month"])
         status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
         # Loans of one shape stack to the same bytes, which costs next to nothing once they are neighbours.

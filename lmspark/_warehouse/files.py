@@ -25,7 +25,7 @@ from lmspark._storage.delta_files import without_deleted
 from lmspark._warehouse.digests import digest_of
 from lmspark._warehouse.slices import SLICE_ROWS, Slice
 
-_BATCH_ROWS = 1 << 18
+_BATCH_ROWS = 1 << 17
 
 
 class DamagedFileError(LmsparkError):
@@ -97,7 +97,10 @@ class TableFiles:
                 stored = [name for name in columns if name in reader.schema_arrow.names]
                 batches = reader.iter_batches(_BATCH_ROWS, columns=stored, use_threads=False)
                 for batch in without_deleted(batches, file.deleted):
-                    yield pa.record_batch({n: _column(batch, n, kind, file) for n, kind in types.items()})
+                    found = dict(zip(batch.schema.names, batch.columns, strict=True))
+                    if PARTITION in types and file.month is not None:
+                        found[PARTITION] = to_dates(np.full(len(batch), file.month))
+                    yield pa.record_batch([_as(found.get(n), kind, len(batch)) for n, kind in types.items()], [*types])
         except (OSError, pa.ArrowException):
             self._check_shared()
             raise DamagedFileError(f"{self.folder}/{file.path}") from None
@@ -108,7 +111,7 @@ class TableFiles:
         batches = []
         for file in self.of(part) if part else self.files:
             for batch in self.batches(file, names):
-                if part and part.shares > 1:
+                if part and part.shares > Slice.of_file(part.month, file.path).shares:
                     ids = batch["id"].dictionary_encode()
                     batch = batch.filter(part.holds(ids.dictionary)[ids.indices.to_numpy()])
                 batches.append(batch)
@@ -147,7 +150,7 @@ class TableFiles:
             yield self.write(rows.rename_columns(self.schema.names))
 
 
-def _column(batch: pa.RecordBatch, name: str, kind: pa.DataType, file: DataFile) -> pa.Array:
-    if name == PARTITION and file.month is not None:
-        return to_dates(np.full(len(batch), file.month))
-    return batch[name].cast(kind) if name in batch.schema.names else pa.nulls(len(batch), kind)
+def _as(column: pa.Array | None, kind: pa.DataType, rows: int) -> pa.Array:
+    if column is None:
+        return pa.nulls(rows, kind)
+    return column if column.type == kind else column.cast(kind)
