@@ -52,6 +52,12 @@ def jvm_has(class_name: str) -> bool:
     return loader.getResource(f"{class_name.replace('.', '/')}.class") is not None
 
 
+def class_path() -> str:
+    from pyspark import SparkContext
+
+    return str(SparkContext._jvm.System.getProperty("java.class.path"))  # type: ignore[union-attr]
+
+
 def quieten() -> None:
     """A thread of PySpark's prints a stack when the JVM dies. The command's next call says so, too."""
     with suppress(AttributeError):

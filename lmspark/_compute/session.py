@@ -17,6 +17,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from lmspark._compute import internals
+from lmspark._compute.class_cache import ClassCache
 from lmspark._compute.jars import jars
 from lmspark._compute.java import java_home
 from lmspark._compute.shipping import needs_no_package
@@ -141,7 +142,7 @@ def _connect(address: str) -> SparkSession:
 
 
 def _launch(needs: Needs) -> Any:
-    os.environ["JAVA_HOME"] = str(java_home())
+    os.environ["JAVA_HOME"] = str(java := java_home())
     os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
     if (home := Path(pyspark.__file__).parent).joinpath("jars").is_dir():
         os.environ["SPARK_HOME"] = str(home)  # not another version's, which the shell may name
@@ -159,10 +160,14 @@ def _launch(needs: Needs) -> Any:
     with as_file(files(__package__) / "quiet.properties") as quiet, tempfile.TemporaryFile() as log:
         logging = "" if needs.verbose else f" -Dlog4j2.configurationFile={quiet.as_uri()}"
         conf["spark.driver.extraJavaOptions"] = _JVM + logging + " -XX:TieredStopAtLevel=1" * needs.small
+        classes = ClassCache(java)
+        conf["spark.driver.extraJavaOptions"] += classes.option() if local and not needs.delta else ""
         streams = {"stdout": sys.__stderr__} if needs.verbose else {"stdout": log, "stderr": log}
         try:
-            return internals.start_jvm(conf, streams)
+            started = internals.start_jvm(conf, streams)
         except PySparkException:
             log.seek(0)
             said = " ".join(log.read().decode(errors="replace").split())[:300]
             raise LmsparkError(f"Spark did not start: {said} Check spark.master and spark.memory.") from None
+    classes.make_at_exit(internals.class_path())
+    return started
