@@ -62,6 +62,15 @@ class Workers:
         finally:
             self._stay = before
 
+    @contextmanager
+    def in_sparks_tasks(self) -> Iterator[None]:
+        """Meanwhile, even a local Spark does the work. Many short calls run faster in processes than on threads."""
+        before, self._own_threads = self._own_threads, None
+        try:
+            yield
+        finally:
+            self._own_threads = before
+
     def on_release(self, close: Callable[[], object]) -> None:
         self._held.callback(close)
 
