@@ -17,7 +17,7 @@ import psutil
 import pyarrow as pa
 from deltalake import DeltaTable
 
-_DISK_AT_SCALE_1 = 9e9  # the text files, Spark's scratch files and the tables
+_DISK_AT_SCALE_1 = 6.5e9  # the text files, Spark's scratch files and the tables
 
 
 class Measured(NamedTuple):

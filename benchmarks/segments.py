@@ -1,22 +1,46 @@
-"""The fair test of `balanced`: hazards within five credit-score bands, at a fifth of backward's rows."""
+"""The fair test of `balanced`, at a fifth of backward's rows: hazards within bands that its `by` names, and others."""
 
 import json
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.common import cleaned_twin, lmspark, parser, print_table, read, scratch, sets
 
-_SAMPLES = ["backward", "vertical", "balanced"]
-_BANDS = "hazards={by=['credit_score'], bands={credit_score=[660, 700, 740, 780]}}"
+_BALANCED = {
+    "balanced": "",
+    "by": ", by=['credit_score']",
+    "shares": ", shares={payoff=4}",
+    "by_and_shares": ", by=['credit_score'], shares={payoff=4}",
+}
+_SAMPLES = ["backward", "vertical", *_BALANCED]
+_BANDS = "hazards.bands={credit_score=[660, 700, 740, 780], ltv=[85, 95, 105, 115]}"
 
 
 def relative_rmse(hazards: pd.DataFrame, *apart: str) -> pd.DataFrame:
     """By sample and event: the RMSE of hazards pooled over landmarks, over the original's root mean square."""
-    sums = hazards.groupby(["dataset", "event", "credit_score", *apart])[["events", "at_risk"]].sum()
+    sums = hazards.groupby(["dataset", "event", *apart])[["events", "at_risk"]].sum()
     pooled = (sums.events / sums.at_risk).unstack("dataset")
     squares = pooled[_SAMPLES].sub(pooled.original, axis=0) ** 2
     return np.sqrt(squares.groupby("event").mean().div((pooled.original**2).groupby("event").mean(), axis=0)).T
+
+
+def judge(warehouse: Path, band: str) -> None:
+    known = f"{band} != '(missing)'"
+    hazards = read(warehouse, "hazards_by_segment").query(f"{known} and month_after_landmark > 1")
+    errors = read(warehouse, "errors_by_segment").query(f"{known} and horizon == 36")
+    early = hazards.query("month_after_landmark <= 36")
+    for title, table, style in (
+        ("relative RMSE, one hazard for each band and event", relative_rmse(hazards, band), ".2%"),
+        ("relative RMSE, by month after the landmark", relative_rmse(early, band, "month_after_landmark"), ".2%"),
+        ("relative RMSE, by calendar month", relative_rmse(hazards, band, "month"), ".2%"),
+        ("MAE over 36 months at a single landmark", errors.pivot_table("mae", "dataset", "event"), ".1e"),
+    ):
+        table["mean"] = table.mean(axis=1)
+        rows = [[name, *(format(value, style) for value in table.loc[name])] for name in _SAMPLES]
+        print_table(f"Within {band} bands: {title}", ["sample", *table.columns], rows)
 
 
 def main() -> None:
@@ -24,42 +48,16 @@ def main() -> None:
     with scratch(arguments.out, arguments.scale) as folder:
         warehouse = cleaned_twin(folder, arguments.scale, *sets("samples={backward={}, vertical={}}", _BANDS))
         budget = json.loads(lmspark("sample backward --json", warehouse).out)["datasets"]["backward"]["rows"] // 5
-        datasets = json.loads(lmspark("run --json", warehouse, *sets(f"samples.balanced.rows={budget}")).out)[
-            "datasets"
-        ]
+        samples = [f"samples.{name}={{method='balanced', rows={budget}{keys}}}" for name, keys in _BALANCED.items()]
+        for band in ("ltv", "credit_score"):  # a run fails unless `verify` finds each stratum's weight whole
+            datasets = json.loads(lmspark("run --json", warehouse, *sets(*samples, f"hazards.by=['{band}']")).out)
+            judge(warehouse, band)
         lmspark("report", warehouse, "--out", report := arguments.out / "report.html")
-        overall = read(warehouse, "hazards").pivot(
-            index=["landmark", "month", "event"], columns="dataset", values="hazard"
-        )
-        hazards = read(warehouse, "hazards_by_segment").query(
-            "credit_score != '(missing)' and month_after_landmark > 1"
-        )
-        errors = read(warehouse, "errors_by_segment").query("credit_score != '(missing)' and horizon == 36")
 
-    print(f"Balanced has {datasets['balanced']['rows']:,} rows for a budget of {budget:,}.")
-    print(
-        f"Its hazards are within {(overall.balanced - overall.original).abs().max(skipna=False):.1e} of the original's."
-    )
-    print(f"{report} has {report.stat().st_size / 1e6:.1f} MB.")
-    for title, table, style in (
-        ("Relative RMSE, one hazard for each band and event", relative_rmse(hazards), ".2%"),
-        (
-            "Relative RMSE, pooled by month after the landmark (2 to 36)",
-            relative_rmse(hazards.query("month_after_landmark <= 36"), "month_after_landmark"),
-            ".2%",
-        ),
-        ("Relative RMSE, pooled by calendar month", relative_rmse(hazards, "month"), ".2%"),
-        (
-            "MAE over 36 months at a single landmark and band, on average",
-            errors.pivot_table("mae", "dataset", "event"),
-            ".1e",
-        ),
-    ):
-        table["mean"] = table.mean(axis=1)
-        rows = [
-            [name, datasets[name]["rows"], *(format(value, style) for value in table.loc[name])] for name in _SAMPLES
-        ]
-        print_table(title, ["sample", "rows", *table.columns], rows)
+    rows = {name: datasets["datasets"][name]["rows"] for name in _SAMPLES}
+    print_table(f"Rows. Balanced's budget is {budget:,}", ["sample", "rows"], rows.items())
+    print(f"\n{report} has {report.stat().st_size / 1e6:.1f} MB.")
+    sys.exit(any(abs(rows[name] / budget - 1) > 0.05 for name in _BALANCED))
 
 
 if __name__ == "__main__":

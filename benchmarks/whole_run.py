@@ -1,18 +1,22 @@
 """Each stage of a run beside its best peer or its floor: tuned DuckDB and Polars, and an empty PySpark job."""
 
 import json
+import os
 import shutil
 import sys
+import time
 from collections import defaultdict
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 import duckdb
+import psutil
 from deltalake import DeltaTable
 
 from benchmarks.common import Measured, lmspark, measure, parser, print_table, scratch, twin
 
-_PEERS = ("duckdb", "polars")
+_PEERS, _EMPTY = ("duckdb", "polars"), "empty PySpark job"
 _SMALL = Path(__file__).parents[2] / "shared/real/fannie/Performance_2007Q3.txt_0"
 
 
@@ -37,6 +41,12 @@ def agrees(warehouse: Path, peer: Path) -> bool:
         return len(db.table("shared")) >= 0.99 * len(ours)
 
 
+def wait_for_class_archive() -> None:
+    """A machine's first run leaves a process that makes it."""
+    while any("-Xshare:dump" in (its.info["cmdline"] or ()) for its in psutil.process_iter(["cmdline"])):
+        time.sleep(1)
+
+
 def main() -> None:
     options = parser(__doc__, scale=1)
     options.add_argument("--repeats", type=int, default=3, help="the median time is reported")
@@ -45,11 +55,20 @@ def main() -> None:
     with scratch(flags.out, flags.scale) as folder:
         files, warehouse = twin(folder, flags.scale), folder / "warehouse"
         small, same = flags.small if flags.small.exists() else twin(folder, 0.0002), {}
+
+        def ours(command: str, given: Path) -> Measured:
+            shutil.rmtree(warehouse, ignore_errors=True)
+            return lmspark(command, warehouse, "--json", "--input", given)
+
+        ours("run", small)
+        wait_for_class_archive()
         for _ in range(flags.repeats):
-            runs["empty PySpark job"].append(measure(["benchmarks.clean_peers", "empty"]))
-            for name, command, given in (("small run", "run", small), ("run", "run", files), ("clean", "clean", files)):
-                shutil.rmtree(warehouse, ignore_errors=True)
-                runs[name].append(lmspark(command, warehouse, "--json", "--input", given))
+            runs[_EMPTY].append(measure(["benchmarks.clean_peers", "empty"]))
+            runs["small run"].append(ours("run", small))
+            with patch.dict(os.environ, LMSPARK_CLASS_CACHE="0"):
+                runs["small run, without the class archive"].append(ours("run", small))
+            runs["run"].append(ours("run", files))
+            runs["clean"].append(ours("clean", files))
             for peer in _PEERS:
                 runs[peer].append(measure(["benchmarks.clean_peers", peer, files, folder / peer]))
                 if peer not in same:
@@ -60,13 +79,15 @@ def main() -> None:
     best = min(_PEERS, key=seconds.__getitem__)
     rows = []
     for name, its in runs.items():
-        beside = "empty PySpark job" if name in ("small run", "empty PySpark job") else best
+        beside = _EMPTY if name.startswith(("small run", _EMPTY)) else best
         peak = max(run.peak_bytes for run in its) / 1e9
-        rows.append([name, f"{seconds[name]:.1f}", f"{peak:.2f}", f"{seconds[name] / seconds[beside]:.2f} × {beside}"])
-    print_table("Whole processes", ["what", "seconds", "peak GB", "against"], rows)
+        each, ratio = ", ".join(f"{run.seconds:.1f}" for run in its), seconds[name] / seconds[beside]
+        rows.append([name, f"{seconds[name]:.1f}", each, f"{peak:.2f}", f"{ratio:.2f} × {beside}"])
+    print_table("Whole processes", ["what", "seconds", "each", "peak GB", "against"], rows)
     stages = [[json.loads(run.out)["stages"] for run in runs[name]] for name in ("run", "small run")]
     rows = [[name, *(f"{median(run[name]['seconds'] for run in its):.1f}" for its in stages)] for name in stages[0][0]]
-    print_table("Stages, in seconds. The small run's are their floor", ["stage", "run", "small run"], rows)
+    rows = [[*row, f"{seconds[best]:.1f}, {best}" if row[0] == "clean" else ""] for row in rows]
+    print_table("Stages, in seconds", ["stage", "run", "its floor: the small run", "best peer"], rows)
     print(f"\nThe peers' rows equal ours: {same}")
     sys.exit(not all(same.values()))
 

@@ -13,6 +13,7 @@ from tests.running import Lmspark
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["STORAGE_EMULATOR_HOST"] = "http://127.0.0.1:1"
 os.environ["AZURE_STORAGE_CONNECTION_STRING"] = "AccountName=none;AccountKey=bm9uZQ==;BlobEndpoint=http://127.0.0.1:1"
+os.environ["LMSPARK_CLASS_CACHE"] = "0"  # or each environment that a test builds leaves an archive
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.coded import coded, is_coded
+from lmspark._method.coded import coded
 from lmspark._method.months import days_of
 from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL
 from lmspark._method.steps import DAY, MONTH
-from lmspark._sources.recognising.layouts import BLANK_AT_EVENT
+from lmspark._sources.recognising.layouts import BLANK_AT_EVENT, FEW_VALUES
 from lmspark._sources.survey import Survey
 from lmspark._sources.timing import Timing
 
@@ -81,6 +81,7 @@ def tables_of(kept: Kept, rules: Rules) -> tuple[pa.Table, pa.Table]:
         pa.array(repeated(before - kept.origination) + row),
         pa.DictionaryArray.from_arrays(status, statuses.dictionary, safe=False),
     ]
-    for column, kind in zip(kept.monthly, rules.monthly.types, strict=True):
-        panel.append(coded(column) if kind == pa.string() or is_coded(column) else column.cast(kind))
+    for column, its in zip(kept.monthly, rules.monthly, strict=True):  # of one type, whatever the rules made of it
+        few = its.type == pa.string() or (rules.shape == "agency" and its.name in FEW_VALUES)
+        panel.append(coded(column) if few else column.cast(its.type))
     return pa.table(loans, schema=rules.loans), pa.table(panel, rules.panel.names)

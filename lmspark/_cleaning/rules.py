@@ -21,7 +21,7 @@ from lmspark._sources.raw import stored_as
 
 class Cleaned(NamedTuple):
     loans: pa.Table
-    panel: pa.Table  # some of its text is coded
+    panel: pa.Table  # with some columns coded
     rejects: pa.Table
     counts: Counter[Any]
 

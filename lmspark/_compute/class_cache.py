@@ -61,7 +61,7 @@ class ClassCache:
                 file.write(loaded[: loaded.rfind(b"\n") + 1])
             for old in sorted(self._archive.parent.glob("*.jsa"), key=os.path.getmtime)[: 1 - _KEPT]:
                 old.unlink()
-            command = [self._java, "-Xshare:dump", f"-XX:SharedClassListFile={self._list}", "-cp", class_path]
+            command = [str(self._java), "-Xshare:dump", f"-XX:SharedClassListFile={self._list}", "-cp", class_path]
             quiet = subprocess.DEVNULL
             subprocess.Popen(
                 ["sh", "-c", _MAKE, self._archive, *command],

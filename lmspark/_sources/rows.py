@@ -16,7 +16,7 @@ from lmspark._method.months import FIRST_DAY, LAST_DAY
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.files.cells import Cells, Span, quoted
 from lmspark._sources.raw import MOVED_SCORE, TIMES, UNREADABLE, stored_as
-from lmspark._sources.recognising.layouts import MASKS_BALANCE, MONTHLY, NOT_AVAILABLE, RATES
+from lmspark._sources.recognising.layouts import FEW_VALUES, MASKS_BALANCE, NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.moments import Moments
 from lmspark._sources.spelling.statuses import agency_status, censoring_status, own_status
@@ -231,8 +231,7 @@ class Reader:
                 coded_by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
             )
         read = partial(self._numbers, name, kind, absent, reading)
-        few = self.source.kind == "performance" and name in MONTHLY and (name in RATES or kind == pa.int64())
-        return coded_by_value(cells, read) if few else read(cells)
+        return coded_by_value(cells, read) if self.source.agency and name in FEW_VALUES else read(cells)
 
     def _numbers(
         self, name: str, kind: pa.DataType, absent: tuple[float | str, ...], reading: Reading, cells: pa.Array

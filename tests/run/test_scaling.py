@@ -116,7 +116,7 @@ def test_a_task_gets_only_its_own_files(copy, monkeypatch):
 
     for name, items_at in (("each_task", 0), ("frame", 0), ("regroup", 1)):
         watch(name, items_at)
-    copy.ok("run", "--force", *sets("samples={single={}}", "hazards.by=[]"))
+    copy.ok("run", "--force", *sets("samples={backward={}}", "hazards.by=[]"))
     copy.ok("clean", "--force")
     assert "Refreshed" in copy.ok("stack").err
     assert set(seen) == {"each_task", "frame", "regroup"}
@@ -155,6 +155,7 @@ def test_only_the_compute_package_knows_which_spark_it_has():
 @pytest.mark.parametrize("driver_rows", [0, 10**6])
 def test_threads_give_the_tables_that_sparks_tasks_do(built, lmspark, monkeypatch, driver_rows):
     monkeypatch.setattr("lmspark._compute.frames._DRIVER_ROWS", driver_rows)
+    monkeypatch.setattr("lmspark._stages.hazards._WORTH_PROCESSES", 10**9 - 1000 * driver_rows)
     monkeypatch.setattr("lmspark._compute.workers._LEAST_TASK_ROWS", 1000)
     monkeypatch.setattr("lmspark._warehouse.slices.SLICE_ROWS", 200)
     lmspark.ok("run", "--conf", built.warehouse.parent / "lmspark.toml")

@@ -13,8 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lmspark._compute.packing import pack, unpack
 from lmspark._parquet.pages import Runs
 from lmspark._parquet.writer import write_runs
+from lmspark._warehouse.digests import digest_of
 
 VALUES = {
     pa.string(): st.text(max_size=4),
@@ -76,6 +78,26 @@ def test_amounts_that_seldom_repeat_read_back_with_their_nulls_and_repeats(tmp_p
     amounts = pa.array([None if at % 97 == 0 else at % 2900 / 4 for at in range(3000)])
     runs = Runs(amounts, np.array([0, 2900, 97, 5]), np.array([2999, 100, 3, 1]), walks)
     assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
+
+
+@pytest.mark.parametrize("nulls", [range(0), range(0, 40_000, 97), range(16_384, 32_768)])
+def test_a_whole_column_of_such_amounts_is_plain_in_several_pages(spark, tmp_path, nulls):
+    amounts = [None if at in nulls else at / 4 for at in range(40_000)]
+    assert_reads_back(path := tmp_path / "x.parquet", pa.field("x", pa.float64()), [Runs.whole(pa.array(amounts))])
+    assert not pq.read_metadata(path).row_group(0).column(0).has_dictionary_page
+    assert [row.x for row in spark.read.parquet(str(path)).collect()] == amounts
+
+
+def test_a_coded_column_keeps_its_values_and_its_checksum(tmp_path):
+    rows = pa.table({"text": ["a", None, "more than twelve bytes", "a", ""], "rate": [4.5, 4.5, None, 0.0, 3.0]})
+    rows = rows.append_column("none", pa.nulls(5, pa.string()))
+    coded = pa.table([column.dictionary_encode() for column in rows.columns], rows.column_names)
+    for start in (0, 2):
+        arrived = unpack([pack(coded[start:3]), pack(coded[3:])]).combine_chunks()
+        with pa.OSFile(str(path := tmp_path / "x.parquet"), "wb") as sink:
+            write_runs(sink, rows.schema, [[Runs.whole(column.chunk(0)) for column in arrived.columns]])
+        assert pq.read_table(path) == rows[start:]
+        assert digest_of(arrived) == digest_of(rows[start:]) != digest_of(rows[1:])
 
 
 def test_every_array_that_the_writer_builds_is_valid(tmp_path, monkeypatch):

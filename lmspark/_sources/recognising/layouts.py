@@ -37,6 +37,7 @@ FURTHER_FIXED = {
 }
 FURTHER = (*FURTHER_MONTHLY, *FURTHER_FIXED)
 MONTHLY, FIXED = MONTHLY | FURTHER_MONTHLY, FIXED | FURTHER_FIXED
+FEW_VALUES = ("rate", *FURTHER_MONTHLY)  # monthly numbers that travel coded, as text does
 RATES = ("rate", "original_rate")  # they have no thousands, so any mark in one is the decimal mark
 NOT_AVAILABLE: dict[str, tuple[float | str, ...]] = {
     "credit_score": (9999,),
