@@ -4,13 +4,16 @@ Each table must then be the old one or the new one, and the same command must fi
 """
 
 import random
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -53,7 +56,7 @@ def strike(driver: psutil.Process, victim: str) -> bool:
 
 
 def disturb(warehouse: Path, victim: str, moment: float) -> tuple[int, str] | None:
-    """The run's exit code and last line, or None if it ended before it could be struck."""
+    """The run's exit code and the stage that it had reached, or None if it ended before it could be struck."""
     log = warehouse.with_suffix(".log")
     with log.open("w") as file:
         program = ["-c", _ON_A_SESSION] if victim == "worker" else ["-m", "lmspark"]
@@ -69,36 +72,41 @@ def disturb(warehouse: Path, victim: str, moment: float) -> tuple[int, str] | No
     said = log.read_text()
     if "Traceback" in said and victim != "driver":
         sys.exit(f"A stack trace after {victim} at {moment:.1f} s:\n{said}")
-    return (run.returncode, (said.splitlines() or [""])[-1][:70]) if struck else None
+    return (run.returncode, ["start", *re.findall(r"(?m)^(.+): started", said)][-1]) if struck else None
 
 
 def main() -> None:
     options = parser(__doc__, scale=0.0003)
     options.add_argument("--kills", type=int, default=30)
     options.add_argument("--seed", type=int, default=1)
+    options.add_argument("--jobs", type=int, default=1, help="trials at once")
     arguments = options.parse_args()
-    draw, rows, passed = random.Random(arguments.seed), list[list[object]](), 0
-    with scratch(arguments.out, arguments.scale) as folder:
-        last_month, trial = folder / "last-month", folder / "trial"
+    with scratch(arguments.out, arguments.scale) as folder, ThreadPoolExecutor(arguments.jobs) as pool:
         split_off(files := twin(folder, arguments.scale), b"201806|", further := folder / "201806.txt")
-        lmspark("run", last_month, "--input", files, *sets(*_KEYS))
+        lmspark("run", last_month := folder / "last-month", "--input", files, *sets(*_KEYS))
         further.rename(files / further.name)
-        undisturbed = lmspark("run", shutil.copytree(last_month, trial))
-        old, new = contents(last_month), contents(trial)
-        while len(rows) < arguments.kills:
-            victim, moment = _VICTIMS[len(rows) % len(_VICTIMS)], draw.uniform(1.5, undisturbed.seconds)
-            shutil.rmtree(trial)
-            outcome = disturb(shutil.copytree(last_month, trial), victim, moment)
-            if outcome is None:
-                continue
-            found = contents(trial)
+        calm = [shutil.copytree(last_month, folder / f"undisturbed-{job}") for job in range(arguments.jobs)]
+        seconds = min(run.seconds for run in pool.map(partial(lmspark, "run"), calm))
+        old, new = contents(last_month), contents(calm[0])
+
+        def trial(number: int) -> list[object]:
+            draw, victim = random.Random(f"{arguments.seed}/{number}"), _VICTIMS[number % len(_VICTIMS)]
+            warehouse, outcome = folder / f"trial-{number}", None
+            while outcome is None:
+                shutil.rmtree(warehouse, ignore_errors=True)
+                outcome = disturb(shutil.copytree(last_month, warehouse), victim, moment := draw.uniform(1, seconds))
+            found = contents(warehouse)
             states = Counter("new" if found[t] == new[t] else "old" if found[t] == old[t] else "TORN" for t in new)
-            lmspark("run", trial)
-            good = "TORN" not in states and contents(trial) == new
-            passed += good
-            rows.append([victim, f"{moment:.1f}", *outcome, dict(states), "yes" if good else "NO"])
-            print(f"Fault {len(rows)} of {arguments.kills}:", *rows[-1], file=sys.stderr)
-    print_table("Faults", ["victim", "second", "exit", "last line", "tables", "rerun equal"], rows)
+            lmspark("run", warehouse)
+            good = "TORN" not in states and contents(warehouse) == new
+            shutil.rmtree(warehouse)
+            row = [victim, f"{moment:.1f}", *outcome, dict(states), "yes" if good else "NO"]
+            print(f"Fault {number + 1} of {arguments.kills}:", *row, file=sys.stderr)
+            return row
+
+        rows = [*pool.map(trial, range(arguments.kills))]
+    passed = sum(row[-1] == "yes" for row in rows)
+    print_table("Faults", ["victim", "second", "exit", "during", "tables", "rerun equal"], rows)
     print(f"\n{passed} of {len(rows)} disturbed runs left whole tables and were finished by a rerun.")
     sys.exit(passed != len(rows))
 

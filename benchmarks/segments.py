@@ -16,7 +16,8 @@ _BALANCED = {
     "by_and_shares": ", by=['credit_score'], shares={payoff=4}",
 }
 _SAMPLES = ["backward", "vertical", *_BALANCED]
-_BANDS = "hazards.bands={credit_score=[660, 700, 740, 780], ltv=[85, 95, 105, 115]}"
+_SCORES = "credit_score=[660, 700, 740, 780]"
+_BANDS = {"ltv": f"{_SCORES}, ltv=[85, 95, 105, 115]", "credit_score": _SCORES}
 
 
 def relative_rmse(hazards: pd.DataFrame, *apart: str) -> pd.DataFrame:
@@ -46,11 +47,12 @@ def judge(warehouse: Path, band: str) -> None:
 def main() -> None:
     arguments = parser(__doc__, scale=1).parse_args()
     with scratch(arguments.out, arguments.scale) as folder:
-        warehouse = cleaned_twin(folder, arguments.scale, *sets("samples={backward={}, vertical={}}", _BANDS))
+        warehouse = cleaned_twin(folder, arguments.scale, *sets("samples={backward={}, vertical={}}"))
         budget = json.loads(lmspark("sample backward --json", warehouse).out)["datasets"]["backward"]["rows"] // 5
         samples = [f"samples.{name}={{method='balanced', rows={budget}{keys}}}" for name, keys in _BALANCED.items()]
-        for band in ("ltv", "credit_score"):  # a run fails unless `verify` finds each stratum's weight whole
-            datasets = json.loads(lmspark("run --json", warehouse, *sets(*samples, f"hazards.by=['{band}']")).out)
+        for band, edges in _BANDS.items():  # a run fails unless `verify` finds each stratum's weight whole
+            keys = sets(*samples, "hazards.bands=", f"hazards.bands={{{edges}}}", f"hazards.by=['{band}']")
+            datasets = json.loads(lmspark("run --json", warehouse, *keys).out)
             judge(warehouse, band)
         lmspark("report", warehouse, "--out", report := arguments.out / "report.html")
 
