@@ -15,8 +15,7 @@ _CHUNK_ROWS = 4096  # smaller ones cost more time and bytes for each row
 
 
 def _by_id(tables: Iterable[pa.Table], count: int, at_once: int) -> Iterator[tuple[int, bytes]]:
-    for rows in gathered(tables, at_once):
-        rows = rows.combine_chunks()
+    for rows in map(pa.Table.combine_chunks, gathered(tables, at_once)):
         ids = coded(rows["id"])
         for key, part in split_by(rows, (id_hash(ids.dictionary) % count)[ids.indices.to_numpy()]):
             yield key, pack(part)

@@ -20,6 +20,8 @@ def chance(seed: int, *columns: str) -> Column:
 
 def chances(seed: int, ids: pa.Array, landmarks: tuple[np.ndarray, np.ndarray] | None = None) -> np.ndarray:
     """For each id; or for each of `landmarks`, which are positions among the ids and step numbers."""
+    if not len(ids):
+        return np.zeros(0)
     start = _xxh64(_bytes_of(np.array([seed], "<i4" if -(2**31) <= seed < 2**31 else "<i8")), _SPARKS_SEED)
     _, offsets, data = ids.buffers()
     ends = np.frombuffer(offsets, np.int32, len(ids) + 1, 4 * ids.offset)

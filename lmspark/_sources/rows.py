@@ -226,10 +226,10 @@ class Reader:
         if name == "zip3" and self.source.agency:
             digits = 5 if self.source.layout.startswith("Freddie") else 3  # it writes 021 as 02100
             return coded_by_value(cells, each(lambda t: (code := _code(t, absent)) and code.zfill(digits)[:3], kind))
+        if kind == pa.string() and self.source.agency:
+            return coded_by_value(cells, each(partial(_code, absent=absent), kind))
         if kind == pa.string():
-            return (
-                coded_by_value(cells, each(partial(_code, absent=absent), kind)) if self.source.agency else texts(cells)
-            )
+            return texts(cells)
         read = partial(self._numbers, name, kind, absent, reading)
         return coded_by_value(cells, read) if self.source.agency and name in FEW_VALUES else read(cells)
 

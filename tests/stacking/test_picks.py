@@ -23,6 +23,7 @@ def test_chances_are_sparks_for_ids_of_every_length(spark, seed):
     sliced = pa.array(["other", *ids])[1:]
     assert chances(seed, sliced).tolist() == [*of_id]
     assert chances(seed, sliced, (np.arange(len(ids)), landmarks)).tolist() == [*of_both]
+    assert not len(chances(seed, pa.chunked_array([], pa.string()).combine_chunks()))  # a slice may have no loan
 
 
 def test_stored_picks_are_the_librarys(lmspark, spark, tmp_path, monkeypatch):

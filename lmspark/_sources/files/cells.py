@@ -109,11 +109,12 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
 
     names = [str(position) for position in positions]
     has_quotes = b'"' in data
+    block = 4 * MAX_LINE if has_quotes else MAX_LINE + 2  # it must hold any row, and a small one stays in the cache
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=MAX_LINE + 2, column_names=[*map(str, range(dialect.width))]
+                use_threads=False, block_size=block, column_names=[*map(str, range(dialect.width))]
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=dialect.delimiter, newlines_in_values=has_quotes, invalid_row_handler=set_aside
