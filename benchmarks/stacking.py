@@ -58,12 +58,11 @@ def main() -> None:
     options.add_argument("--jvm-scale", type=float, default=0.05, help="for the two ways that write in the JVM")
     options.add_argument("--repeats", type=int, default=1, help="the median time is reported")
     options.add_argument("--covariates", action="store_true", help="ten of them, against DuckDB alone")
-    options.add_argument("--no-jvm", action="store_true", help="leave out the ways that write in the JVM")
     arguments = options.parse_args()
     large, small = arguments.scale, min(arguments.scale, arguments.jvm_scale)
     ways = [("arrow", large), ("duckdb", large)]
     if not arguments.covariates:
-        ways += [("polars", large), *((way, small) for way in ("arrow", "spark", "self-join") if not arguments.no_jvm)]
+        ways += [("polars", large), ("arrow", small), ("spark", small), ("self-join", small)]
     with scratch(arguments.out, large) as folder:
         warehouses = {scale: cleaned_twin(folder, scale) for scale in {scale for _, scale in ways}}
         results = [run(w, s, warehouses[s], arguments.repeats, arguments.covariates) for w, s in dict.fromkeys(ways)]
