@@ -100,7 +100,7 @@ def main() -> None:
             lmspark("run", warehouse)
             good = "TORN" not in states and contents(warehouse) == new
             shutil.rmtree(warehouse)
-            row = [victim, f"{moment:.1f}", *outcome, dict(states), "yes" if good else "NO"]
+            row: list[object] = [victim, f"{moment:.1f}", *outcome, dict(states), "yes" if good else "NO"]
             print(f"Fault {number + 1} of {arguments.kills}:", *row, file=sys.stderr)
             return row
 

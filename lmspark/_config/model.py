@@ -286,7 +286,9 @@ class Config(Section):
     def _check_bands(self) -> Self:
         cut = {*self.hazards.by, *(name for sample in self.samples for name in self.strata_of(sample))}
         for name in sorted(self.hazards.bands.keys() - cut) if cut else ():
-            raise LmsparkError(f"hazards: bands.{name} is not in hazards.by, nor a sample's by. {suggest(name, sorted(cut))}")
+            raise LmsparkError(
+                f"hazards: bands.{name} is not in hazards.by, nor a sample's by. {suggest(name, sorted(cut))}"
+            )
         return self
 
     def strata_of(self, dataset: str) -> list[str]:
