@@ -46,7 +46,8 @@ def read(*paths, keep=False, censor=False, time=None, conditions=None, **keys):
     if conditions:
         program = Texts(events=conditions).compile(covariates_in(found.fixed, found.monthly), [], events=True)
         rules = replace(rules, conditions=program)
-    loans, panel, rejects, counts = clean(monthly, fixed, rules)
+    histories, rejects, counts = clean(monthly, fixed, rules)
+    loans, panel = histories.loans, histories.panel()
     notices += doubts(found, counts)
     return Read(
         loans.sort_by("id").to_pylist(),

@@ -6,19 +6,16 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from lmspark._compute.packing import pack, split_by, unpack_each
-from lmspark._method.coded import coded
+from lmspark._compute.packing import pack, split_by, unpack, unpack_each
 from lmspark._method.columns import gathered
-from lmspark._warehouse.slices import id_hash
+from lmspark._warehouse.slices import row_hashes
 
 _CHUNK_ROWS = 4096  # smaller ones cost more time and bytes for each row
 
 
-def _by_id(tables: Iterable[pa.Table], count: int, at_once: int) -> Iterator[tuple[int, bytes]]:
+def _by_id(tables: Iterable[pa.Table], count: int, at_once: int) -> Iterator[tuple[int, pa.Table]]:
     for rows in map(pa.Table.combine_chunks, gathered(tables, at_once)):
-        ids = coded(rows["id"])
-        for key, part in split_by(rows, (id_hash(ids.dictionary) % count)[ids.indices.to_numpy()]):
-            yield key, pack(part)
+        yield from split_by(rows, row_hashes(rows["id"], count))
 
 
 @dataclass(frozen=True)
@@ -36,14 +33,13 @@ class Buckets:
 
     def send(self, tables: Iterable[pa.Table]) -> Iterator[tuple[int, bytes]]:
         """Chunks, each with its group."""
-        return _by_id(tables, self.groups, _CHUNK_ROWS * max(self.groups, 128))
+        return ((group, pack(rows)) for group, rows in _by_id(tables, self.groups, _CHUNK_ROWS * max(self.groups, 128)))
 
-    def receive(self, group: int, chunks: list[bytes]) -> dict[int, list[bytes]]:
-        """A group's chunks by bucket."""
-        buckets = defaultdict(list)
+    def receive(self, group: int, chunks: list[bytes]) -> dict[int, pa.Table]:
+        """A group's rows by bucket."""
         if self.groups == self.count:
-            buckets[group] = chunks
-        else:
-            for bucket, chunk in _by_id(unpack_each(chunks), self.count, 1 << 17):
-                buckets[bucket].append(chunk)
-        return buckets
+            return {group: unpack(chunks)} if chunks else {}
+        buckets = defaultdict(list)
+        for bucket, rows in _by_id(unpack_each(chunks), self.count, 1 << 18):
+            buckets[bucket].append(rows)
+        return {bucket: pa.concat_tables(parts, promote_options="default") for bucket, parts in buckets.items()}

@@ -55,9 +55,9 @@ def continue_loans(rules: Rules, item: tuple[TableFiles, TableFiles, pa.Table]) 
         return before[name].take(pc.index_in(table["id"], before["id"].combine_chunks()))
 
     at = rules.loans.get_field_index("entry_month")
-    after = cleaned.loans.set_column(at, "entry_month", as_before("entry_month", cleaned.loans))
+    after = cleaned.histories.loans.set_column(at, "entry_month", as_before("entry_month", cleaned.histories.loans))
     after = pa.concat_tables([stored.filter(pc.invert(goes_on)), after])
-    later = plain_rows(cleaned.panel)
+    later = plain_rows(cleaned.histories.panel())
     later = later.filter(pc.greater(later["month"], as_before("exit_month", later)))
     yield Continued(
         Change(written(loans, after, part), [file._replace(digest=digest_of(stored))]),

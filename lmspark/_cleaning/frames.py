@@ -66,9 +66,9 @@ def clean_frames(
 
     def clean_bucket(bucket: pa.Table) -> Batches:
         statuses = own_statuses(bucket["status"].combine_chunks(), {})
-        _, panel, rejects, _ = clean(bucket.drop_columns("status").append_column("status", statuses), None, rules)
+        histories, rejects, _ = clean(bucket.drop_columns("status").append_column("status", statuses), None, rules)
         rejects = rejects.rename_columns(["id", "_reason", "_detail"])
-        yield from pa.concat_tables([plain_rows(panel), rejects], promote_options="default").to_batches()
+        yield from pa.concat_tables([plain_rows(histories.panel()), rejects], promote_options="default").to_batches()
 
     ship_package(rows.sparkSession)
     buckets = raw.withColumn("_bucket", F.pmod(F.hash("id"), F.lit(_BUCKETS))).repartition("_bucket")

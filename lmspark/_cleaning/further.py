@@ -19,8 +19,8 @@ from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.coded import plain_rows
 from lmspark._method.loan_counts import MAX_STATUSES
-from lmspark._method.months import from_dates, month_number
-from lmspark._method.names import LOANS, PANEL, PARTITION, REJECTS
+from lmspark._method.months import month_number
+from lmspark._method.names import LOANS, PANEL, REJECTS
 from lmspark._method.steps import MONTH
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.rows import Reader, Reading
@@ -133,8 +133,8 @@ class FurtherJob:
         cleaned = clean(rows, originations or None, self._rules)
         self._counts.update(cleaned.counts)
         self._rejects.append(cleaned.rejects)
-        for name, table in (("loans", cleaned.loans), ("panel", plain_rows(cleaned.panel))):
-            for month, part in split_by(table, from_dates(table[PARTITION])):
+        for month, histories in cleaned.histories.by_partition():
+            for name, part in (("loans", histories.loans), ("panel", plain_rows(histories.panel()))):
                 self._changes[name].added += written(self._tables[name], part, Slice(month))
 
     def _continue(self, parts: Mapping[int, pa.Table]) -> None:

@@ -11,7 +11,7 @@ from lmspark._cleaning import tasks
 from lmspark._cleaning.buckets import Buckets
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.summary import section
-from lmspark._cleaning.tasks import COUNTS, READING
+from lmspark._cleaning.tasks import COUNTS, HISTORIES, READING
 from lmspark._compute.frames import loads
 from lmspark._compute.shuffle import Route, hold
 from lmspark._context.context import Context
@@ -57,8 +57,8 @@ class CleaningJob:
         schemas = {"loans": rules.loans, "panel": rules.panel, "rejects": REJECTS}
         targets = {name: warehouse.target(name, schema) for name, schema in schemas.items()}
         slices = slices_of(section(self.counts, "panel"), self._buckets.count)
-        write, route = partial(tasks.write_slice, targets), route_to([*slices])
-        written = self._cleaned.only("loans", "panel").each([*slices.items()], write, route)
+        write, route = partial(tasks.write_slice, targets, rules.timing.axis.step), route_to([*slices])
+        written = self._cleaned.only(HISTORIES).each([*slices.items()], write, route)
         if rejects := sum(section(self.counts, "reject").values()):
             count = shares_for(rejects)
             route = Route(0, np.array([0]), np.array([count]))

@@ -1,18 +1,19 @@
 """What every shape's rules take and give, and the tables that are made of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
+from lmspark._compute.packing import split_by
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.coded import coded
-from lmspark._method.months import days_of
-from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL
-from lmspark._method.steps import DAY, MONTH
+from lmspark._method.coded import coded, whole
+from lmspark._method.months import days_of, from_dates
+from lmspark._method.names import LOANS, PANEL, PARTITION, START_DATE, SURVIVAL
+from lmspark._method.steps import DAY, MONTH, Step
 from lmspark._sources.recognising.layouts import BLANK_AT_EVENT, FEW_VALUES
 from lmspark._sources.survey import Survey
 from lmspark._sources.timing import Timing
@@ -61,27 +62,54 @@ class Kept(NamedTuple):
     monthly: list[Column]  # with a value for each step of each loan
 
 
-def tables_of(kept: Kept, rules: Rules) -> tuple[pa.Table, pa.Table]:
-    step, lengths = rules.timing.axis.step, kept.exit - kept.entry + 1
-    partition = MONTH.to_dates(MONTH.of_days(step.first_days(kept.origination)))  # days and weeks would be too many
-    loans = [kept.ids, partition, step.to_dates(kept.entry), step.to_dates(kept.exit), kept.status, *kept.fixed]
-    loans += [DAY.to_dates(kept.start_day)] * bool(rules.timing.axis.grain)
+class CleanHistories(NamedTuple):
+    """The panel's id, dates and status follow from the loans, so they need not travel."""
 
-    def repeated(values: np.ndarray) -> np.ndarray:
-        return values.astype(np.int32).repeat(lengths)
+    loans: pa.Table
+    monthly: pa.Table  # age and the covariates, some coded, for each step of each loan
+    step: Step
 
-    ends, statuses = np.cumsum(lengths), coded(pa.chunked_array([[SURVIVAL], *pa.chunked_array(kept.status).chunks]))
-    row, status = np.arange(lengths.sum(), dtype=np.int32), np.zeros(lengths.sum(), np.int32)
-    status[ends - 1] = statuses.indices.to_numpy()[1:]
-    before = kept.entry - (ends - lengths)  # plus a row's number gives its step
-    panel = [
-        pa.DictionaryArray.from_arrays(repeated(np.arange(len(lengths))), kept.ids, safe=False),
-        pa.array(repeated(days_of(partition)), pa.date32()),
-        step.to_dates(repeated(before) + row),
-        pa.array(repeated(before - kept.origination) + row),
-        pa.DictionaryArray.from_arrays(status, statuses.dictionary, safe=False),
-    ]
-    for column, its in zip(kept.monthly, rules.monthly, strict=True):  # of one type, whatever the rules made of it
-        few = its.type == pa.string() or (rules.shape == "agency" and its.name in FEW_VALUES)
-        panel.append(coded(column) if few else column.cast(its.type))
-    return pa.table(loans, schema=rules.loans), pa.table(panel, rules.panel.names)
+    @classmethod
+    def of(cls, kept: Kept, rules: Rules) -> "CleanHistories":
+        step, lengths = rules.timing.axis.step, kept.exit - kept.entry + 1
+        partition = MONTH.to_dates(MONTH.of_days(step.first_days(kept.origination)))  # days would be too many
+        loans = [kept.ids, partition, step.to_dates(kept.entry), step.to_dates(kept.exit), kept.status, *kept.fixed]
+        loans += [DAY.to_dates(kept.start_day)] * bool(rules.timing.axis.grain)
+        monthly = {"age": pa.array(_counting(kept.entry - kept.origination, lengths))}
+        for column, its in zip(kept.monthly, rules.monthly, strict=True):  # of one type, whatever the rules made of it
+            few = its.type == pa.string() or (rules.shape == "agency" and its.name in FEW_VALUES)
+            monthly[its.name] = coded(column) if few else column.cast(its.type)
+        return cls(pa.table(loans, schema=rules.loans), pa.table(monthly), step)
+
+    def by_partition(self) -> Iterator[tuple[int, "CleanHistories"]]:
+        months = from_dates(self.loans[PARTITION])
+        steps = split_by(self.monthly, months.astype(np.int32).repeat(self._spans()[1]))
+        for (month, loans), (_, monthly) in zip(split_by(self.loans, months), steps, strict=True):
+            yield month, self._replace(loans=loans, monthly=monthly)
+
+    def panel(self) -> pa.Table:
+        """With some columns coded."""
+        entry, lengths = self._spans()
+        statuses = coded(pa.chunked_array([[SURVIVAL], *self.loans["status"].chunks]))
+        loan, status = np.arange(len(lengths), dtype=np.int32).repeat(lengths), np.zeros(lengths.sum(), np.int32)
+        status[lengths.cumsum() - 1] = statuses.indices.to_numpy()[1:]
+        age, *covariates = self.monthly.columns
+        columns = [
+            pa.DictionaryArray.from_arrays(loan, whole(self.loans["id"]), safe=False),
+            pa.array(days_of(self.loans[PARTITION]).astype(np.int32).repeat(lengths), pa.date32()),
+            self.step.to_dates(_counting(entry, lengths)),
+            age,
+            pa.DictionaryArray.from_arrays(status, statuses.dictionary, safe=False),
+        ]
+        return pa.table(columns + covariates, PANEL.names + self.monthly.column_names[1:])
+
+    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each loan's first step, and its number of steps."""
+        entry, exit_ = (self.step.from_dates(self.loans[name]) for name in ("entry_month", "exit_month"))
+        return entry, exit_ - entry + 1
+
+
+def _counting(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """As `count_from`, in 32 bits."""
+    before = starts - (lengths.cumsum() - lengths)
+    return np.asarray(before.astype(np.int32).repeat(lengths) + np.arange(lengths.sum(), dtype=np.int32))

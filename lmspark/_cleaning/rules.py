@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._cleaning.conditions import ended
-from lmspark._cleaning.kept import Rules, tables_of
+from lmspark._cleaning.kept import CleanHistories, Rules
 from lmspark._cleaning.panel import clean_panel
 from lmspark._cleaning.timed import clean_timed
 from lmspark._method.coded import plain_rows
@@ -20,8 +20,7 @@ from lmspark._sources.raw import stored_as
 
 
 class Cleaned(NamedTuple):
-    loans: pa.Table
-    panel: pa.Table  # with some columns coded
+    histories: CleanHistories
     rejects: pa.Table
     counts: Counter[Any]
 
@@ -43,4 +42,4 @@ def clean(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> Cleane
     left.counts.update(("reject", reject["reason"]) for reject in left.rejects)
     left.counts.update({("status", its["values"]): its["counts"] for its in kept.status.value_counts().to_pylist()})
     left.counts["panel_rows"] += int((kept.exit - kept.entry + 1).sum())
-    return Cleaned(*tables_of(kept, rules), pa.Table.from_pylist(left.rejects, REJECTS), left.counts)
+    return Cleaned(CleanHistories.of(kept, rules), pa.Table.from_pylist(left.rejects, REJECTS), left.counts)

@@ -7,21 +7,20 @@ from typing import Any
 import pyarrow as pa
 
 from lmspark._cleaning.buckets import Buckets
-from lmspark._cleaning.kept import Rules
+from lmspark._cleaning.kept import CleanHistories, Rules
 from lmspark._cleaning.rules import clean
 from lmspark._compute.frames import dumps
-from lmspark._compute.packing import pack, split_by, unpack
+from lmspark._compute.packing import pack, pack_both, unpack, unpack_both
 from lmspark._compute.shuffle import Arrived, Chunk
-from lmspark._method.months import from_dates
-from lmspark._method.names import PARTITION
+from lmspark._method.steps import Step
 from lmspark._sources.files.cells import Span
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options, Source
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice
 
-# A chunk's kind is a kind of raw rows or a table's name; or else it is a Reading or a Counter, for the driver.
-READING, COUNTS = "reading", "counts"
+# A chunk's kind is a kind of raw rows, clean histories or rejects; or else a Reading or a Counter, for the driver.
+HISTORIES, READING, COUNTS = "histories", "reading", "counts"
 
 
 def read_pieces(
@@ -39,28 +38,32 @@ def clean_group(rules: Rules, buckets: Buckets, group: int, arrived: Arrived) ->
     yield from (Chunk(READING, 0, 0, data) for data in arrived[READING])
     monthly, originations = (buckets.receive(group, arrived[kind]) for kind in ("monthly", "origination"))
     for bucket in monthly.keys() | originations.keys():
-        yield from _clean_bucket(bucket, monthly.pop(bucket, []), originations.pop(bucket, []), rules)
+        yield from _clean_bucket(bucket, monthly.pop(bucket, None), originations.pop(bucket, None), rules)
 
 
-def _clean_bucket(bucket: int, monthly: list[bytes], fixed: list[bytes], rules: Rules) -> Iterator[Chunk]:
-    originations, counts = unpack(fixed) if fixed else None, Counter[Any]()
-    if monthly:
-        cleaned = clean(unpack(monthly), originations, rules)
+def _clean_bucket(bucket: int, rows: pa.Table | None, originations: pa.Table | None, rules: Rules) -> Iterator[Chunk]:
+    counts = Counter[Any]()
+    if rows is not None:
+        cleaned = clean(rows, originations, rules)
         counts = cleaned.counts
         if len(cleaned.rejects):
             yield Chunk("rejects", bucket, 0, pack(cleaned.rejects))
-        for name, table in (("loans", cleaned.loans), ("panel", cleaned.panel)):
-            for month, part in split_by(table, from_dates(table[PARTITION])):
-                counts[name, month] = len(part)
-                yield Chunk(name, bucket, month, pack(part))
+        for month, histories in cleaned.histories.by_partition():
+            counts["loans", month], counts["panel", month] = len(histories.loans), len(histories.monthly)
+            yield Chunk(HISTORIES, bucket, month, pack_both(histories.loans, histories.monthly))
     elif originations is not None:
         counts["origination_only"] = len(originations["id"].unique())
     yield Chunk(COUNTS, bucket, 0, dumps(counts))
 
 
 def write_slice(
-    targets: Mapping[str, TableFiles], part: Slice | None, arrived: Arrived
+    targets: Mapping[str, TableFiles], step: Step, part: Slice | None, arrived: Arrived
 ) -> Iterator[tuple[str, DataFile]]:
     """One file for each table. Rejects have no slice."""
-    for name, chunks in arrived.items():
-        yield name, targets[name].write(unpack(chunks).combine_chunks(), part)
+    if part is None:
+        tables = {"rejects": unpack(arrived["rejects"])}
+    else:
+        histories = CleanHistories(*unpack_both(arrived[HISTORIES]), step)
+        tables = {"loans": histories.loans, "panel": histories.panel()}
+    for name, rows in tables.items():
+        yield name, targets[name].write(rows.combine_chunks(), part)

@@ -34,11 +34,12 @@ def frame_of(spark: SparkSession, rows: pa.Table) -> DataFrame:
 
 
 def compress(data: bytes | pa.Buffer) -> bytes:
-    return len(data).to_bytes(8, "little") + bytes(pa.Codec("lz4_raw").compress(data, asbytes=True))
+    """At this level zstd passes over amounts, which hardly shrink, three times as fast as LZ4."""
+    return len(data).to_bytes(8, "little") + bytes(pa.Codec("zstd", -10).compress(data, asbytes=True))
 
 
-def decompress(data: bytes | bytearray) -> pa.Buffer:
-    return pa.Codec("lz4_raw").decompress(memoryview(data)[8:], int.from_bytes(data[:8], "little"))
+def decompress(data: bytes | bytearray | memoryview) -> pa.Buffer:
+    return pa.Codec("zstd").decompress(memoryview(data)[8:], int.from_bytes(data[:8], "little"))
 
 
 def dumps(value: object) -> bytes:

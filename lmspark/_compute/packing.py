@@ -23,11 +23,21 @@ def pack(table: pa.Table) -> bytes:
     return compress(sink.getvalue())
 
 
-def unpack(chunks: Iterable[bytes]) -> pa.Table:
+def pack_both(first: pa.Table, second: pa.Table) -> bytes:
+    packed = pack(first)
+    return b"".join([len(packed).to_bytes(8, "little"), packed, pack(second)])
+
+
+def unpack_both(chunks: Iterable[bytes]) -> tuple[pa.Table, pa.Table]:
+    cut = [(memoryview(chunk)[8:], int.from_bytes(chunk[:8], "little")) for chunk in chunks]
+    return unpack(data[:at] for data, at in cut), unpack(data[at:] for data, at in cut)
+
+
+def unpack(chunks: Iterable[bytes | memoryview]) -> pa.Table:
     return pa.concat_tables(unpack_each(chunks), promote_options="default")
 
 
-def unpack_each(chunks: Iterable[bytes]) -> Iterator[pa.Table]:
+def unpack_each(chunks: Iterable[bytes | memoryview]) -> Iterator[pa.Table]:
     return (pa.ipc.open_stream(decompress(chunk)).read_all() for chunk in chunks)
 
 

@@ -62,7 +62,7 @@ def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, ro
         sink.writelines([header, packed])
         return len(header) + len(body)
 
-    dictionary, pages = encode(runs, field.nullable)
+    dictionary, pages = encode(runs, rows, field.nullable)
     start, size, encodings = sink.tell(), 0, [_RLE, _PLAIN]
     if dictionary is not None:
         size = page(_DICTIONARY_PAGE, [plain(dictionary)], {7: struct({1: i32(len(dictionary)), 2: _PLAIN})})

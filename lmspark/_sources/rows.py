@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.coded import coded
+from lmspark._method.coded import is_coded, plain, plain_rows, whole
 from lmspark._method.months import FIRST_DAY, LAST_DAY
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.files.cells import Cells, Span, quoted
@@ -24,6 +24,7 @@ from lmspark._sources.spelling.values import (
     NULL_WORDS,
     as_text,
     coded_by_value,
+    distinct,
     each,
     floats,
     numbers,
@@ -67,19 +68,23 @@ class Reading:
 
 
 def data_rows(source: Source, table: pa.Table) -> pa.Table:
-    """Without empty rows, and without the header, which files joined end to end repeat."""
+    """Without empty rows, and without the header, which files joined end to end repeat. No dictionary keeps them."""
     if source.dialect and (header := source.dialect.header):
         again = [
-            pc.equal(table[str(at)], header[at]) for at in source.roles.values() if at < len(header) and header[at]
+            _equal(whole(table[str(at)]), header[at]) for at in source.roles.values() if at < len(header) and header[at]
         ]
         repeated = pc.and_(again[0], again[-1]).fill_null(False)
-        table = table.filter(pc.invert(repeated)) if pc.any(repeated).as_py() else table
-    lead = table[str(source.roles.get("id", min(source.roles.values())))].combine_chunks()
+        table = plain_rows(table).filter(pc.invert(repeated)) if pc.any(repeated).as_py() else table
+    lead = whole(table[str(source.roles.get("id", min(source.roles.values())))])
     nulls = ("",) if "id" in source.roles and not source.agency else NULL_WORDS  # a subject may be called NA
-    if trimmed(lead.unique(), nulls).null_count:
+    if trimmed(lead.dictionary if is_coded(lead) else lead.unique(), nulls).null_count or lead.null_count:
         filled = [trimmed(lead, nulls), *(trimmed(column.combine_chunks()) for column in table.columns)]
-        table = table.filter(np.any([column.is_valid().to_numpy(False) for column in filled], axis=0))
+        table = plain_rows(table).filter(np.any([column.is_valid().to_numpy(False) for column in filled], axis=0))
     return table
+
+
+def _equal(cells: pa.Array, text: str) -> pa.Array:
+    return pc.equal(cells.dictionary, text).take(cells.indices) if is_coded(cells) else pc.equal(cells, text)
 
 
 @dataclass(frozen=True)
@@ -90,16 +95,28 @@ class Reader:
 
     def rows(self, reading: Reading, span: Span = None) -> Iterator[pa.Table]:
         before = self.source.rows_before.get(span, 0)
-        for cells in self.source.cells(reading.notices, span):
+        for cells in self.source.cells(reading.notices, span, self._by_value()):
             rows = pa.concat_tables(self._parts(cells, reading, before), promote_options="default")
             before += len(rows)
             if len(rows := self._counted(rows, reading)):
                 yield rows
 
+    def _by_value(self) -> set[int]:
+        """The positions whose distinct cells are read, rather than all."""
+        source = self.source
+        roles = ("id", "status", "censored", *("month", "age") * source.is_panel)
+        few = [name for name in source.covariates if self._is_coded(name)]
+        at = {source.roles[role] for role in roles if role in source.roles} | {source.covariates[name] for name in few}
+        return at - {source.roles[role] for role in source.time_roles if role not in roles}
+
+    def _is_coded(self, name: str) -> bool:
+        return self.types.get(name) == pa.string() or (self.source.agency and name in FEW_VALUES)
+
     def _parts(self, cells: Cells, reading: Reading, before: int) -> Iterator[pa.Table]:
-        source, table = self.source, data_rows(self.source, cells.table)
+        source = self.source
+        table = data_rows(source, cells.table if source.dialect else plain_rows(cells.table))
         at, numbered = source.roles.get("id"), np.arange(len(table) + len(cells.misfits)) + before + 1
-        ids = pa.array(numbered[: len(table)]) if at is None else table[str(at)].combine_chunks()
+        ids = pa.array(numbered[: len(table)]) if at is None else whole(table[str(at)])
         yield self._read(table, self._ids(ids), reading)
         if cells.misfits and source.dialect:
             delimiter, width = source.dialect.delimiter, source.dialect.width
@@ -110,10 +127,10 @@ class Reader:
             yield pa.table({"id": self._ids(ids), UNREADABLE: faults})
 
     def _ids(self, cells: pa.Array) -> pa.Array:
-        def tidy(distinct: pa.Array) -> pa.Array:
+        def tidy(values: pa.Array) -> pa.Array:
             if not self.source.agency:
-                return trimmed(distinct, ("",))
-            ids = trimmed(distinct)
+                return trimmed(values, ("",))
+            ids = trimmed(values)
             if pc.all(pc.ascii_is_alnum(ids)).as_py():
                 return ids
             if lost := ids.filter(pc.match_substring_regex(ids, r"^\d([.,]\d+)?[eE]\+\d+$")).to_pylist():
@@ -126,13 +143,13 @@ class Reader:
             grouped = pc.match_substring_regex(ids, r"^\d{1,3}([,. \xa0]\d{3})+$")
             return pc.if_else(grouped, pc.replace_substring_regex(ids, r"\D", ""), ids)
 
-        return coded_by_value(as_text(cells), tidy)
+        return coded_by_value(cells, tidy)
 
     def _read(self, table: pa.Table, ids: pa.Array, reading: Reading) -> pa.Table:
         source = self.source
-        stored = {role: table[str(at)].combine_chunks() for role, at in source.roles.items() if role != "id"}
-        cells = {role: as_text(column) for role, column in stored.items()}
-        columns, unread = {"id": ids, "status": coded(pa.nulls(len(ids), pa.string()))}, dict[str, pa.Array]()
+        cells = {role: whole(table[str(at)]) for role, at in source.roles.items() if role != "id"}
+        no_status = pa.nulls(len(ids), pa.dictionary(pa.int32(), pa.string()))
+        columns, unread = {"id": ids, "status": no_status}, dict[str, pa.Array]()
         if role := source.status_role:
             status = agency_status if source.agency else censoring_status if role == "censored" else own_status
             columns["status"] = coded_by_value(
@@ -140,22 +157,22 @@ class Reader:
             )
         if not source.is_panel:
             for role in source.time_roles:
-                columns[TIMES[role]], unread[role] = self._times(role, stored[role], columns, reading)
+                columns[TIMES[role]], unread[role] = self._times(role, cells[role], columns, reading)
             if source.kind == "spells" and "start" in cells and "start" not in source.numeric:
                 columns |= self._late(np.floor(floats(columns[TIMES["start"]])), reading)
         elif "month" in cells:
-            columns |= self._steps(stored["month"], reading)
+            columns |= self._steps(cells["month"], reading)
             unread = {"month": columns["month"].is_null(), source.status_role or "": columns["status"].is_null()}
             columns["age"] = pa.array(np.zeros(len(ids), np.int32))
         if "age" in cells:
             age = partial(_age, most=(source.grain or self.options.step).oldest)
-            ages = cells["age"].dictionary_encode()
-            distinct = each(age, pa.int32())(ages.dictionary)
-            columns["age"] = distinct.take(ages.indices)
-            if pc.any(failed := pc.and_(distinct.is_null(), trimmed(ages.dictionary).is_valid())).as_py():
-                unread["age"] = failed.take(ages.indices).fill_null(False)
+            ages = distinct(cells["age"])
+            values = each(age, pa.int32())(ages.dictionary)
+            columns["age"] = values.take(ages.indices)
+            if pc.any(failed := pc.and_(values.is_null(), trimmed(ages.dictionary).is_valid())).as_py():
+                unread["age"] = failed.take(ages.indices)
         for name, at in source.covariates.items():
-            columns[stored_as(name)] = self._covariate(name, table[str(at)].combine_chunks(), reading)
+            columns[stored_as(name)] = self._covariate(name, whole(table[str(at)]), reading)
         if source.layout == MASKS_BALANCE and "upb" in columns:
             masked = pc.and_(pc.equal(columns["upb"], 0), pc.equal(columns["status"], SURVIVAL))
             columns["upb"] = pc.if_else(masked, None, columns["upb"])
@@ -166,8 +183,9 @@ class Reader:
         for role, failed in unread.items():
             if pc.any(failed).as_py():
                 word = "zero-balance code" if role == "status" else role
-                said = pc.binary_join_element_wise(f"unreadable {word} '", cells[role].fill_null(""), "'", "")
-                fault = pc.coalesce(fault, pc.if_else(failed, said, None))
+                wrong = as_text(cells[role].filter(failed)).fill_null("")
+                said = pc.binary_join_element_wise(f"unreadable {word} '", wrong, "'", "")
+                fault = pc.coalesce(fault, pc.replace_with_mask(pa.nulls(len(ids), pa.string()), failed, said))
         return pa.table(columns | ({UNREADABLE: fault} if fault.null_count < len(fault) else {}))
 
     def _values(self, role: str, cells: pa.Array) -> np.ndarray:
@@ -181,15 +199,15 @@ class Reader:
 
     def _steps(self, cells: pa.Array, reading: Reading) -> dict[str, pa.Array]:
         """A panel's `month`. Numbers count calendar periods from the origin's."""
-        grain, times = self.source.grain or self.options.step, cells.dictionary_encode(null_encoding="encode")
+        grain, times = self.source.grain or self.options.step, distinct(cells)
         values = self._values("month", times.dictionary)
         if self.source.numeric:
             steps = values + grain.of_day(self.options.origin)
             known = (steps == np.floor(steps)) & (steps >= grain.first) & (steps <= grain.last)
             values = np.where(known, grain.first_days(np.where(known, steps, 0).astype(np.int64)), np.nan)
         steps = grain.of_days(np.floor(np.nan_to_num(values)).astype(np.int64)).astype(np.int32)
-        distinct = {"month": pa.array(steps, mask=np.isnan(values)), **self._late(np.floor(values), reading)}
-        return {name: column.take(times.indices) for name, column in distinct.items()}
+        columns = {"month": pa.array(steps, mask=np.isnan(values)), **self._late(np.floor(values), reading)}
+        return {name: column.take(times.indices) for name, column in columns.items()}
 
     def _late(self, days: np.ndarray, reading: Reading) -> dict[str, pa.Array]:
         reading.last_day = int(np.nanmax(days, initial=reading.last_day))
@@ -231,7 +249,7 @@ class Reader:
         if kind == pa.string():
             return texts(cells)
         read = partial(self._numbers, name, kind, absent, reading)
-        return coded_by_value(cells, read) if self.source.agency and name in FEW_VALUES else read(cells)
+        return coded_by_value(cells, read) if self._is_coded(name) else read(plain(cells))
 
     def _numbers(
         self, name: str, kind: pa.DataType, absent: tuple[float | str, ...], reading: Reading, cells: pa.Array

@@ -1,6 +1,6 @@
 """What the driver has learnt about a file: all that a task needs to read it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -77,8 +77,8 @@ class Source:
     def rows_in(self, span: Span) -> int:
         return self.rows * (span[1] - span[0]) // self.entry.file_size if span else self.rows
 
-    def cells(self, notices: set[str], span: Span = None) -> Iterator[Cells]:
+    def cells(self, notices: set[str], span: Span = None, coded: Collection[int] = ()) -> Iterator[Cells]:
         positions = sorted({*self.roles.values(), *self.covariates.values()})
         if self.dialect is None:
             return parquet_cells(self.entry, positions, span)
-        return text_cells(self.entry, self.dialect, positions, notices, span, self.roles.get("id"))
+        return text_cells(self.entry, self.dialect, positions, notices, span, self.roles.get("id"), coded)

@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._method.axis import Axis
-from lmspark._method.columns import count_from
+from lmspark._method.coded import coded, plain, whole
+from lmspark._method.columns import count_from, is_varied
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, Stacks, stratum_key
@@ -17,6 +18,8 @@ from lmspark._method.names import START_DATE
 from lmspark._parquet.pages import Runs
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
+
+_FEW_VALUES = 1024  # each row group stores them all
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class HistoryFiles:
 
 
 class Histories:
-    def __init__(self, source: HistoryFiles, covariates: Sequence[Covariate] = ()) -> None:
+    def __init__(self, source: HistoryFiles, covariates: Sequence[Covariate] = (), coded: bool = False) -> None:
+        """With `coded`, monthly covariates of few values are dictionaries."""
         fixed = sorted({c.source for c in covariates if c.fixed})
         monthly = sorted({c.source for c in covariates if not c.fixed})
         series = set(monthly) & set(source.macro)
@@ -58,7 +62,7 @@ class Histories:
             if stored := [
                 name for name in monthly if name in table.schema.names and name not in (*series, *self.monthly)
             ]:
-                self.monthly |= self._in_order(table, source.part, stored)
+                self.monthly |= self._in_order(table, source.part, stored, coded)
         if series:
             starts = days_of(loans[START_DATE]).repeat(lengths) if dated else None
             months = source.axis.macro_months(count_from(self.entry, lengths), starts)
@@ -66,14 +70,15 @@ class Histories:
             for name in series:
                 self.monthly[name] = pa.array(map(source.macro[name].get, months.tolist()), pa.float64()).take(which)
 
-    def _in_order(self, table: TableFiles, part: Slice, names: list[str]) -> dict[str, pa.Array]:
+    def _in_order(self, table: TableFiles, part: Slice, names: list[str], coded: bool) -> dict[str, pa.Array]:
         """Columns by loan and month, with null for a row that the table lacks."""
         order, batches, count = np.full(self.panel_rows, -1, np.int32), [], 0
         entry, exit_, row_zero = (
             np.append(its, end) for its, end in ((self.entry, 1), (self.exit, 0), (self.row_zero, 0))
         )
+        texts = [name for name in names if coded and table.schema.field(name).type == pa.string()]
         for batch in (
-            batch for file in table.of(part) for batch in table.batches(file, ["id", "month", *names], ["id"])
+            batch for file in table.of(part) for batch in table.batches(file, ["id", "month", *names], ["id", *texts])
         ):
             loan = self.find(batch["id"].dictionary).take(batch["id"].indices.to_numpy())  # -1 has no months
             month, rows = self.step.from_dates(batch["month"]), np.arange(len(batch), dtype=np.int32)
@@ -83,9 +88,10 @@ class Histories:
             order[places] = rows + count
             batches.append(batch.select(names))
             count += len(batch)
-        stored = pa.Table.from_batches(batches, pa.schema(map(table.schema.field, names))).combine_chunks()
+        stored = pa.Table.from_batches(batches, None if batches else pa.schema(map(table.schema.field, names)))
         taken = pa.array(order, mask=order < 0 if order.min(initial=0) < 0 else None)
-        return {name: stored[name].take(taken).combine_chunks() for name in names}
+        columns = {name: whole(stored[name]).take(taken) for name in names}
+        return {name: _coded_if_few(column) for name, column in columns.items()} if coded else columns
 
     def find(self, ids: pa.Array | pa.ChunkedArray) -> np.ndarray:
         """Each id's position here, or -1."""
@@ -117,3 +123,10 @@ class Histories:
         if covariate.at_landmark:
             return Runs(values, self.row_zero[loan] + landmark, lengths)
         return Runs(values, self.row_zero[loan] + first, lengths, walks=True)
+
+
+def _coded_if_few(column: pa.Array) -> pa.Array:
+    if is_varied(column):
+        return column
+    codes = coded(column)
+    return codes if len(codes.dictionary) <= _FEW_VALUES else plain(column)

@@ -20,7 +20,7 @@ from lmspark._method.months import from_dates
 from lmspark._method.names import PARTITION
 from lmspark._method.picks import Picks
 from lmspark._stacking.histories import Histories
-from lmspark._warehouse.slices import SLICE_ROWS, id_hash
+from lmspark._warehouse.slices import SLICE_ROWS, row_hashes
 
 
 def send(workers: Workers, picks: DataFrame, route: Route, count: int, count_if_joined: int) -> Held:
@@ -34,8 +34,7 @@ def send(workers: Workers, picks: DataFrame, route: Route, count: int, count_if_
 
 def _chunks(route: Route, batches: Batches) -> Iterator[Chunk]:
     for picks in gathered(map(pa.table, batches), SLICE_ROWS):
-        ids = picks["id"].combine_chunks().dictionary_encode()
-        slices = route.item(from_dates(picks[PARTITION]), id_hash(ids.dictionary)[ids.indices.to_numpy()])
+        slices = route.item(from_dates(picks[PARTITION]), row_hashes(picks["id"]))
         yield from (Chunk("picks", at, 0, pack(its)) for at, its in split_by(picks.drop_columns(PARTITION), slices))
 
 

@@ -14,7 +14,8 @@ from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import FIRST_DAY
 from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import LoanByLoan
-from lmspark._parquet.pages import Copies, Runs
+from lmspark._parquet.hybrid import Copies
+from lmspark._parquet.pages import Runs
 from lmspark._parquet.writer import write_runs
 from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._stacking.sending import received
@@ -33,23 +34,30 @@ class Stacker:
 
     def everything(self, source: HistoryFiles, since: int = EVERY_STEP) -> list[DataFile]:
         """Write the slice's rows of the super dataset for the months from `since` on."""
-        loans = Histories(source, self.covariates)
-        alike = None if self.covariates else _alike(loans, self.landmarks)
-        loan, landmark = loans.every_pick(self.landmarks, None if alike is None else np.flatnonzero(alike))
+        loans = self._loans(source)
+        alike = _alike(loans, self.landmarks, self._row_group)
+        loan, landmark = loans.every_pick(self.landmarks, np.flatnonzero(alike))
         if since > EVERY_STEP:
             reaches = self.landmarks.end(landmark, loans.exit[loan]) >= since
             loan, landmark = loan[reaches], landmark[reaches]
         return self._write(source.part, loans, loan, landmark, np.ones(len(loan)), since, alike)
 
     def drawn(self, sampler: LoanByLoan, seed: int, source: HistoryFiles) -> list[DataFile]:
-        loans = Histories(source, self.covariates)
+        loans = self._loans(source)
         picks = sampler.draw(seed, loans.ids, loans.entry, loans.exit)
         return self._write(source.part, loans, *picks.only(self.landmarks.holds(picks.landmark)))
 
     def picked(self, source: HistoryFiles, arrived: Arrived) -> list[DataFile]:
         """Write the stacks of the picks that Spark has sent."""
-        loans = Histories(source, self.covariates)
+        loans = self._loans(source)
         return self._write(source.part, loans, *received(arrived, loans))
+
+    def _loans(self, source: HistoryFiles) -> Histories:
+        return Histories(source, self.covariates, coded=True)
+
+    @property
+    def _row_group(self) -> int:
+        return ROW_GROUP // 4 if self.covariates else ROW_GROUP
 
     def _write(
         self,
@@ -67,7 +75,7 @@ class Stacker:
         first = np.maximum(landmark, since)
         lengths = self.landmarks.end(landmark, loans.exit[loan]) - first + 1
         rows = np.cumsum(lengths if alike is None else lengths * alike[loan])
-        row_group = rows // (ROW_GROUP // 4 if self.covariates else ROW_GROUP)
+        row_group = rows // self._row_group
         # Row groups part between loans, or within one that would fill a group alone, which has no copies.
         too_long = np.bincount(loan, lengths)[loan] > ROW_GROUP
         heads = np.flatnonzero(np.diff(loan, prepend=-1) | too_long)
@@ -77,6 +85,8 @@ class Stacker:
             for group in (slice(*pair) for pair in pairwise(cuts)):
                 stacks = (loan[group], landmark[group], first[group], lengths[group])
                 ids, *others = _columns(loans, *stacks, weight[group], alike)
+                if alike is not None and any(not its.fixed for its in self.covariates):
+                    stacks = _of_each_loan(*stacks, alike)
                 covariates = (
                     ids._replace(values=loans.fixed[its.source]) if its.fixed else loans.covariate(its, *stacks)
                     for its in self.covariates
@@ -88,15 +98,26 @@ class Stacker:
         return [self.target.create(lambda sink: write_runs(sink, schema, row_groups()), part)]
 
 
-def _alike(loans: Histories, landmarks: Landmarks) -> np.ndarray:
-    """For the first of each run of loans that differ only in id, the run's length; 0 for the others."""
+def _alike(loans: Histories, landmarks: Landmarks, row_group: int) -> np.ndarray:
+    """For the first of each run of loans that differ only in id and covariates, the run's length; 0 for the others."""
     months = loans.exit - loans.entry + 1
     most_rows = np.cumsum(months * np.minimum(months // 2 + 1, landmarks.horizon))
-    shape = np.stack([loans.entry, loans.exit, loans.status, most_rows // (ROW_GROUP // 2)])
+    shape = np.stack([loans.entry, loans.exit, loans.status, most_rows // (row_group // 2)])
     firsts = np.flatnonzero(np.diff(shape, prepend=-1).any(axis=0))
     alike = np.zeros(len(months), np.int64)
     alike[firsts] = np.diff(firsts, append=len(months))
     return alike
+
+
+def _of_each_loan(
+    loan: np.ndarray, landmark: np.ndarray, first: np.ndarray, lengths: np.ndarray, alike: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The stacks of all the loans that these stand for."""
+    heads = np.flatnonzero(np.diff(loan, prepend=-1))
+    times = alike[loan[heads]]
+    stacks = np.diff(heads, append=len(loan)).repeat(times)
+    at = count_from(heads.repeat(times), stacks)
+    return count_from(loan[heads], times).repeat(stacks), landmark[at], first[at], lengths[at]
 
 
 def _columns(

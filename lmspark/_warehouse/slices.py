@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark._compute.shuffle import Route
+from lmspark._method.coded import coded
 
 SLICE_ROWS = 1 << 20  # panel rows that a task holds at once
 
@@ -16,6 +17,12 @@ SLICE_ROWS = 1 << 20  # panel rows that a task holds at once
 def id_hash(ids: pa.Array) -> np.ndarray:
     """CRC-32. The names of stored files depend on it."""
     return np.fromiter(map(zlib.crc32, ids.cast(pa.binary()).to_pylist()), np.int64, len(ids))
+
+
+def row_hashes(ids: pa.Array | pa.ChunkedArray, modulo: int = 1 << 32) -> np.ndarray:
+    """As `id_hash`, for rows that repeat their ids."""
+    its = coded(ids)
+    return (id_hash(its.dictionary) % modulo).astype(np.min_scalar_type(modulo - 1)).take(its.indices.to_numpy())
 
 
 def shares_for(rows: int) -> int:

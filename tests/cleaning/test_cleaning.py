@@ -31,7 +31,8 @@ ROW = st.tuples(
 def test_cleaning_equals_the_naive_rules(rows, data, keep, censor):
     rows = data.draw(st.permutations(rows + data.draw(st.lists(st.sampled_from(rows) | ROW, max_size=2))))
     table = pa.Table.from_pylist([dict(zip(SCHEMA.names, row, strict=True)) for row in rows], SCHEMA)
-    loans, panel, rejects, _ = clean(table, None, Rules(keep, censor, pa.schema([]), pa.schema({"value": "double"})))
+    histories, rejects, _ = clean(table, None, Rules(keep, censor, pa.schema([]), pa.schema({"value": "double"})))
+    loans, panel = histories.loans, histories.panel()
 
     reasons, kept = naive.clean(rows, keep, censor)
     assert sorted((row["id"], row["reason"]) for row in rejects.to_pylist()) == sorted(reasons.items())

@@ -14,7 +14,6 @@ from pyspark.sql import functions as F
 import lmspark as api
 from lmspark._cleaning.buckets import Buckets
 from lmspark._compute import frames
-from lmspark._compute.packing import unpack
 from lmspark._compute.workers import Workers
 from lmspark._sources.recognising import evidence
 from lmspark._warehouse.commits import OvertakenError
@@ -81,7 +80,7 @@ def test_chunks_stay_large_among_many_buckets_and_keep_loans_whole():
     few, many = (list(Buckets(count).send(blocks)) for count in (64, 8192))
     assert sum(len(chunk) for _, chunk in many) <= 1.5 * sum(len(chunk) for _, chunk in few)
 
-    found = [unpack(its) for group, chunk in many for its in Buckets(8192).receive(group, [chunk]).values()]
+    found = [its for group, chunk in many for its in Buckets(8192).receive(group, [chunk]).values()]
     assert sum(map(len, found)) == len(rows)
     assert sum(len(bucket["id"].unique()) for bucket in found) == len(set(ids))
     assert len(found) > 7000

@@ -111,7 +111,7 @@ def test_every_array_that_the_writer_builds_is_valid(tmp_path, monkeypatch):
     runs = Runs(pa.array([*range(40), None]), np.array([30, 2, 0, 40, 5]), np.array([11, 12, 13, 1, 30]), walks=True)
     with monkeypatch.context() as patch:
         patch.setattr(
-            "lmspark._parquet.pages.pa",
+            "lmspark._parquet.hybrid.pa",
             SimpleNamespace(**vars(pa) | {"Array": SimpleNamespace(from_buffers=from_buffers)}),
         )
         assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.int64()), [runs, runs._replace(walks=False)])

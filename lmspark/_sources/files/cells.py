@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from lmspark._errors import LmsparkError
+from lmspark._sources.files.regular import regular_cells
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import MAX_LINE, blocks, lines_of, skip_lines
 from lmspark._storage.delta_files import without_deleted
@@ -60,7 +61,14 @@ def text_cells(
     notices: set[str],
     span: Span = None,
     id_at: int | None = None,
+    coded: Collection[int] = (),
 ) -> Iterator[Cells]:
+    """A `coded` position may come as a dictionary of just the cells that it has, null among them."""
+
+    def parse(data: bytes) -> Cells:
+        table = regular_cells(data, dialect.delimiter, dialect.width, positions, coded) if coded else None
+        return _parse(data, entry, dialect, positions) if table is None else Cells(table, [])
+
     skip, has_end = dialect.skip if not span or span[0] == 0 else 0, not span or span[1] == entry.file_size
     held = b""
     for block in blocks(entry, dialect.encoding, notices, span):
@@ -68,12 +76,12 @@ def text_cells(
             held += block
             continue
         if data := skip_lines(held, skip):
-            yield _parse(data, entry, dialect, positions)
+            yield parse(data)
         skip, held = skip * (not held), block
     if has_end:
         held = _without_totals(held, entry, dialect, id_at, notices)
     if data := skip_lines(held, skip):
-        yield _parse(data, entry, dialect, positions)
+        yield parse(data)
     if has_end:
         _check_last_line(held, entry, dialect)
 

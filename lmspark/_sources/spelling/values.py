@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
+from lmspark._method.coded import is_coded
 
 NULL_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
 _TEXT_NULLS = tuple(word for word in NULL_WORDS if word != "none")  # "None" is a fine treatment or region
@@ -52,14 +53,19 @@ def trimmed(cells: pa.Array, nulls: tuple[str, ...] = NULL_WORDS) -> pa.Array:
     return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(nulls)), None, text)
 
 
+def distinct(cells: pa.Array) -> pa.DictionaryArray:
+    """The cells as a dictionary in which null is a value. Text may have been split into one already."""
+    return cells if is_coded(cells) else cells.dictionary_encode(null_encoding="encode")
+
+
 def by_value(cells: pa.Array, read: Callable[[pa.Array], pa.Array]) -> pa.Array:
     """Read each distinct cell once: a column of months or codes has only a few hundred."""
-    coded = cells.dictionary_encode(null_encoding="encode")
-    return read(coded.dictionary).take(coded.indices)
+    coded = distinct(cells)
+    return pc.take(read(coded.dictionary), coded.indices, boundscheck=False)
 
 
 def coded_by_value(cells: pa.Array, read: Callable[[pa.Array], pa.Array]) -> pa.DictionaryArray:
-    return by_value(cells, lambda distinct: read(distinct).dictionary_encode())
+    return by_value(cells, lambda values: read(values).dictionary_encode())
 
 
 def each(read: Callable[[str], Any], kind: pa.DataType) -> Callable[[pa.Array], pa.Array]:
@@ -73,7 +79,7 @@ def floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
 
 
 def texts(cells: pa.Array) -> pa.DictionaryArray:
-    return coded_by_value(as_text(cells), lambda distinct: trimmed(distinct, _TEXT_NULLS))
+    return coded_by_value(cells, lambda values: trimmed(values, _TEXT_NULLS))
 
 
 def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:
