@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from lmspark._audit.spans import Spans, Stored, stored_spans
+from lmspark._audit.run_spans import spans_from_runs
+from lmspark._audit.spans import CORE, Spans, Stored, stored_spans
 from lmspark._method.columns import count_from, mix, values_differ
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import Stacks, stratum_key
-from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import Design, Weigher
 from lmspark._method.tally import Tally
 from lmspark._stacking.histories import Histories, HistoryFiles
@@ -20,7 +20,6 @@ from lmspark._stacking.segments import Segments
 from lmspark._warehouse.files import DamagedFileError, TableFiles
 from lmspark._warehouse.slices import Slice
 
-_CORE = [name for name in STACKS.names if name != PARTITION]
 _SPANS_AT_ONCE = 1 << 15
 
 
@@ -80,7 +79,8 @@ class Auditor:
             self._tally(spans, heads, loans, audit.ends)
             right = self.weigh(stacks._replace(part=self.parts.of(loans, spans.loan, spans.landmark)))
             audit.note("weights", ~(np.abs(spans.weight - right) <= 1e-14 * right), loans.ids, spans.loan)
-            _check_covariates(stored, spans, batch, loans, audit)
+            if stored:
+                _check_covariates(stored, spans, batch, loans, audit)
         audit.note("whole_stacks", loose_ends != 0, loans.ids)
         audit.note("landmarks", self._wrongly_picked(loans, stacks_at), loans.ids)
 
@@ -140,9 +140,23 @@ class Auditor:
 
 def _spans_in(
     table: TableFiles, part: Slice, loans: Histories, covariates: Sequence[Covariate], audit: Audit
+) -> Iterator[tuple[Spans, pa.RecordBatch | None]]:
+    others = []
+    for file in table.of(part):
+        if covariates or (groups := spans_from_runs(table, file, loans)) is None:
+            others.append(file)
+            continue
+        for its in groups:
+            for at in range(0, len(its.row), _SPANS_AT_ONCE):
+                yield Spans.of(Stored(*(column[at : at + _SPANS_AT_ONCE] for column in its)), loans.step), None
+    yield from _spans_of_rows(replace(table, files=others), part, loans, covariates, audit)
+
+
+def _spans_of_rows(
+    table: TableFiles, part: Slice, loans: Histories, covariates: Sequence[Covariate], audit: Audit
 ) -> Iterator[tuple[Spans, pa.RecordBatch]]:
     """Known loans' spans, and their last batch. That is their only one if there are covariates to check in it."""
-    held, columns = list[Stored](), _CORE + [covariate.column for covariate in covariates]
+    held, columns = list[Stored](), CORE + [covariate.column for covariate in covariates]
     batches = (batch for file in table.of(part) for batch in table.batches(file, columns, ["id", "status"]))
     for batch in filter(len, (_without_nulls(batch, part, audit) for batch in batches)):
         held.append(spans := stored_spans(batch, loans))
@@ -152,14 +166,14 @@ def _spans_in(
             audit.rows += int(spans.lengths[ours].sum())
             audit.note("values", spans.lengths * ours, ids, spans.row)
         if covariates or sum(len(its.row) for its in held) > _SPANS_AT_ONCE:
-            yield Spans.of(held, loans.step), batch
+            yield Spans.of(Stored.joined(held), loans.step), batch
             held = []
     if held:
-        yield Spans.of(held, loans.step), batch
+        yield Spans.of(Stored.joined(held), loans.step), batch
 
 
 def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.RecordBatch:
-    holed = [name for name in _CORE if batch[name].null_count]
+    holed = [name for name in CORE if batch[name].null_count]
     if not holed:
         return batch
     null = np.any([batch[name].is_null().to_numpy(zero_copy_only=False) for name in holed], axis=0)
@@ -172,7 +186,7 @@ def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.Recor
 def _check_covariates(
     covariates: Sequence[Covariate], spans: Spans, batch: pa.RecordBatch, loans: Histories, audit: Audit
 ) -> None:
-    if covariates and spans.lengths.sum() < len(batch):
+    if spans.lengths.sum() < len(batch):
         batch = batch.take(count_from(spans.row, spans.lengths))
     for covariate in covariates:
         right = loans.covariate(covariate, spans.loan, spans.landmark, spans.first, spans.lengths).expand()

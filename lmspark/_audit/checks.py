@@ -68,7 +68,7 @@ def size_checks(context: Context) -> Iterator[Check]:
     files, panel = warehouse.table("panel").files.files, warehouse.table("panel").files.only(None)
 
     def count_panel(file: DataFile) -> Iterator[pa.Table]:
-        for batch in panel.batches(file, ["month", "status"]):
+        for batch in panel.batches(file, ["month", "status"], ["status"]):
             yield (pa.table(batch).group_by(["month", "status"], use_threads=False).aggregate([([], "count_all")]))
 
     counted = {"panel": context.workers.each([(file, file.rows) for file in files], count_panel)}

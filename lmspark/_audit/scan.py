@@ -1,4 +1,4 @@
-"""Read stored datasets in Spark's tasks."""
+"""Read stored datasets in tasks."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
@@ -18,6 +18,7 @@ from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import Table
 
+_ROWS_A_SECOND = 6e7  # on one core
 _SEEN: WeakKeyDictionary[Table, Audit] = WeakKeyDictionary()  # a Table is one version, and lives for one command
 
 
@@ -49,11 +50,14 @@ def scan(
         ((history_files(context, macro, part), {name: table.files.only(part) for name, table in tables.items()}), rows)
         for part, rows in slices.items()
     ]
-    names = [*auditors, *[ORIGINAL] * original]
-    counts = {ORIGINAL: 1} | {dataset.name: dataset.parts.count for dataset in datasets}
+    parts_of = {dataset.name: dataset.parts.count for dataset in datasets} | ({ORIGINAL: 1} if original else {})
+    context.workers.expect(sum(table.rows for table in tables.values()) / _ROWS_A_SECOND)
+
+    def empty() -> dict[str, Audit]:
+        return {name: Audit(ends=Tally(parts)) for name, parts in parts_of.items()}
 
     def task(parts: list[tuple[HistoryFiles, dict[str, TableFiles]]]) -> Iterator[tuple[str, Audit]]:
-        audits = {name: Audit(ends=Tally(counts[name])) for name in names}
+        audits = empty()
         for source, stored in parts:
             plain = cache(partial(Histories, source))
             for name, auditor in auditors.items():
@@ -64,8 +68,8 @@ def scan(
             audit.ends.settle()
             yield name, audit
 
-    audits = {name: Audit(ends=Tally(counts[name])) for name in names}
-    for name, audit in context.workers.each_task(items, task) if names else ():
+    audits = empty()
+    for name, audit in context.workers.each_task(items, task) if audits else ():
         audits[name].merge(audit)
     _SEEN.update({table: audits[name] for name, table in tables.items()})
     return audits

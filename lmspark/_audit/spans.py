@@ -12,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.names import SURVIVAL
+from lmspark._method.names import PARTITION, STACKS, SURVIVAL
 from lmspark._method.steps import Step
 from lmspark._stacking.histories import Histories
 
+CORE = [name for name in STACKS.names if name != PARTITION]
 _DAY_CODES = 1 << 18  # more days than the calendar has, so that a day's low bits name it
 
 
@@ -39,6 +40,10 @@ class Stored(NamedTuple):
     status: np.ndarray  # of the last row; -1 for an unknown one
     weight: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: Sequence["Stored"]) -> "Stored":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Spans(NamedTuple):
     row: np.ndarray
@@ -52,9 +57,8 @@ class Spans(NamedTuple):
     aligned: np.ndarray  # its dates are firsts of steps, and its counter agrees with them
 
     @classmethod
-    def of(cls, parts: Sequence[Stored], step: Step) -> "Spans":
+    def of(cls, its: Stored, step: Step) -> "Spans":
         """Of known loans."""
-        its = Stored(*map(np.concatenate, zip(*parts, strict=True)))
         at, first = step.of_days(its.landmark_day), step.of_days(its.first_day)
         aligned = (step.first_days(at) == its.landmark_day) & (step.first_days(first) == its.first_day)
         aligned &= its.counter == first - at + 1
@@ -79,7 +83,7 @@ def stored_spans(batch: pa.RecordBatch, loans: Histories) -> Stored:
         _words(batch[name]) for name in ("id", "landmark", "month", "month_after_landmark", "status")
     )
     weight, words = _words(batch["weight"], np.float64), batch["status"].dictionary.to_pylist()
-    codes = np.array([loans.status_codes.get(word, -1) for word in words])
+    codes = loans.status_codes(words)
 
     breaks = np.ones(len(batch), bool)
     broken = breaks[1:]

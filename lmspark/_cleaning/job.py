@@ -23,6 +23,7 @@ from lmspark._sources.survey import Survey
 from lmspark._warehouse.slices import route_to, shares_for, slices_of
 
 _MAX_BUCKETS = 1 << 14
+_ROWS_A_SECOND = 1e6  # on one core
 
 
 class CleaningJob:
@@ -38,6 +39,7 @@ class CleaningJob:
         widest = max(len(source.covariates) for source in found.sources if source.kind != "origination")
         load = found.rows * (1 + (widest if found.sources[0].agency else len(found.fixed) + len(found.monthly)) // 16)
         buckets = Buckets(min(shares_for(load), _MAX_BUCKETS))
+        workers.expect(load / _ROWS_A_SECOND)
         self._context, self._rules, self._buckets = context, rules, buckets
 
         read = partial(tasks.read_pieces, context.inputs.options, found.types, buckets)

@@ -1,11 +1,9 @@
 """Shuffles move chunks, which are packed tables, so that nothing handles single rows on the way.
 
-Spark holds the chunks, or a scratch file does where the work runs on this machine's threads.
+Spark holds the chunks, or a scratch file does where the work runs on this machine's own cores.
 """
 
-import os
 import tempfile
-import threading
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,6 +18,7 @@ from pyspark.sql import functions as F
 
 from lmspark._compute.frames import Batches, can_collect, collect
 from lmspark._compute.internals import spark_schema
+from lmspark._compute.scratch import Scratch, scratch_folder
 from lmspark._compute.workers import ITEM, Item, Items, Workers
 
 _SCHEMA = pa.schema({"kind": pa.string(), "key": pa.int32(), "section": pa.int32(), "data": pa.binary()})
@@ -78,8 +77,8 @@ def hold(workers: Workers, items: Items[Item], send: Callable[[list[Item]], Iter
     """The chunks that `send` makes of each task's items."""
     if not workers.threads:
         return _OnSpark(workers, workers.frame(items, lambda some: _batches(send(some)), _SCHEMA))
-    scratch = _Scratch(workers)
-    return _OnDisk(workers, scratch, workers.each_task(items, lambda some: map(scratch.write, send(some))))
+    scratch = _new_scratch(workers)
+    return _OnDisk(workers, scratch, workers.each_task(items, lambda some: _stored(scratch, send(some))))
 
 
 def hold_rows(workers: Workers, frame: DataFrame, send: Callable[[Batches], Iterable[Chunk]], rows: int) -> Held:
@@ -94,16 +93,10 @@ def hold_rows(workers: Workers, frame: DataFrame, send: Callable[[Batches], Iter
             with pq.ParquetFile(file) as reader:
                 yield from reader.iter_batches(use_threads=False)
 
-    with tempfile.TemporaryDirectory(prefix="lmspark-", dir=_scratch_folder()) as folder:
+    with tempfile.TemporaryDirectory(prefix="lmspark-", dir=scratch_folder()) as folder:
         frame.write.parquet(f"file://{Path(folder).absolute()}/rows", compression="none")
         files = sorted(Path(folder).glob("rows/*.parquet"))
         return hold(workers, [(file, rows // len(files)) for file in files], lambda some: send(read(some)))
-
-
-def _scratch_folder() -> str | None:
-    """Spark's own, if the user has named one."""
-    folder = os.environ.get("SPARK_LOCAL_DIRS", "").partition(",")[0]
-    return folder if folder and Path(folder).is_dir() else None
 
 
 def _batches(chunks: Iterable[Chunk]) -> Batches:
@@ -168,44 +161,39 @@ class _Stored(NamedTuple):
     size: int
 
 
-class _Scratch:
-    """A file without a name, so that a killed run leaves nothing behind."""
+def _new_scratch(workers: Workers) -> Scratch:
+    scratch = Scratch()
+    workers.on_release(scratch.close)
+    return scratch
 
-    def __init__(self, workers: Workers) -> None:
-        self.file = tempfile.TemporaryFile(dir=_scratch_folder())  # noqa: SIM115
-        self._lock = threading.Lock()
-        workers.on_release(self.file.close)
 
-    def write(self, chunk: Chunk) -> _Stored:
-        with self._lock:
-            at = self.file.tell()
-            self.file.write(chunk.data)
-            self.file.flush()
-        return _Stored(chunk.kind, chunk.key, chunk.section, at, len(chunk.data))
+def _stored(scratch: Scratch, chunks: Iterable[Chunk]) -> Iterator[_Stored]:
+    return (_Stored(its.kind, its.key, its.section, scratch.append(its.data), len(its.data)) for its in chunks)
 
-    def read(self, chunks: Iterable[_Stored]) -> Iterator[tuple[str, bytes]]:
-        return ((chunk.kind, os.pread(self.file.fileno(), chunk.size, chunk.at)) for chunk in chunks)
+
+def _read(scratch: Scratch, chunks: Iterable[_Stored]) -> Iterator[tuple[str, bytes]]:
+    return ((chunk.kind, scratch.read(chunk.at, chunk.size)) for chunk in chunks)
 
 
 class _OnDisk(Held):
-    def __init__(self, workers: Workers, scratch: _Scratch, chunks: list[_Stored]) -> None:
+    def __init__(self, workers: Workers, scratch: Scratch, chunks: list[_Stored]) -> None:
         self._workers, self._scratch, self._chunks = workers, scratch, chunks
 
     def kept(self) -> Held:
         return self
 
     def drop(self) -> None:
-        self._scratch.file.close()
+        self._scratch.close()
 
     def only(self, *kinds: str) -> Held:
         return _OnDisk(self._workers, self._scratch, [chunk for chunk in self._chunks if chunk.kind in kinds])
 
     def collect(self) -> list[tuple[str, bytes]]:
-        return [*self._scratch.read(self._chunks)]
+        return [*_read(self._scratch, self._chunks)]
 
     def regroup(self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Chunk]]) -> Held:
-        scratch = _Scratch(self._workers)
-        return _OnDisk(self._workers, scratch, self.each(items, lambda *given: map(scratch.write, work(*given))))
+        scratch = _new_scratch(self._workers)
+        return _OnDisk(self._workers, scratch, self.each(items, lambda *given: _stored(scratch, work(*given))))
 
     def each(
         self, items: Items[Item], work: Callable[[Item, Arrived], Iterable[Any]], route: Route | None = None
@@ -213,5 +201,5 @@ class _OnDisk(Held):
         own = defaultdict(list)
         for chunk in self._chunks:
             own[int(route.item(chunk.section, chunk.key)) if route else chunk.key].append(chunk)
-        due = [(at, items[at][1]) for at in own]
-        return self._workers.each(due, lambda at: work(items[at][0], _by_kind(self._scratch.read(own[at]))))
+        due, scratch = [((items[at][0], chunks), items[at][1]) for at, chunks in own.items()], self._scratch
+        return self._workers.each(due, lambda its: work(its[0], _by_kind(_read(scratch, its[1]))))

@@ -1,4 +1,4 @@
-"""The one way to run work: a function over items, such as slices, on Spark or on this machine's threads.
+"""The one way to run work: a function over items, such as slices, on Spark or on this machine's own cores.
 
 An item comes with its number of rows, by which the items are shared out. It travels to its own task alone,
 so it should hold what only that task needs; the function travels to all.
@@ -22,6 +22,7 @@ from pyspark.sql import functions as F
 from lmspark._compute import frames
 from lmspark._compute.frames import OBJECTS, Batches, as_objects, collect_objects
 from lmspark._compute.internals import is_connect, spark_schema
+from lmspark._compute.processes import Processes
 from lmspark._compute.session import TUNING, Needs, borrowed, local_threads, start_spark, usable_cores
 from lmspark._compute.shipping import ship_package
 from lmspark._compute.threads import in_background, run_on_threads
@@ -30,6 +31,7 @@ Item = TypeVar("Item")
 Items = Sequence[tuple[Item, int]]
 ITEM = "_item"  # the column that gives a row's item, by its position
 _LEAST_TASK_ROWS, _TASK_ROWS = 20_000, 1 << 22
+_WORTH_PROCESSES = 15.0  # seconds of work
 
 
 class Workers:
@@ -40,6 +42,7 @@ class Workers:
         self._held, self._stay = ExitStack(), False
         self._own_threads = None if given else local_threads(master)
         self._starting: Future[SparkSession] | None = None
+        self._processes: Processes | None = None
 
     @cached_property
     def spark(self) -> SparkSession:
@@ -62,14 +65,11 @@ class Workers:
         finally:
             self._stay = before
 
-    @contextmanager
-    def in_sparks_tasks(self) -> Iterator[None]:
-        """Meanwhile, even a local Spark does the work. Many short calls run faster in processes than on threads."""
-        before, self._own_threads = self._own_threads, None
-        try:
-            yield
-        finally:
-            self._own_threads = before
+    def expect(self, seconds: float) -> None:
+        """Work of about that many processor seconds comes. If that repays their start, processes do all from now on."""
+        if seconds >= _WORTH_PROCESSES and (self._own_threads or 0) > 1 and not self._processes:
+            self._processes = Processes(self.cores)
+            self._held.callback(self._processes.close)
 
     def on_release(self, close: Callable[[], object]) -> None:
         self._held.callback(close)
@@ -78,6 +78,7 @@ class Workers:
         with suppress(Exception):  # the session may be gone, and that error is the one to show
             self._held.close()
         vars(self).pop("spark", None)
+        self._processes = None
 
     def each(self, items: Items[Item], work: Callable[[Item], Iterable[Any]]) -> list[Any]:
         """All that `work` yields, in no order."""
@@ -87,7 +88,10 @@ class Workers:
         """As `each`, with all of a task's items at once, so that it can add up their results."""
         groups = self.groups(items)
         if self.threads:
-            return run_on_threads(self.threads, groups, lambda group: list(work(group)))
+            task = partial(_listed, work)
+            if self._processes:
+                task = partial(self._processes.call, task)
+            return run_on_threads(self.threads, groups, task)
         return collect_objects(frames.from_tasks(self.spark, groups, lambda g: as_objects(work(g)), OBJECTS))
 
     def on_every_core(self, work: Callable[[int], Any]) -> list[Any]:
@@ -165,6 +169,10 @@ class Workers:
             [items[at][0] for at in task]
             for task in _share_out(items, self._task_count(items, 64 if self.threads else 8))
         ]
+
+
+def _listed(work: Callable[[Item], Iterable[Any]], item: Item) -> list[Any]:
+    return list(work(item))
 
 
 def _share_out(items: Items[Item], count: int) -> list[list[int]]:

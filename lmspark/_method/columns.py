@@ -16,8 +16,8 @@ def values_differ(this: pa.Array | pa.ChunkedArray, that: pa.Array | pa.ChunkedA
 
 
 def is_varied(column: pa.Array | pa.ChunkedArray) -> bool:
-    """Whether its values repeat too seldom for a dictionary to pay."""
-    return pa.types.is_floating(column.type) and len(column[:2000].unique()) > 1500
+    """Whether its values repeat too seldom for a dictionary to pay. Its start may hold only the shortest histories."""
+    return pa.types.is_floating(column.type) and len(column[max(0, len(column) // 2 - 1000) :][:2000].unique()) > 1500
 
 
 def named(column: str) -> Column:

@@ -12,12 +12,16 @@ from lmspark._stacking.stacker import EVERY_STEP, Stacker
 from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.slices import route_to
 
+_VALUES_A_SECOND = 5e8  # of covariates, on one core
+
 
 def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None) -> None:
     warehouse, workers = context.warehouse, context.workers
     stacker = Stacker(dataset.landmarks, dataset.covariates, warehouse.target(dataset.table, dataset.schema))
     sources = every_slice(context, dataset.macro)
     since, restated = refresh or (EVERY_STEP, [])
+    if dataset.covariates and not refresh:
+        workers.expect(dataset.expected(context).rows * len(dataset.covariates) / _VALUES_A_SECOND)
     if dataset.name == SUPER:
         files = workers.each(
             sources, lambda s: stacker.everything(s, EVERY_STEP if s.part.month in restated else since)

@@ -43,7 +43,7 @@ class Histories:
         dated = {START_DATE} if series and source.axis.grain else set()
         loans = source.loans.read(["id", *SHAPE_COLUMNS, *{*fixed, *dated}], source.part)
         self.statuses, self.step = pa.array(source.statuses), source.axis.step
-        self.status_codes = {status: code for code, status in enumerate(source.statuses)}
+        self._status_codes = {status: code for code, status in enumerate(source.statuses)}
         entry, exit_ = self.step.from_dates(loans["entry_month"]), self.step.from_dates(loans["exit_month"])
         status = pc.index_in(loans["status"], self.statuses).fill_null(-1).to_numpy().astype(np.int64)
         # Loans of one shape stack to the same bytes, which costs next to nothing once they are neighbours.
@@ -98,6 +98,10 @@ class Histories:
         if not (type(ids) is type(self._found[0]) and ids.equals(self._found[0])):  # batches repeat their dictionary
             self._found = ids, pc.index_in(ids, self.ids).fill_null(-1).to_numpy().astype(np.int64)
         return self._found[1]
+
+    def status_codes(self, words: Sequence[str]) -> np.ndarray:
+        """-1 for a status that no loan has."""
+        return np.array([self._status_codes.get(word, -1) for word in words])
 
     def stacks(self, loan: np.ndarray, landmark: np.ndarray) -> Stacks:
         return Stacks(self.entry[loan], self.exit[loan], self.status[loan], landmark)

@@ -1,7 +1,5 @@
 """The `hazards` stage."""
 
-from contextlib import nullcontext
-
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -21,8 +19,6 @@ from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
 from lmspark._warehouse.files import DamagedFileError
-
-_WORTH_PROCESSES = 1e9  # stored rows
 
 
 def hazards_stage(config: Config) -> Stage:
@@ -44,9 +40,7 @@ def _build(context: Context) -> Built:
     by, loan_counts, macro = context.config.hazards.by, context.loan_counts, _segment_macro(context)
     datasets = [as_built(context, name) for name in dataset_names(context.config)]
     segments = segments_of(context, macro, context.config, by, "hazards.by")
-    large = sum(context.warehouse.table(dataset.table).rows for dataset in datasets) > _WORTH_PROCESSES
-    with context.workers.in_sparks_tasks() if large else nullcontext():
-        audits = scan(context, datasets, segments, macro, original=bool(by))
+    audits = scan(context, datasets, segments, macro, original=bool(by))
     for audit in (audit for audit in audits.values() if "files" in audit.faults):
         raise DamagedFileError(audit.examples["files"])
     designs = {dataset.name: dataset.sampler.design for dataset in datasets}

@@ -152,9 +152,9 @@ def test_only_the_compute_package_knows_which_spark_it_has():
 
 
 @pytest.mark.parametrize("driver_rows", [0, 10**6])
-def test_threads_give_the_tables_that_sparks_tasks_do(built, lmspark, monkeypatch, driver_rows):
+def test_threads_and_processes_give_the_tables_that_sparks_tasks_do(built, lmspark, monkeypatch, driver_rows):
     monkeypatch.setattr("lmspark._compute.frames._DRIVER_ROWS", driver_rows)
-    monkeypatch.setattr("lmspark._stages.hazards._WORTH_PROCESSES", 10**9 - 1000 * driver_rows)
+    monkeypatch.setattr("lmspark._compute.workers._WORTH_PROCESSES", 15 if driver_rows else 0)
     monkeypatch.setattr("lmspark._compute.workers._LEAST_TASK_ROWS", 1000)
     monkeypatch.setattr("lmspark._warehouse.slices.SLICE_ROWS", 200)
     lmspark.ok("run", "--conf", built.warehouse.parent / "lmspark.toml")
