@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lmspark._audit.run_spans import spans_from_runs
 from lmspark._audit.spans import CORE, Spans, Stored, stored_spans
-from lmspark._method.columns import count_from, mix, values_differ
+from lmspark._method.columns import count_from, mix, only, values_differ
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import Stacks, stratum_key
@@ -95,7 +95,7 @@ class Auditor:
         if sound.all():
             return spans, stacks
         audit.note("values", spans.lengths * ~sound, loans.ids, spans.loan)
-        spans = spans.only(sound)
+        spans = only(spans, sound)
         return spans, loans.stacks(spans.loan, spans.landmark)
 
     def _chain(self, spans: Spans, heads: np.ndarray, exit_: np.ndarray, loose_ends: np.ndarray) -> None:
@@ -112,7 +112,7 @@ class Auditor:
     def _tally(self, spans: Spans, heads: np.ndarray, loans: Histories, ends: Tally) -> None:
         for some, end, status, sign in (
             (spans, spans.last, spans.status, 1),
-            (later := spans.only(~heads), later.first - 1, 0 * later.status, -1),
+            (later := only(spans, ~heads), later.first - 1, 0 * later.status, -1),
         ):
             segment, part = (its.of(loans, some.loan, some.landmark) for its in (self.segments, self.parts))
             segment = segment * self.parts.count + part
@@ -162,7 +162,7 @@ def _spans_of_rows(
         held.append(spans := stored_spans(batch, loans))
         if (unknown := spans.loan < 0).any():
             ids = batch["id"]
-            ours = unknown & part.holds(ids.dictionary)[ids.indices.to_numpy()[spans.row]]
+            ours = unknown & part.holds(ids)[spans.row]
             audit.rows += int(spans.lengths[ours].sum())
             audit.note("values", spans.lengths * ours, ids, spans.row)
         if covariates or sum(len(its.row) for its in held) > _SPANS_AT_ONCE:

@@ -16,7 +16,6 @@ from lmspark._stacking.histories import Histories
 from lmspark._warehouse.files import DataFile, TableFiles
 
 _MOST_BYTES, _MOST_ROWS = 1 << 26, 1 << 25  # in a file, and in a row group: each is held whole
-_TEXTS = ["id", "status"]
 _NEW_LANDMARK, _AFTER_EVENT = 2, 4  # as marks on a row, where 1 is any other break
 
 
@@ -29,18 +28,20 @@ def spans_from_runs(table: TableFiles, file: DataFile, loans: Histories) -> list
             content = source.read_buffer()
         metadata = pq.read_metadata(pa.BufferReader(content))
         expect([*metadata.schema.to_arrow_schema()] == [STACKS.field(name).with_nullable(False) for name in CORE])
-        reader = pq.ParquetFile(pa.BufferReader(content), metadata=metadata, read_dictionary=_TEXTS)
+        reader = pq.ParquetFile(pa.BufferReader(content), metadata=metadata, read_dictionary=["id", "status"])
         return [_row_group(reader, memoryview(content).cast("B"), at, loans) for at in range(reader.num_row_groups)]
     except (UnusualError, OSError, pa.ArrowException, LookupError, TypeError, ValueError, RuntimeError, StopIteration):
         return None
 
 
 def _row_group(reader: pq.ParquetFile, content: memoryview, number: int, loans: Histories) -> Stored:
+    # For one row, PyArrow opens each page, and gives the dictionaries. It must come first: asked about the metadata
+    # of a damaged column, it would abort the process.
+    first_row = next(reader.iter_batches(1, [number], use_threads=False))
     group = reader.metadata.row_group(number)
     expect(0 < group.num_rows <= _MOST_ROWS)
     stored = [StoredColumn.of(content, group.column(at), group.num_rows) for at in range(len(CORE))]
     ids, landmarks, months, counters, statuses, weights = stored
-    first_row = next(reader.iter_batches(1, [number], _TEXTS, use_threads=False))  # it brings the dictionaries
     known, words = loans.find(first_row["id"].dictionary), first_row["status"].dictionary.to_pylist()
     expect((len(known), len(words)) == (ids.distinct, statuses.distinct) and known.min() >= 0)
     days, counts = months.numbers("<i4"), counters.numbers("<i4")

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._method.columns import only, stored_values
 from lmspark._method.names import PARTITION, STACKS, SURVIVAL
 from lmspark._method.steps import Step
 from lmspark._stacking.histories import Histories
@@ -63,26 +64,15 @@ class Spans(NamedTuple):
         aligned = (step.first_days(at) == its.landmark_day) & (step.first_days(first) == its.first_day)
         aligned &= its.counter == first - at + 1
         spans = cls(its.row, its.lengths, its.loan, at, first, first + its.lengths - 1, its.status, its.weight, aligned)
-        return spans.only(its.loan >= 0)
-
-    def only(self, keep: np.ndarray) -> "Spans":
-        if keep.all():
-            return self
-        at = np.flatnonzero(keep)
-        return Spans(*(column[at] for column in self))
-
-
-def _words(column: pa.Array, kind: type = np.int32) -> np.ndarray:
-    """Its values, or a dictionary's indices. This runs often enough for `to_numpy` to be too slow."""
-    return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
+        return only(spans, its.loan >= 0)
 
 
 def stored_spans(batch: pa.RecordBatch, loans: Histories) -> Stored:
     """From a batch of the table's own types, without nulls in our columns, whose id and status are dictionaries."""
     ids, landmark, month, counter, statuses = (
-        _words(batch[name]) for name in ("id", "landmark", "month", "month_after_landmark", "status")
+        stored_values(batch[name], np.int32) for name in ("id", "landmark", "month", "month_after_landmark", "status")
     )
-    weight, words = _words(batch["weight"], np.float64), batch["status"].dictionary.to_pylist()
+    weight, words = stored_values(batch["weight"], np.float64), batch["status"].dictionary.to_pylist()
     codes = loans.status_codes(words)
 
     breaks = np.ones(len(batch), bool)
@@ -92,7 +82,7 @@ def stored_spans(batch: pa.RecordBatch, loans: Histories) -> Stored:
         broken |= column[1:] != column[:-1]
     days = pa.Array.from_buffers(pa.int32(), len(broken), [None, pa.py_buffer(month & (_DAY_CODES - 1))])
     following = pc.take(_next_days(loans.step), days, boundscheck=False)  # NumPy would widen them
-    broken |= month[1:] != _words(following)
+    broken |= month[1:] != stored_values(following, np.int32)
     broken |= statuses[:-1] != (words.index(SURVIVAL) if SURVIVAL in words else -1)
 
     row = breaks.nonzero()[0]

@@ -89,7 +89,7 @@ class Workers:
         groups = self.groups(items)
         if self.threads:
             task = partial(_listed, work)
-            if self._processes:
+            if self._processes and len(groups) > 1:
                 task = partial(self._processes.call, task)
             return run_on_threads(self.threads, groups, task)
         return collect_objects(frames.from_tasks(self.spark, groups, lambda g: as_objects(work(g)), OBJECTS))

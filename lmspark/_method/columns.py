@@ -1,12 +1,15 @@
 """Small helpers on Arrow's and Spark's columns."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import Column
 from pyspark.sql import functions as F
+
+Arrays = TypeVar("Arrays", bound=tuple[np.ndarray, ...])
 
 
 def values_differ(this: pa.Array | pa.ChunkedArray, that: pa.Array | pa.ChunkedArray) -> np.ndarray:
@@ -36,6 +39,17 @@ def gathered(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
             held, count = [], 0
     if held:
         yield pa.concat_tables(held, promote_options="default")
+
+
+def only(rows: Arrays, keep: np.ndarray) -> Arrays:
+    """Some rows of a named tuple of arrays."""
+    at = np.flatnonzero(keep)
+    return rows if len(at) == len(keep) else type(rows)(*(column[at] for column in rows))
+
+
+def stored_values(column: pa.Array, kind: type | str) -> np.ndarray:
+    """A view of its values, or of a dictionary's indices, whatever lies under its nulls. Quicker than `to_numpy`."""
+    return np.frombuffer(column.buffers()[1], kind, column.offset + len(column))[column.offset :]
 
 
 def mix(word: np.ndarray) -> np.ndarray:

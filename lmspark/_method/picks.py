@@ -27,10 +27,6 @@ class Picks(NamedTuple):
         weights = np.broadcast_to(float(weight), count.sum())
         return cls(np.arange(len(count)).repeat(count), count_from(entry, count, spacing), weights)
 
-    def only(self, keep: np.ndarray) -> "Picks":
-        at = np.flatnonzero(keep)
-        return self if len(at) == len(keep) else Picks(*(column[at] for column in self))
-
 
 def histories(loans: DataFrame, step: Step) -> DataFrame:
     """Loans as the samplers see them, with `entry` and `exit` as step numbers."""

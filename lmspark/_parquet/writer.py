@@ -1,6 +1,7 @@
 """A Parquet file of run-encoded pages. The numbers are the field ids and enums of parquet.thrift."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,12 +19,12 @@ _ZSTD = i32(6)
 
 def write_runs(sink: pa.NativeFile, schema: pa.Schema, row_groups: Iterable[Sequence[Runs]]) -> int:
     """Write at least one row group, each a list of columns, and return the number of rows."""
-    codec = pa.Codec("zstd", 1)
     sink.write(_MAGIC)
     groups, total = [], 0
     for columns in row_groups:
         rows = int(columns[0].lengths.sum())
-        chunks = [_chunk(sink, codec, *column, rows) for column in zip(schema, columns, strict=True)]
+        dictionaries = cache(_compressed)  # a covariate shares its own with the same one at the landmark
+        chunks = [_chunk(sink, dictionaries, *column, rows) for column in zip(schema, columns, strict=True)]
         size = sum(size for _, size in chunks)
         groups.append(struct({1: sequence([chunk for chunk, _ in chunks]), 2: i64(size), 3: i64(rows)}))
         total += rows
@@ -50,26 +51,33 @@ def _schema_element(field: pa.Field) -> Value:
     return struct(element)
 
 
-def _chunk(sink: pa.NativeFile, codec: pa.Codec, field: pa.Field, runs: Runs, rows: int) -> tuple[Value, int]:
+def _compressed(*parts: bytes | memoryview) -> pa.Buffer:
+    # Arrow's pool reuses a large buffer, where malloc would map and fault in a new one for each page.
+    body = pa.allocate_buffer(sum(map(len, parts)))
+    pa.FixedSizeBufferWriter(body).writelines(parts)
+    return pa.Codec("zstd", 1).compress(body)
+
+
+def _chunk(
+    sink: pa.NativeFile, dictionaries: Callable[[bytes], pa.Buffer], field: pa.Field, runs: Runs, rows: int
+) -> tuple[Value, int]:
     """Write any dictionary page, and the data pages. Return their metadata and uncompressed size."""
 
-    def page(kind: int, parts: Sequence[bytes | memoryview], details: dict[int, Value]) -> int:
-        # Arrow's pool reuses a large buffer, where malloc would map and fault in a new one for each page.
-        body = pa.allocate_buffer(sum(map(len, parts)))
-        pa.FixedSizeBufferWriter(body).writelines(parts)
-        packed = codec.compress(body)
-        header = struct({1: i32(kind), 2: i32(len(body)), 3: i32(len(packed)), **details}).encoded
+    def page(kind: int, size: int, packed: pa.Buffer, details: dict[int, Value]) -> int:
+        header = struct({1: i32(kind), 2: i32(size), 3: i32(len(packed)), **details}).encoded
         sink.writelines([header, packed])
-        return len(header) + len(body)
+        return len(header) + size
 
     dictionary, pages = encode(runs, rows, field.nullable)
     start, size, encodings = sink.tell(), 0, [_RLE, _PLAIN]
     if dictionary is not None:
-        size = page(_DICTIONARY_PAGE, [plain(dictionary)], {7: struct({1: i32(len(dictionary)), 2: _PLAIN})})
+        values, details = plain(dictionary), struct({1: i32(len(dictionary)), 2: _PLAIN})
+        size = page(_DICTIONARY_PAGE, len(values), dictionaries(values), {7: details})
         encodings.append(_RLE_DICTIONARY)
     data_at = sink.tell()
     for count, body in pages:
-        size += page(_DATA_PAGE, body, {5: struct({1: i32(count), 2: encodings[-1], 3: _RLE, 4: _RLE})})
+        details = struct({1: i32(count), 2: encodings[-1], 3: _RLE, 4: _RLE})
+        size += page(_DATA_PAGE, sum(map(len, body)), _compressed(*body), {5: details})
     metadata = {
         1: i32(_PHYSICAL[field.type]),
         2: sequence(encodings),

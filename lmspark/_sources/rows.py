@@ -29,6 +29,7 @@ from lmspark._sources.spelling.values import (
     floats,
     numbers,
     status_word,
+    text_or_codes,
     texts,
     trimmed,
 )
@@ -143,7 +144,7 @@ class Reader:
             grouped = pc.match_substring_regex(ids, r"^\d{1,3}([,. \xa0]\d{3})+$")
             return pc.if_else(grouped, pc.replace_substring_regex(ids, r"\D", ""), ids)
 
-        return coded_by_value(cells, tidy)
+        return coded_by_value(text_or_codes(cells), tidy)
 
     def _read(self, table: pa.Table, ids: pa.Array, reading: Reading) -> pa.Table:
         source = self.source
@@ -153,7 +154,7 @@ class Reader:
         if role := source.status_role:
             status = agency_status if source.agency else censoring_status if role == "censored" else own_status
             columns["status"] = coded_by_value(
-                cells[role], each(lambda t: status(status_word(t), source.events), pa.string())
+                text_or_codes(cells[role]), each(lambda t: status(status_word(t), source.events), pa.string())
             )
         if not source.is_panel:
             for role in source.time_roles:
@@ -166,7 +167,7 @@ class Reader:
             columns["age"] = pa.array(np.zeros(len(ids), np.int32))
         if "age" in cells:
             age = partial(_age, most=(source.grain or self.options.step).oldest)
-            ages = distinct(cells["age"])
+            ages = distinct(text_or_codes(cells["age"]))
             values = each(age, pa.int32())(ages.dictionary)
             columns["age"] = values.take(ages.indices)
             if pc.any(failed := pc.and_(values.is_null(), trimmed(ages.dictionary).is_valid())).as_py():

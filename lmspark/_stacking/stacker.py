@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark._compute.shuffle import Arrived
-from lmspark._method.columns import count_from
+from lmspark._method.columns import count_from, only
 from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import FIRST_DAY
@@ -45,7 +45,7 @@ class Stacker:
     def drawn(self, sampler: LoanByLoan, seed: int, source: HistoryFiles) -> list[DataFile]:
         loans = self._loans(source)
         picks = sampler.draw(seed, loans.ids, loans.entry, loans.exit)
-        return self._write(source.part, loans, *picks.only(self.landmarks.holds(picks.landmark)))
+        return self._write(source.part, loans, *only(picks, self.landmarks.holds(picks.landmark)))
 
     def picked(self, source: HistoryFiles, arrived: Arrived) -> list[DataFile]:
         """Write the stacks of the picks that Spark has sent."""

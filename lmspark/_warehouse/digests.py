@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark._method.coded import coded, is_coded, plain
-from lmspark._method.columns import mix
+from lmspark._method.columns import mix, stored_values
 from lmspark._warehouse.slices import id_hash
 
 _AT_ONCE = 1 << 15  # rows, so that the words stay in the processor's cache
@@ -43,8 +43,7 @@ def _words(column: pa.Array) -> np.ndarray:
     if not len(column):
         return np.zeros(0, np.uint64)
     if pa.types.is_primitive(column.type) and column.type.bit_width >= 32:
-        stored = np.frombuffer(column.buffers()[1], f"u{column.type.bit_width // 8}", column.offset + len(column))
-        words = stored[column.offset :].astype(np.uint64, copy=False)
+        words = stored_values(column, f"u{column.type.bit_width // 8}").astype(np.uint64, copy=False)
     else:
         words = _of_texts(column.cast(pa.string()))
     return np.where(column.is_valid().to_numpy(zero_copy_only=False), words, _NULL) if column.null_count else words

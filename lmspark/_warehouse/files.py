@@ -112,8 +112,7 @@ class TableFiles:
         for file in self.of(part) if part else self.files:
             for batch in self.batches(file, names):
                 if part and part.shares > Slice.of_file(part.month, file.path).shares:
-                    ids = batch["id"].dictionary_encode()
-                    batch = batch.filter(part.holds(ids.dictionary)[ids.indices.to_numpy()])
+                    batch = batch.filter(part.holds(batch["id"]))
                 batches.append(batch)
         return pa.Table.from_batches(batches, pa.schema([self.schema.field(name) for name in names]))
 

@@ -52,7 +52,7 @@ class Slice(NamedTuple):
         return (share - self.share) % min(shares, self.shares) == 0
 
     def holds(self, ids: pa.Array) -> np.ndarray:
-        return id_hash(ids) % self.shares == self.share
+        return row_hashes(ids, self.shares) == self.share
 
 
 def route_to(slices: Sequence[Slice]) -> Route:

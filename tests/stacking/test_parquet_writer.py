@@ -62,6 +62,16 @@ def test_any_column_reads_back(tmp_path, column):
     assert_reads_back(tmp_path / "runs.parquet", *column)
 
 
+@given(st.data(), st.lists(st.sampled_from([None, 1.5, 2.5, 3.5]), min_size=1, max_size=6), st.booleans())
+def test_walks_along_values_that_seldom_change_read_back(tmp_path, data, stretches, counting):
+    values = [value for value in stretches for _ in range(data.draw(st.integers(12, 30)))]
+    values = [value and value + at * counting for at, value in enumerate(values)]  # then only the nulls are steady
+    starts = [0, *data.draw(st.lists(st.integers(0, len(values) - 1), max_size=20))]
+    lengths = [data.draw(st.integers(1, len(values) - start)) for start in starts]
+    runs = Runs(pa.array(values, pa.float64()), np.array(starts), np.array(lengths), walks=True)
+    assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
+
+
 @pytest.mark.parametrize("distinct", [256, 257, 65536, 65537])
 @pytest.mark.parametrize("walks", [False, True])
 def test_dictionaries_at_each_code_width(tmp_path, distinct, walks):
@@ -80,7 +90,7 @@ def test_amounts_that_seldom_repeat_read_back_with_their_nulls_and_repeats(tmp_p
     assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
 
 
-@pytest.mark.parametrize("nulls", [range(0), range(0, 40_000, 97), range(16_384, 32_768)])
+@pytest.mark.parametrize("nulls", [range(0), range(0, 40_000, 97), range(16_384)])
 def test_a_whole_column_of_such_amounts_is_plain_in_several_pages(spark, tmp_path, nulls):
     amounts = [None if at in nulls else at / 4 for at in range(40_000)]
     assert_reads_back(path := tmp_path / "x.parquet", pa.field("x", pa.float64()), [Runs.whole(pa.array(amounts))])

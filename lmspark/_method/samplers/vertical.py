@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._method.chance import chance, chances
+from lmspark._method.columns import only
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import Picks, every_landmark, weighted
@@ -28,7 +29,7 @@ class Vertical(LoanByLoan):
 
     def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
         every = Picks.every(entry, exit_, 1 / self.fraction)
-        return every.only(chances(seed, ids, (every.loan, every.landmark)) < self.fraction)
+        return only(every, chances(seed, ids, (every.loan, every.landmark)) < self.fraction)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.full(len(stacks.landmark), 1 / self.fraction)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.coded import plain_rows
+from lmspark._method.coded import coded, plain_rows
 from lmspark._sources.files.cells import Span
 from lmspark._sources.raw import TIMES, UNREADABLE, times_of
 from lmspark._sources.rows import Reader, Reading
@@ -32,7 +32,7 @@ class Sizer:
                 raise self.timing.length_error(
                     f"In {source.entry.name}, the history of id {rows['id'][int(too_long.argmax())]}"
                 )
-            ids = rows["id"].combine_chunks().dictionary_encode()
+            ids = coded(rows["id"])
             chosen = (id_hash(ids.dictionary) % self.one_in == 0)[ids.indices.to_numpy()]
             sample.append(rows.select(["id", *({*TIMES.values()} & {*rows.column_names})]).filter(chosen))
         return sample
@@ -41,7 +41,7 @@ class Sizer:
         if not sample:
             return 0
         rows = pa.concat_tables(sample, promote_options="default")
-        ids, times = rows["id"].combine_chunks().dictionary_encode(), times_of(rows)
+        ids, times = coded(rows["id"]), times_of(rows)
 
         def of_subjects(pick: np.ufunc, role: str) -> np.ndarray:
             picked = np.full(len(ids.dictionary), np.nan)

@@ -47,6 +47,10 @@ def as_text(cells: pa.Array) -> pa.Array:
     return cells.cast(pa.string())
 
 
+def text_or_codes(cells: pa.Array) -> pa.Array:
+    return cells if is_coded(cells) else as_text(cells)
+
+
 def trimmed(cells: pa.Array, nulls: tuple[str, ...] = NULL_WORDS) -> pa.Array:
     """Text without the space around it, and null for the words that mean null."""
     text = pc.utf8_trim(as_text(cells), _SPACES)
@@ -79,7 +83,7 @@ def floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
 
 
 def texts(cells: pa.Array) -> pa.DictionaryArray:
-    return coded_by_value(cells, lambda values: trimmed(values, _TEXT_NULLS))
+    return coded_by_value(text_or_codes(cells), lambda values: trimmed(values, _TEXT_NULLS))
 
 
 def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:
