@@ -54,6 +54,8 @@ def main() -> None:
             keys = sets(*samples, "hazards.bands=", f"hazards.bands={{{edges}}}", f"hazards.by=['{band}']")
             datasets = json.loads(lmspark("run --json", warehouse, *keys).out)
             judge(warehouse, band)
+        overall = relative_rmse(read(warehouse, "hazards"), "landmark", "month").max(axis=1).map("{:.1e}".format)
+        print_table("Without bands: relative RMSE of each hazard, at the worst event", ["sample", ""], overall.items())
         lmspark("report", warehouse, "--out", report := arguments.out / "report.html")
 
     rows = {name: datasets["datasets"][name]["rows"] for name in _SAMPLES}

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from lmspark._sources.files.regular import regular_cells
 from tests.reading import read
+from tests.sources.test_spellings import AGENCY, text
 
 CELLS = st.sampled_from(["", "0", "12345678", "123456789", "1234567890123456", "x" * 64]) | st.text("a é,", max_size=18)
 
@@ -45,3 +46,13 @@ def test_a_repeated_header_an_empty_row_and_unused_categories_leave_no_trace(tmp
     ]
     for name in ("joined.csv", "categories.parquet"):
         assert read(tmp_path / name) == expected
+
+
+def test_a_repeated_header_is_not_taken_for_a_rate(tmp_path):
+    once = text([[f"field {n}" for n in range(32)], *AGENCY])
+    (tmp_path / "once.csv").write_text(once)
+    (tmp_path / "twice.csv").write_text(once * 2)
+    found = read(tmp_path / "twice.csv")
+    assert found.tables == read(tmp_path / "once.csv").tables
+    assert [row["rate"] for row in found.panel] == [4.125] * 3
+    assert not [notice for notice in found.notices if "not numbers" in notice]
