@@ -25,6 +25,7 @@ _PROGRAM = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[2:];"
     "from lmspark._compute.processes import serve; serve(int(sys.argv[1]))"
 )
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")  # each has one core
 
 
 class Processes:
@@ -37,7 +38,8 @@ class Processes:
                 end.setblocking(True)  # whatever default the program has set
             with theirs:
                 command = [sys.executable, "-c", _PROGRAM, str(theirs.fileno()), *sys.path]
-                self._started.append(subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()]))
+                env, handles = os.environ | _ONE_THREAD, [theirs.fileno()]
+                self._started.append(subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=handles, env=env))
             self._idle.put(Connection(ours.detach()))
 
     def call(self, work: Callable[[Any], list[Any]], task: Any) -> list[Any]:
