@@ -14,6 +14,17 @@ from lmspark._errors import LmsparkError
 from lmspark._method.coded import is_coded
 
 NULL_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
+# What a spreadsheet shows where a formula failed, in lower case. Its #N/A only means "no value", and is a null word.
+SHEET_ERRORS = (
+    *("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+    *("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#python!", "#getting_data"),
+    "#error!",  # Google Sheets
+    *("#wert!", "#bezug!", "#zahl!"),  # German; a CSV holds the words that its author saw
+    *("#valeur!", "#nom?", "#nombre!", "#nul!"),  # French
+    *("#¡div/0!", "#¡valor!", "#¡ref!", "#¿nombre?", "#¡num!", "#¡nulo!"),  # Spanish
+    *("#valor!", "#nome?", "#núm!", "#nulo!", "#valore!", "#rif!", "#nullo!"),  # Portuguese and Italian
+    *("#deel/0!", "#waarde!", "#verw!", "#naam?", "#getal!", "#leeg!"),  # Dutch
+)
 _TEXT_NULLS = tuple(word for word in NULL_WORDS if word != "none")  # "None" is a fine treatment or region
 _SPACES = " \t\u00a0\u202f\ufeff"
 
