@@ -1,9 +1,10 @@
-"""Small files in the shapes of public ones, with results that were worked by hand. They lie beside the real files."""
+"""Small files in the shapes of public ones, with results that were worked by hand."""
 
 import datetime as dt
 import re
 import tomllib
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -60,9 +61,9 @@ CASES = {
 }
 
 
-@pytest.fixture
-def case(real):
-    return lambda name: real.parent / f"cases/{name}.csv"
+def case(name):
+    [path] = (Path(__file__).parent / "cases").glob(f"{name}.*")
+    return path
 
 
 def outcomes(found):
@@ -73,12 +74,12 @@ def outcomes(found):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_each_case_gives_its_rows_and_statuses(case, name):
+def test_each_case_gives_its_rows_and_statuses(name):
     keys, *expected = CASES[name]
     assert [*outcomes(read(case(name), **keys))] == expected
 
 
-def test_the_cases_values(case):
+def test_the_cases_values():
     def column(name, id_, column):
         return [row[column] for row in read(case(name), **CASES[name][0]).panel if row["id"] == id_]
 
@@ -93,7 +94,7 @@ def mapping(columns):
     return sets(*(f"input.columns.{role}={name}" for role, name in columns.items()))
 
 
-def test_what_stops_and_what_warns(lmspark, case):
+def test_what_stops_and_what_warns(lmspark):
     said = lmspark.refuses("clean", "--input", case("outcome_on_every_row"), *mapping(OUTCOME))
     assert 'input.format = "visits"' in said
     assert 'time.unit = "days"' in lmspark.refuses(
@@ -110,7 +111,7 @@ def test_what_stops_and_what_warns(lmspark, case):
     assert 'input.format = "visits"' in lmspark.ok("clean", "--input", case("visits"), *mapping({"time": "visit"})).out
 
 
-def test_events_in_the_start_month_count_on_the_age_clock(lmspark, case):
+def test_events_in_the_start_month_count_on_the_age_clock(lmspark):
     said = lmspark.ok("clean", "--input", case("event_in_start_month")).err
     assert re.search(r"2 of the events.*time\.clock.*time\.step", said)
     lmspark.ok("run", *sets("time.clock=age", "samples={}"))
@@ -131,7 +132,7 @@ def read_with(keys, **answers):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_inspects_config_runs_rightly_with_at_most_one_choice(case, name, capsys):
+def test_inspects_config_runs_rightly_with_at_most_one_choice(name, capsys):
     keys, choices = suggested(capsys, case(name))
     needed = {"status_1_2": "events", "current_is_event": "events", "blank_end": "through"}
     assert choices in ([[needed[name]]] if name in needed else [[], ["unit"]])
