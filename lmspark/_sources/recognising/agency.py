@@ -12,9 +12,23 @@ from lmspark._sources.files.streams import Entry
 from lmspark._sources.recognising.layouts import FIXED, FURTHER, LAYOUTS, MONTHLY, RATES, Layout
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.dates import settle_dates
-from lmspark._sources.spelling.values import NumberSurvey, settle_decimal
+from lmspark._sources.spelling.values import NULL_WORDS, NumberSurvey, settle_decimal
 
 _ROLES = ("id", "month", "age", "status")
+_WHOLE = r"-?\d{1,4}([.,]0*)?"
+# What the agencies write in these fields, unless it is blank.
+_CODES = {
+    "age": _WHOLE,
+    "months_left": _WHOLE,
+    "term": _WHOLE,
+    "credit_score": _WHOLE,
+    "status": r"\d{1,2}([.,]0*)?",
+    "delinquency": rf"{_WHOLE}|RA?|XX?",
+    "modified": "[YNP]",
+    "state": "[A-Z]{2}|99",
+    "purpose": "[A-Z9]",
+    "occupancy": "[A-Z9]",
+}
 
 
 def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Options) -> Source | None:
@@ -29,17 +43,19 @@ def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Opt
         return None
     (index, delimiter, width), _ = votes.most_common(1)[0]
     layout = LAYOUTS[index]
-    if options.format not in ("auto", layout.agency):
-        raise LmsparkError(
-            f"{entry.name} is a {layout.name} file, but the format given is {options.format}. "
-            "Leave out --format and input.format."
-        )
 
     rows = [split(line, delimiter) for line in lines[:600]]
     skip = next(at for at, cells in enumerate(rows) if layout.fits(cells) or not _is_heading(cells))
     header = next((cells for cells in reversed(rows[:skip]) if sum(map(bool, cells)) > width / 2), [])
     positions = {name: position - 1 for name, position in layout.positions.items()}
     data = [cells for cells in rows[skip:] if layout.fits(cells)]
+    if _names_columns(header) and not _has_agency_codes(positions, data):
+        return None
+    if options.format not in ("auto", layout.agency):
+        raise LmsparkError(
+            f"{entry.name} is a {layout.name} file, but the format given is {options.format}. "
+            "Leave out --format and input.format."
+        )
     months = {cells[positions["month"]] for cells in data} if layout.has_months else set()
     return Source(
         entry,
@@ -53,6 +69,28 @@ def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Opt
         dates=settle_dates(months, options.date_format, entry.name, "input.date_format", agency=True),
         decimal=options.decimal or _decimal(entry, layout, data, delimiter),
     )
+
+
+def _names_columns(header: list[str]) -> bool:
+    return any(re.search(r"[^\W\d]", cell) for cell in header)
+
+
+def _has_agency_codes(positions: dict[str, int], data: list[list[str]]) -> bool:
+    """Whether most rows have an agency's codes where the layout puts them.
+
+    The agencies write no header. One that somebody added to their file may use any names, so the names prove
+    nothing, and many other tables have the same width.
+    """
+    patterns = {position: _CODES[name] for name, position in positions.items() if name in _CODES}
+
+    def is_coded(cells: list[str]) -> bool:
+        return all(
+            cell.lower() in NULL_WORDS or re.fullmatch(patterns[position], cell, re.IGNORECASE)
+            for position, cell in enumerate(cells)
+            if position in patterns
+        )
+
+    return 2 * sum(map(is_coded, data)) >= len(data)
 
 
 def _is_heading(cells: list[str]) -> bool:
