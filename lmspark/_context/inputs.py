@@ -90,7 +90,14 @@ def read_all(macro: Sequence[MacroSeries], notice: Callable[[str], None]) -> dic
     for keys in macro:
         regional = Regional(keys.by, keys.columns) if keys.by else None
         series[keys.name] = read_series(
-            keys.path, notices, keys.date_format, keys.decimal, keys.encoding, keys.sheet, regional
+            keys.path,
+            notices,
+            keys.date_format,
+            keys.decimal,
+            keys.encoding,
+            keys.sheet,
+            regional,
+            keys.columns.get("value"),
         )
     for said in sorted(notices):
         notice(said)

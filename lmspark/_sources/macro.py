@@ -1,11 +1,10 @@
 """A macro series, as FRED exports it or by region, to one value a month."""
 
 import datetime as dt
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
-from itertools import product
+from itertools import pairwise
 from math import fsum, gcd
 from typing import NamedTuple
 
@@ -13,14 +12,15 @@ import pyarrow as pa
 
 from lmspark._errors import LmsparkError
 from lmspark._method.months import month_number
-from lmspark._sources.files.cells import DELIMITERS, is_total, quoted, split
+from lmspark._sources.files.cells import quoted
 from lmspark._sources.files.locate import one_file
 from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.files.text import blocks, head_of, lines_of
 from lmspark._sources.formats import Converter
+from lmspark._sources.national import find_table
 from lmspark._sources.regional import Regional
-from lmspark._sources.spelling.dates import DateStyle, looks_like_date, settle_dates
-from lmspark._sources.spelling.values import NumberSurvey, numbers, settle_decimal, status_word, trimmed
+from lmspark._sources.spelling.dates import DateStyle, settle_dates
+from lmspark._sources.spelling.values import SHEET_ERRORS, NumberSurvey, numbers, settle_decimal, status_word, trimmed
 
 MAX_BYTES = 16 << 20
 _MOST_CELLS = 20_000_000  # regions times months
@@ -43,10 +43,12 @@ def read_series(
     encoding: str | None = None,
     sheet: str | None = None,
     regional: Regional | None = None,
+    value_column: str | None = None,
 ) -> Series:
+    """`value_column` names one of several series in a file that is not by region."""
     given = settle_dates([], date_format, location, "")
 
-    def rows_of(entry: Entry) -> tuple[str, list[list[str]]]:
+    def rows_of(entry: Entry, notices: set[str]) -> tuple[str, list[list[str]]]:
         text = b""
         for block in blocks(entry, head_of(entry, encoding, notices)[1], notices):
             text += block
@@ -56,11 +58,16 @@ def read_series(
                 )
         if regional:
             return regional.rows(location, lines_of(text), given, notices)
-        return _rows(location, lines_of(text), given, notices)
+        table = find_table(lines_of(text), given)
+        if table is None:
+            raise LmsparkError(
+                f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format."
+            )
+        return table.delimiter, table.dates_and_values(location, value_column, notices)
 
     def fits(entry: Entry) -> bool:
         try:
-            return bool(rows_of(entry))
+            return bool(rows_of(entry, set()))
         except LmsparkError:
             return False
 
@@ -69,7 +76,8 @@ def read_series(
     if more:
         raise LmsparkError(f"{location} holds several files. Unpack it, and name one.")
     converter = Converter(sheet, encoding, decimal, "macro.sheet", said)
-    delimiter, rows = rows_of(converter.readable(entry, fits))
+    delimiter, rows = rows_of(converter.readable(entry, fits), notices)
+    rows = _without_errors(location, rows, notices)
     notices.update(said)
     dates, cells = (trimmed(pa.array([row[at] for row in rows])) for at in (0, 1))
 
@@ -88,37 +96,42 @@ def read_series(
     return _by_month(location, seen)
 
 
-def _rows(location: str, lines: list[str], given: DateStyle, notices: set[str]) -> tuple[str, list[list[str]]]:
-    """The delimiter, and the [date, value] of each row below any title and header."""
+def series_headings(lines: list[str]) -> list[str]:
+    """The headings of the series, if the text is a table of one row a date with numeric columns, and otherwise none.
 
-    def is_date(cell: str) -> bool:
-        return looks_like_date(cell) or given.month(cell) is not None
+    The dates must run in order and mostly at even steps, which tells such a table from one with a row a subject.
+    """
+    table = find_table(lines, DateStyle())
+    if table is None or not table.header:
+        return []
+    cells = [row[table.date_column] for row in table.rows if len(row) > table.date_column]
+    if not any(_run_evenly([DateStyle(day_first=order).date(cell) for cell in cells]) for order in (False, True)):
+        return []
+    return [table.heading(column) for column in table.series_columns]
 
-    def has_number(cell: str) -> bool:
-        return bool(re.match(r"[-+−$€£.,]*\d", cell))
 
-    for date_at, delimiter in product((0, 1), DELIMITERS):
-        rows = [cells for line in lines if any(cells := split(line, delimiter))]
-        dated = [at for at, cells in enumerate(rows) if len(cells) >= 2 and is_date(cells[date_at])]
-        if not dated or 2 * len(dated) < len(rows) - dated[0]:
-            continue
-        while is_total(rows[-1]) and len(rows) > dated[-1] + 1:
-            notices.add(f"Skipped the total row of {location}: {quoted(rows.pop(), delimiter)}.")
-        first = dated[0]
-        while first and sum(map(has_number, rows[first - 1])) >= 2:
-            first -= 1  # a first row with a mistyped date is no header
-        # Remarks, the series' name and a row number without a heading may stand beside the value.
-        unnamed = {at for at, cell in enumerate(rows[first - 1]) if not cell} if first else set()
-        numeric = {at for cells in rows[first:] for at, cell in enumerate(cells) if has_number(cell)} - {date_at}
-        value_at, *more = sorted(numeric - unnamed or numeric or {1 - date_at})
-        if odd := next((cells for cells in rows[first:] if more or len(cells) <= max(date_at, value_at)), None):
-            raise LmsparkError(
-                f"{location} has the row {quoted(odd, delimiter)}. A macro file has a date and one value in each "
-                "row: save each series in a file of its own, and check that it is whole. If it is by region, "
-                "set macro.by."
-            )
-        return delimiter, [[cells[date_at], cells[value_at]] for cells in rows[first:]]
-    raise LmsparkError(f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format.")
+def _run_evenly(dates: list[dt.date | None]) -> bool:
+    """Whether the dates only rise or only fall, and most lie one day, week, month, quarter, half or year apart."""
+    known = [date for date in dates if date]
+    if len(known) < max(len(dates), 2):
+        return False
+    days = [(later - earlier).days for earlier, later in pairwise(known)]
+    if not (min(days) > 0 or max(days) < 0):
+        return False
+    steps = ((1, 1), (7, 7), (28, 31), (89, 92), (181, 184), (365, 366))  # the fewest and most days in each
+    return any(2 * sum(fewest <= abs(gap) <= most for gap in days) > len(days) for fewest, most in steps)
+
+
+def _without_errors(location: str, rows: list[list[str]], notices: set[str]) -> list[list[str]]:
+    """The rows with a missing value where a spreadsheet's formula failed."""
+    failed = [row for row in rows if row[1].lower() in SHEET_ERRORS]
+    if failed:
+        date, error = failed[0][:2]
+        notices.add(
+            f"{location} has a spreadsheet's error in place of {len(failed):,} of its values, such as {error} for "
+            f"{date}. They count as missing."
+        )
+    return [[date, "" if value.lower() in SHEET_ERRORS else value, *region] for date, value, *region in rows]
 
 
 def _by_month(location: str, seen: Mapping[str, Mapping[dt.date, float | None]]) -> Series:

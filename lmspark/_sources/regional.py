@@ -9,7 +9,7 @@ from functools import cache
 from lmspark._errors import LmsparkError, suggest
 from lmspark._sources.files.cells import DELIMITERS, is_total, quoted, split
 from lmspark._sources.spelling.dates import DateStyle, looks_like_date
-from lmspark._sources.spelling.values import NULL_WORDS, column_name
+from lmspark._sources.spelling.values import NULL_WORDS, SHEET_ERRORS, column_name
 
 _BLANK = (*NULL_WORDS, "-", "..")
 _YEAR, _QUARTER, _MONTH = r"(18|19|2[0-2])\d\d([.,]0*)?", r"[Qq0]?[1-4]([.,]0*)?", r"[Mm]?(0?[1-9]|1[0-2])([.,]0*)?"
@@ -18,9 +18,13 @@ _REGION = r"^(region|state|st|area|geo|geography|msa|cbsa|metro|zip3?|fips|place
 
 
 def _mostly(column: Sequence[str], test: str | Callable[[str], object]) -> bool:
-    cells = Counter(cell for cell in column if cell.lower() not in _BLANK)
+    cells = Counter(cell for cell in column if cell.lower() not in _BLANK + SHEET_ERRORS)
     fits = re.compile(test).fullmatch if isinstance(test, str) else test
     return sum(count for cell, count in cells.items() if fits(cell)) > 0.7 * cells.total()
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.fullmatch(_NUMBER, cell)) or cell.lower() in SHEET_ERRORS
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,10 @@ class Regional:
             ]
         else:
             found = self._by_date(location, header, columns, is_date)
-        for row in (row for row in found if not row[2]):
+        unplaced = [row for row in found if row[2].lower() in ("", *SHEET_ERRORS)]
+        if unplaced:
             raise LmsparkError(
-                f"{location} has a value without a region, in {quoted(row, delimiter)}. Name its region."
+                f"{location} has a value without a region, in {quoted(unplaced[0], delimiter)}. Name its region."
             )
         return delimiter, [[date, "" if value in _BLANK else value, region] for date, value, region in found]
 
@@ -72,7 +77,7 @@ class Regional:
             for at, column in enumerate(columns)
             if at not in used and any(cell.lower() not in _BLANK for cell in column)
         ]
-        numeric = [at for at in rest if any(re.fullmatch(_NUMBER, cell) for cell in set(columns[at]))]
+        numeric = [at for at in rest if any(map(_is_value, set(columns[at])))]
         named = self.columns or any(name == self.by or re.search(_REGION, name) for name in names)
         once = len(set(dates)) == len({*zip(dates, *(columns[at] for at in rest), strict=True)})
         if header and once and not named and (numeric == rest or len(numeric) > 1):

@@ -56,8 +56,6 @@ def test_codes_for_regions_years_alone_and_row_numbers(tmp_path):
         "ca": (372, 2, 1),
         "ny": (372, 2, 3),
     }
-    with pytest.raises(LmsparkError, match="#DIV/0!"):
-        of("date,CA,NY", "2001-01,#DIV/0!,3", "2001-02,2,4")
     metros = ['"Abilene, TX",10180,2001,1,100.5,(1.2)', '"Akron, OH",10420,2001,1,99.5,(0.3)']
     with pytest.raises(LmsparkError, match=r"a\.csv.*region could be column.*columns = \{ region ="):
         of(*metros)
@@ -68,7 +66,23 @@ def test_codes_for_regions_years_alone_and_row_numbers(tmp_path):
     assert of(*two, value="SA") == {"ca": (372, 1, 2.5)}
 
 
-@pytest.mark.parametrize("last", ["CA,2001-01,2", "CA,2001-05,high", ",2001-05,1", "CA,2001-0", "CA,soon,1"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,CA,NY\n2001-01,#DIV/0!,#REF!\n2001-02,2,#REF!\n",
+        "state,date,v\nCA,2001-01,#DIV/0!\nCA,2001-02,2\nNY,2001-01,#REF!\nNY,2001-02,#REF!\n",
+    ],
+)
+def test_a_spreadsheets_error_is_a_missing_value_with_a_warning(tmp_path, content):
+    notices = set()
+    series = read_series(str(save(tmp_path / "a.csv", content)), notices, regional=Regional("state"))
+    assert series.regions == {"ca": {373: 2}}
+    assert "in place of 3 of its values, such as #DIV/0! for 2001-01" in notices.pop()
+
+
+@pytest.mark.parametrize(
+    "last", ["CA,2001-01,2", "CA,2001-05,high", ",2001-05,1", "#REF!,2001-05,1", "CA,2001-0", "CA,soon,1"]
+)
 def test_a_bad_row_is_refused(tmp_path, last):
     with pytest.raises(LmsparkError, match=r"a\.csv has"):
         regions(save(tmp_path / "a.csv", "".join(f"CA,2001-0{n},1\n" for n in range(1, 5)) + last))
