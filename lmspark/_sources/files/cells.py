@@ -8,17 +8,18 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
 from lmspark._errors import LmsparkError
 from lmspark._sources.files.regular import regular_cells
+from lmspark._sources.files.row_starts import ends_in_quotes, last_row_start
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.files.text import MAX_LINE, blocks, lines_of, skip_lines
+from lmspark._sources.files.text import DELIMITERS as DELIMITERS
+from lmspark._sources.files.text import MAX_LINE, blocks, lines_of, with_footer_whole
 from lmspark._storage.delta_files import without_deleted
 
-DELIMITERS = ("|", "\t", ";", ",")
-_FOOTER = 1 << 12  # bytes; a last line without a line end comes as a block of its own
 _TOTAL = re.compile(
     r"(?i)((grand|sub)[ -]?)?(totals?|totaal|totale|sums?|summe|somme|gesamt\w*|ergebnis|average|mean|count)"
     r"( (general|général|result|rows?|of .*))?\W*(\(.*\))?"
@@ -69,21 +70,17 @@ def text_cells(
         table = regular_cells(data, dialect.delimiter, dialect.width, positions, coded) if coded else None
         return _parse(data, entry, dialect, positions) if table is None else Cells(table, [])
 
-    skip, has_end = dialect.skip if not span or span[0] == 0 else 0, not span or span[1] == entry.file_size
-    held = b""
-    for block in blocks(entry, dialect.encoding, notices, span):
-        if len(block) < _FOOTER:
-            held += block
-            continue
-        if data := skip_lines(held, skip):
-            yield parse(data)
-        skip, held = skip * (not held), block
-    if has_end:
-        held = _without_totals(held, entry, dialect, id_at, notices)
-    if data := skip_lines(held, skip):
-        yield parse(data)
-    if has_end:
-        _check_last_line(held, entry, dialect)
+    has_end = not span or span[1] == entry.file_size
+    for block, is_last in with_footer_whole(_blocks(entry, dialect, notices, span)):
+        if not (is_last and has_end):
+            yield parse(block)
+        elif rows := _without_totals(block, entry, dialect, id_at, notices):
+            yield parse(rows)
+            _check_last_row(rows, entry, dialect)
+
+
+def _blocks(entry: Entry, dialect: Dialect, notices: set[str], span: Span = None) -> Iterator[bytes]:
+    return blocks(entry, dialect.encoding, notices, span, delimiters=dialect.delimiter, skip=dialect.skip)
 
 
 def is_total(cells: Sequence[str]) -> bool:
@@ -92,20 +89,30 @@ def is_total(cells: Sequence[str]) -> bool:
 
 
 def _without_totals(block: bytes, entry: Entry, dialect: Dialect, id_at: int | None, notices: set[str]) -> bytes:
-    """A label that an earlier row has too, or that stands beside an id, is data."""
-    while body := block.rstrip(b'\r\n" ' + dialect.delimiter.encode()):
-        start = max(body.rfind(b"\n"), body.rfind(b"\r")) + 1
+    """The file's last block without its total rows. A label that stands beside an id, or in two rows, is data."""
+    while filled := block.rstrip(b'\r\n" ' + dialect.delimiter.encode()):
+        start = last_row_start(filled, dialect.delimiter)
         cells = split(lines_of(block[start:])[0], dialect.delimiter)
         label = next(filter(None, cells), "")
         id_ = cells[id_at] if id_at is not None and id_at < len(cells) else ""
-        if not start or not is_total(cells) or id_ not in ("", label):
-            break
-        earlier = (split(line, dialect.delimiter) for line in lines_of(block[:start]) if label in line)
-        if label.encode() in block[:start] and sum(label in row[cells.index(label) :][:1] for row in earlier):
+        if not is_total(cells) or id_ not in ("", label) or _is_in_two_rows(label, cells.index(label), entry, dialect):
             break
         notices.add(f"Skipped the total row of {entry.name}: {quoted(cells, dialect.delimiter)}.")
         block = block[:start]
     return block
+
+
+def _is_in_two_rows(label: str, position: int, entry: Entry, dialect: Dialect) -> bool:
+    """Whether a column holds `label` more than once. This reads the whole file, but few files end in a total."""
+    count = 0
+    for block in _blocks(entry, dialect, set()):
+        if label.encode() in block:
+            column = _parse(block, entry, dialect, [position])
+            count += pc.sum(pc.equal(pc.utf8_trim_whitespace(column.table[0]), label), min_count=0).as_py()
+            count += sum(cells[position : position + 1] == [label] for cells in column.misfits)
+        if count > 1:
+            return True
+    return False
 
 
 def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]) -> Cells:
@@ -169,17 +176,22 @@ def _check_quotes(data: bytes, entry: Entry, dialect: Dialect) -> None:
     )
 
 
-def _check_last_line(block: bytes, entry: Entry, dialect: Dialect) -> None:
-    *_, line = lines_of(block[block.rfind(b"\n", 0, len(block.rstrip())) + 1 :].rstrip(b"\r\n"))
-    cells = split(line, dialect.delimiter)
+def _check_last_row(block: bytes, entry: Entry, dialect: Dialect) -> None:
+    rows = block.rstrip(b"\r\n")
+    last_row = rows[last_row_start(rows, dialect.delimiter) :]
+    cells = split(last_row.decode(), dialect.delimiter)
     ended = block.endswith((b"\n", b"\r"))
-    short = len(cells) < dialect.width and not (ended and len(cells) in dialect.other_widths)
-    open_quote = not ended and line.rpartition(dialect.delimiter)[2].count('"') == 1 and line.count('"') % 2
-    if (short or open_quote) and (any(cells) or (not ended and dialect.delimiter in line)):
-        raise LmsparkError(
-            f"{entry.name} looks truncated: its last line, {quoted(cells, dialect.delimiter)}, is cut short "
-            f"({len(cells)} of {dialect.width} fields). Download it again, or remove that line."
-        )
+    has_content = any(cells) or (not ended and len(cells) > 1)
+    if ends_in_quotes(last_row, dialect.delimiter):
+        fault = "leaves a quote open"
+    elif has_content and len(cells) < dialect.width and not (ended and len(cells) in dialect.other_widths):
+        fault = f"is cut short ({len(cells)} of {dialect.width} fields)"
+    else:
+        return
+    raise LmsparkError(
+        f"{entry.name} looks truncated: its last line, {quoted(cells, dialect.delimiter)}, {fault}. "
+        "Download it again, or remove that line."
+    )
 
 
 def parquet_schema(entry: Entry) -> pa.Schema:

@@ -1,16 +1,22 @@
-"""Bytes to UTF-8 text in blocks of whole lines, whatever the file was saved as."""
+"""Bytes to UTF-8 text in blocks of whole rows, whatever the file was saved as."""
 
 import codecs
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import IO
 
 from lmspark._errors import LmsparkError
+from lmspark._sources.files.row_starts import last_row_start, row_start_before
 from lmspark._sources.files.streams import Entry
 
 MAX_LINE = 1 << 20
 BLOCK, HEAD = 16 << 20, 1 << 18
+FOOTER = 1 << 12  # bytes that end a table, before any empty rows. They hold its totals, and are never cut
+DELIMITERS = ("|", "\t", ";", ",")
+_EMPTY_ROW = b'\r\n"\x1a |\t;,'  # the bytes that one can be made of
+_MOST_EMPTY = 16 << 20
+_NOT_EMPTY = re.compile(b"[^%s]" % _EMPTY_ROW)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,30 +74,40 @@ def blocks(
     encoding: str | None,
     notices: set[str],
     span: tuple[int, int] | None = None,
-    size: int = BLOCK,
+    size: int | None = None,
+    delimiters: str = "".join(DELIMITERS),
+    skip: int = 0,
 ) -> Iterator[bytes]:
-    """The text of `entry`, or of the lines that begin in a span of its bytes."""
+    """The text of `entry` below its first `skip` lines, or the rows that belong to a span of its bytes.
+
+    Spans that adjoin share no row and lose none. The last one has the whole footer.
+    """
     with entry.open() as stream:
-        chunks = _span(stream, *span) if span else iter(lambda: stream.read(size), b"")
-        if is_wide(encoding):
-            chunks, encoding = _transcoded(chunks, str(encoding), entry), "utf-8"
-        rest, total = b"", 0
+        if span:
+            chunks = _rows_of_span(stream, span, entry.file_size, delimiters, skip)
+        else:
+            chunks = _limited(iter(lambda: stream.read(size or BLOCK), b""), entry)
+            if is_wide(encoding):
+                chunks, encoding = _transcoded(chunks, str(encoding), entry), "utf-8"
+            chunks = _whole_rows(chunks, entry, delimiters, skip)
         for chunk in chunks:
-            total += len(chunk)
-            if total > entry.limit:
-                raise entry.too_large()
-            data = (rest + chunk).removeprefix(codecs.BOM_UTF8)
-            cut = _last_break(data)
-            if _has_long_line(data):
-                raise LmsparkError(
-                    f"{entry.name} has a line of over {MAX_LINE >> 20} MiB, which is the limit. "
-                    "Check that it is a table with one row a line."
-                )
-            if cut:
-                yield to_utf8(data[:cut], encoding, entry.name, notices)
-            rest = data[cut:]
-        if rest := rest.rstrip(b"\x1a"):  # DOS marks the end of a file
-            yield to_utf8(rest, encoding, entry.name, notices)
+            _check_line_lengths(chunk, entry)
+            if rows := chunk.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"):  # DOS marks the end of a file
+                yield to_utf8(rows, encoding, entry.name, notices)
+
+
+def with_footer_whole(some_blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """Each block, and whether it is the last. Short blocks join the one before, so the last has all the footer."""
+    held = b""
+    for block in some_blocks:
+        if _NOT_EMPTY.search(block, FOOTER):
+            if held:
+                yield held, False
+            held = block
+        elif len(block) < HEAD or _NOT_EMPTY.search(block):  # a mass of empty rows is not worth holding
+            held += block
+    if held:
+        yield held, True
 
 
 def head_of(entry: Entry, given_encoding: str | None, notices: set[str]) -> tuple[bytes, str | None]:
@@ -108,46 +124,92 @@ def head_of(entry: Entry, given_encoding: str | None, notices: set[str]) -> tupl
     return head, encoding
 
 
-def skip_lines(block: bytes, count: int) -> bytes:
-    return _LINE_END.split(block, count)[-1] if count else block
-
-
 def lines_of(block: bytes) -> list[str]:
     return [line.decode() for line in _LINE_END.split(block)]
 
 
-def _has_long_line(data: bytes) -> bool:
+def _check_line_lengths(data: bytes, entry: Entry) -> None:
     start = 0
     while len(data) - start > MAX_LINE:
         end = start + MAX_LINE + 1
         start = (data.rfind(b"\n", start, end) + 1) or (data.rfind(b"\r", start, end) + 1)
         if not start:
-            return True
-    return False
+            raise LmsparkError(
+                f"{entry.name} has a line of over {MAX_LINE >> 20} MiB, which is the limit. "
+                "Check that it is a table with one row a line."
+            )
 
 
-def _last_break(data: bytes) -> int:
-    """After the last line end, and outside a quoted cell if one near the end is open."""
-    end = b"\n" if b"\n" in data else b"\r"
-    last = cut = data.rfind(end) + 1
-    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
-    while quotes % 2 and cut and last - cut < MAX_LINE // 2:
-        earlier = data.rfind(end, 0, cut - 1) + 1
-        quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
-    return last if quotes % 2 or not cut else cut
+def _limited(chunks: Iterator[bytes], entry: Entry) -> Iterator[bytes]:
+    total = 0
+    for chunk in chunks:
+        total += len(chunk)
+        if total > entry.limit:
+            raise entry.too_large()
+        yield chunk
 
 
-def _span(stream: IO[bytes], start: int, end: int) -> Iterator[bytes]:
-    def line_start(at: int) -> int:
-        stream.seek(at - 1)
-        ahead = stream.read(1 << 12)
-        ahead += b"" if b"\n" in ahead else stream.read(MAX_LINE + 2 - len(ahead))
-        return at + (ahead.find(b"\n") if b"\n" in ahead else len(ahead) - 1)
+def _whole_rows(chunks: Iterator[bytes], entry: Entry, delimiters: str, skip: int) -> Iterator[bytes]:
+    """The chunks, cut again between rows, without the first `skip` lines."""
+    rest = b""
+    for chunk in chunks:
+        rest = (rest + chunk).removeprefix(codecs.BOM_UTF8)
+        _check_line_lengths(rest, entry)
+        if skip:
+            first_row = _after_lines(rest, skip)
+            if first_row is None:
+                continue
+            rest, skip = rest[first_row:], 0
+        cut = last_row_start(rest, delimiters)
+        yield rest[:cut]
+        rest = rest[cut:]
+    if not skip:
+        yield rest
 
-    cuts = [line_start(at) if at else 0 for at in (*range(start, end, BLOCK), end)]  # whole lines need no copy
-    for at, stop in pairwise(cuts):
-        stream.seek(at)
-        yield stream.read(max(stop - at, 0))
+
+def _after_lines(text: bytes, count: int) -> int | None:
+    """Where the line after the first `count` begins, or None if the text does not reach into it."""
+    line_end = next(islice(_LINE_END.finditer(text), count - 1, None), None)
+    return line_end.end() if line_end and line_end.end() < len(text) else None
+
+
+def _rows_of_span(stream: IO[bytes], span: tuple[int, int], size: int, delimiters: str, skip: int) -> Iterator[bytes]:
+    """Blocks that are read as whole rows, and so need no copy."""
+    first_row, footer = _first_row(stream, skip), _end_of_table(stream, size) - FOOTER
+
+    def cut_near(position: int) -> int:
+        if position == size:
+            return size
+        position = min(position, footer)
+        return row_start_before(stream, position, first_row, delimiters) if position > first_row else first_row
+
+    cuts = [cut_near(position) for position in (*range(*span, BLOCK), span[1])]
+    for start, stop in pairwise(cuts):
+        if start < stop:
+            stream.seek(start)
+            yield stream.read(stop - start)
+
+
+def _first_row(stream: IO[bytes], skip: int) -> int:
+    """Where the line after the first `skip` begins, or else the file's end."""
+    stream.seek(0)
+    head = b""
+    while skip and (more := stream.read(HEAD)):
+        head += more
+        if first_row := _after_lines(head, skip):
+            return first_row
+    return len(head)
+
+
+def _end_of_table(stream: IO[bytes], size: int) -> int:
+    """Where the empty rows at the end of the file begin. Only the last 16 MiB are looked at."""
+    earliest = max(size - _MOST_EMPTY, 0)
+    for end in range(size, earliest, -HEAD):
+        start = max(end - HEAD, 0)
+        stream.seek(start)
+        if filled := stream.read(end - start).rstrip(_EMPTY_ROW):
+            return start + len(filled)
+    return earliest
 
 
 def _transcoded(chunks: Iterator[bytes], encoding: str, entry: Entry) -> Iterator[bytes]:
