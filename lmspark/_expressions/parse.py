@@ -11,6 +11,7 @@ from sqlglot.tokens import Token, Tokenizer, TokenType
 
 from lmspark._errors import suggest
 from lmspark._expressions.nodes import COMPARISONS, FUNCTIONS, ROLLING, ExpressionError, Node
+from lmspark._expressions.null_tests import check_null_tests
 from lmspark._method.months import MAX_HISTORY
 from lmspark._sources.spelling.values import column_name
 
@@ -47,8 +48,10 @@ def parse(text: str) -> Node:
     except SqlglotError:
         at = max(map(text.rfind, ("'", '"', "/*")))
         raise ExpressionError(max(at, 0), "It cannot be read from here on. Close any quote that is open.") from None
+    tokens = _allowed(originals, text)
+    check_null_tests(tokens)
     try:
-        trees = Parser().parse_into(exp.Condition, _allowed(originals, text), text)
+        trees = Parser().parse_into(exp.Condition, tokens, text)
         return _Builder(originals).node(trees[0] if trees else None, 0)
     except ParseError as error:
         place = error.errors[0] if error.errors else {}

@@ -149,6 +149,27 @@ def test_random_expressions_equal_duckdb():
     assert with_values > 100
 
 
+def test_operators_without_brackets_bind_as_in_duckdb_or_are_refused():
+    draw, accepted = random.Random(1), set()
+    rows, series = book(draw)
+    # Every value is a truth value, so that DuckDB accepts any order of the tests.
+    values = ["(x > 0)", "(date > 1)", "(x < date)", "not (date = 2)", "case when x = 0 then true else x is null end"]
+    steps = ["= {}", ">= {}", "<> {}", "and {}", "or {}", "is null", "is not null", "not null", "in ({})"]
+    steps += ["not in ({})", "between (x > 1) and {}", "not between (x > 1) and {}"]
+    database = duckdb.connect()
+    database.register("rows", pa.Table.from_pylist(rows))
+    for _ in range(300):
+        parts = [step.format(draw.choice(values)) for step in draw.choices(steps, k=draw.choice([2, 2, 3]))]
+        text = " ".join([draw.choice(values), *parts])
+        with suppress(LmsparkError, duckdb.ParserException):
+            found = evaluate(text, rows, series)
+            assert found == [y for (y,) in database.sql(f"select ({text})::double from rows").fetchall()], text
+            accepted.add(text)
+    assert len(accepted) > 100
+    for text, meaning in (("not x is null", "not (x is null)"), ("x + date is null", "(x + date) is null")):
+        assert evaluate(text, rows, series) == evaluate(meaning, rows, series)
+
+
 def test_nothing_later_and_no_other_loan_changes_a_value():
     draw, changed = random.Random(2), 0
     for _ in range(300):
@@ -214,6 +235,8 @@ def test_by_hand():
         ("x ** 2", 6, "syntax"),
         ("x % 2", 3, "'%' is not allowed"),
         ("1 < x < 3", 1, "chained"),
+        ("x >= date is null", 11, r"could test.*Write \(a >= b\) is null"),
+        ("x = (date + 1) is not null", 16, "could test"),
         ("x--1", 2, "comment"),
         ("state = 'CA", 9, "quote"),
         ("(x + 1", 6, "syntax"),
