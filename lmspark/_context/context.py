@@ -1,8 +1,10 @@
 """What the stages of one command share. Spark starts only when one of them asks for it."""
 
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from typing import Any, TypeVar
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -27,6 +29,7 @@ from lmspark._warehouse.slices import Slice, slices_of
 from lmspark._warehouse.warehouse import Warehouse
 
 _SMALL_ROWS = 2_000_000
+_Read = TypeVar("_Read")
 
 
 class Context:
@@ -45,11 +48,20 @@ class Context:
         self.warehouse = Warehouse(config.warehouse)
         self.workers = Workers(config.spark.master, self._needs, spark)
         self.inputs = Inputs(config, display.notice, self.workers, rows)
+        self.sources_read: dict[str, Any] = {}  # what `once` holds
+
+    def once(self, key: str, read: Callable[[], _Read]) -> _Read:
+        """What `read` gave when this command first asked, so that a fingerprint and a build see the same source."""
+        if key not in self.sources_read:
+            self.sources_read[key] = read()
+        source: _Read = self.sources_read[key]
+        return source
 
     def reload(self) -> None:
         """Forget what was seen of the warehouse before its lock was taken."""
         self.warehouse = Warehouse(self.config.warehouse)
         vars(self).pop("runs", None)
+        self.sources_read.clear()
         self.forget_cleaned()
 
     def forget_cleaned(self, new_axis: Axis | None = None) -> None:

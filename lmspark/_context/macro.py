@@ -6,8 +6,10 @@ from itertools import groupby
 import numpy as np
 
 from lmspark._context.context import Context
+from lmspark._context.sources import reading
 from lmspark._method.covariates import Macro
 from lmspark._method.months import month_number, month_text
+from lmspark._sources.macro import Series
 
 SERIES = "the series "  # before its name, among a stage's sources
 
@@ -15,8 +17,16 @@ SERIES = "the series "  # before its name, among a stage's sources
 def macro_values(context: Context, names: Iterable[str]) -> Macro:
     """Those of `names` that are national series. A regional one is a derived covariate."""
     lags = {keys.name: keys.lag for keys in context.config.macro if not keys.by}
-    used = sorted(context.inputs.series.keys() & lags.keys() & set(names))
-    return {name: {m + lags[name]: value for m, value in context.inputs.series[name].values.items()} for name in used}
+    series = _read_if_named(context, set(names))
+    used = sorted(series.keys() & lags.keys())
+    return {name: {month + lags[name]: value for month, value in series[name].values.items()} for name in used}
+
+
+def _read_if_named(context: Context, names: set[str]) -> dict[str, Series]:
+    """The series among `names`. If there is none, no file is read."""
+    named = names & {keys.name for keys in context.config.macro}
+    with reading(keys.path for keys in context.config.macro):
+        return {name: context.inputs.series[name] for name in named}
 
 
 def macro_months(context: Context) -> list[int]:
@@ -29,7 +39,7 @@ def macro_months(context: Context) -> list[int]:
 
 def digests(context: Context, names: Iterable[str]) -> dict[str, str]:
     """Of the series that these names use, as a stage's sources."""
-    lookups = context.inputs.lookups(context.config.texts.used_by(names))
+    lookups = context.inputs.lookups(_read_if_named(context, set(context.config.texts.used_by(names))))
     return {SERIES + name: lookup.digest for name, lookup in lookups.items()}
 
 

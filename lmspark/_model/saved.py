@@ -13,8 +13,11 @@ from pydantic import BaseModel, FiniteFloat, ValidationError
 
 from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
+from lmspark._context.sources import UnreadableSourceError
 from lmspark._errors import LmsparkError
+from lmspark._model.damage import check_whole
 from lmspark._model.formula.basis import Basis
+from lmspark._model.formula.terms import Formula
 from lmspark._model.predicting.hazards import Hazards
 from lmspark._sources.files.locate import one_file
 from lmspark._warehouse.commits import OvertakenError
@@ -22,6 +25,7 @@ from lmspark._warehouse.commits import OvertakenError
 COEFFICIENTS = "coefficients"
 FORMAT, VERSION = "lmspark model", 1
 _MAX_BYTES, _ATTEMPTS = 256 << 20, 20
+_COLUMNS = "lmspark._model.formula.columns"  # imported late, since formulaic takes a second
 _SCHEMA = pa.schema(
     dict.fromkeys(("model", "event", "term"), pa.string()) | dict.fromkeys(("estimate", "se"), pa.float64())
 )
@@ -50,11 +54,14 @@ class Saved(BaseModel):
     fit: dict[str, Any] = {}
 
     @cached_property
+    def typed_formula(self) -> Formula:
+        """Its formula, in which each text stands for its levels."""
+        formula: Formula = import_module(_COLUMNS).with_texts(parsed(self.formula), self.texts)
+        return formula
+
+    @cached_property
     def basis(self) -> Basis:
-        columns = import_module("lmspark._model.formula.columns")
-        basis: Basis = columns.basis_of(
-            columns.with_texts(parsed(self.formula), self.texts), self.states, self.family == "cox"
-        )
+        basis: Basis = import_module(_COLUMNS).basis_of(self.typed_formula, self.states, self.family == "cox")
         return basis
 
     @property
@@ -65,22 +72,6 @@ class Saved(BaseModel):
     @property
     def errors(self) -> np.ndarray:
         return np.sqrt(np.einsum("kaa->ka", np.array(self.covariance)).clip(0))
-
-    def _is_whole(self) -> bool:
-        events, terms, basis = len(self.events), len(self.terms), self.basis
-        shapes = [np.array(its).shape for its in (self.means, self.estimates, self.covariance, self.baseline)]
-        baseline = (events, self.horizon - 1) if self.family == "cox" else ()
-        for factor in basis.formula.factors.values():
-            for node in factor.scalings:
-                _, _ = map(float, self.states[str(node.value)]["scaling"])
-            if not np.isfinite(basis.spread(factor, np.zeros(1))).all():
-                return False
-        return (
-            [*basis.columns] == self.terms
-            and shapes == [(terms,), (events, terms), (events, terms, terms), baseline]
-            and len({*self.events}) == events
-            and (self.baseline is None or np.min(self.baseline) >= 0)
-        )
 
 
 def fit_of(model: str) -> str:
@@ -96,38 +87,62 @@ def _location(context: Context, name: str) -> str:
     return context.config.models[name].file or f"{context.warehouse.location}/{file_of(name)}"
 
 
-def _bytes(location: str) -> bytes:
+def _read(location: str) -> bytes:
     entry = one_file(location)
     with entry.fs.open_input_stream(entry.path, compression=None) as stream:
         data: bytes = stream.read(min(entry.file_size, _MAX_BYTES))
     return data
 
 
+def _bytes(context: Context, name: str) -> bytes:
+    """The model's file as this command first read it, or last wrote it."""
+    location = _location(context, name)
+    return context.once(location, lambda: _read(location))
+
+
+def store(context: Context, name: str, model: Saved) -> None:
+    keys = model.model_dump()
+    context.warehouse.write_json(file_of(name), keys)
+    context.sources_read[_location(context, name)] = json.dumps(keys, indent=2).encode()
+
+
 def digest(context: Context, name: str) -> str:
-    return hashlib.sha256(_bytes(_location(context, name))).hexdigest()
+    return hashlib.sha256(_bytes(context, name)).hexdigest()
 
 
 def load(context: Context, name: str) -> Saved:
-    location = _location(context, name)
+    return parse(_bytes(context, name), _location(context, name))
+
+
+def parse(data: bytes, location: str) -> Saved:
+    """The model in a file's bytes. Anything that no fit could have written is refused, and the key is named."""
     try:
-        keys = json.loads(_bytes(location))
-        if keys["format"] != FORMAT or keys["version"] < 1:
-            raise ValueError
-        if keys["version"] > VERSION:
-            raise LmsparkError(
-                f"{location} is a model of version {keys['version']}, which is too new. Upgrade lmspark."
-            )
-        model = Saved.model_validate(keys)
-        with suppress(LmsparkError), np.errstate(all="ignore"):
-            if model._is_whole():
-                return model
-    except LmsparkError:
-        raise
-    except (ValueError, TypeError, LookupError, RecursionError, OverflowError, ValidationError):
-        pass
-    raise LmsparkError(
-        f"{location} is damaged, or is no model that lmspark saved. Copy it again from the models folder of the "
-        "warehouse that fitted it, or fit it again."
+        keys = json.loads(data)
+    except (ValueError, RecursionError):
+        raise _damaged(location, "it is not JSON") from None
+    if not isinstance(keys, dict) or keys.get("format") != FORMAT:
+        raise _damaged(location, f'its format is not "{FORMAT}"')
+    version = keys.get("version")
+    if type(version) is not int or version < 1:
+        raise _damaged(location, "it has no version number")
+    if version > VERSION:
+        raise UnreadableSourceError(f"{location} is a model of version {version}, which is too new. Upgrade lmspark.")
+    try:
+        model = Saved.model_validate(keys, strict=True)
+        check_whole(model)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = "is missing" if fault["type"] == "missing" else "holds a value of the wrong kind"
+        raise _damaged(location, f"{fault['loc'][0]} {cause}") from None
+    except (ValueError, OverflowError) as error:  # ours, and NumPy's for numbers that it cannot work with
+        raise _damaged(location, str(error).rstrip(".")) from None
+    return model
+
+
+def _damaged(location: str, cause: str) -> UnreadableSourceError:
+    return UnreadableSourceError(
+        f"{location} is damaged, or is no model that lmspark saved: {cause}. Copy it again from the models folder of "
+        "the warehouse that fitted it, or fit it again."
     )
 
 
@@ -138,7 +153,8 @@ def keep_coefficients(context: Context) -> None:
         stored, rows = context.warehouse.find(COEFFICIENTS), []
         for name in context.config.predicted:
             with suppress(LmsparkError):  # not fitted yet; and `predict` names a file that is damaged
-                model = load(context, name)
+                location = _location(context, name)
+                model = parse(_read(location), location)  # read anew, since another fit may have ended meanwhile
                 rows += [
                     dict(zip(_SCHEMA.names, (name, event, *cells), strict=True))
                     for event, estimates, errors in zip(model.events, model.estimates, model.errors, strict=True)

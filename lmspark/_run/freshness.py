@@ -5,8 +5,10 @@ from typing import Literal, NamedTuple
 
 from lmspark._audit.changes import altered_table
 from lmspark._context.context import Context
+from lmspark._context.sources import MissingSourceError, UnreadableSourceError
 from lmspark._errors import LmsparkError
 from lmspark._stages.stage import Stage, changed_keys
+from lmspark._warehouse.runs import Run
 
 
 class State(NamedTuple):
@@ -36,12 +38,8 @@ def state_of(context: Context, stage: Stage, earlier: Mapping[str, State]) -> St
         return State("stale", f"{altered} was changed by another tool, or by a run that did not finish")
     if keys := [key for key in changed_keys(run.basis["settings"], stage.settings) if key not in stage.moot(run)]:
         return State("stale", f"{', '.join(keys)} changed")
-    try:
-        if names := changed_keys(run.basis["sources"], stage.sources(context)):
-            others = f" and {len(names) - 1} more" if names[1:] else ""
-            return State("stale", f"its input changed: {names[0]}{others}")
-    except LmsparkError:
-        pass  # the raw files may be deleted once they are read; the stage that needs them says so itself
+    if why := _source_change(context, stage, run):
+        return State("stale", why)
     for name in stage.needs:
         if not earlier[name].fresh:
             return State("stale", f"{name} is {earlier[name].state}")
@@ -50,3 +48,21 @@ def state_of(context: Context, stage: Stage, earlier: Mapping[str, State]) -> St
     if failed := run.details.get("failed"):
         return State("stale", f"{len(failed)} checks failed")
     return State("fresh")
+
+
+def _source_change(context: Context, stage: Stage, run: Run) -> str | None:
+    """How the stage's sources differ from those of its last run. One that is gone counts as unchanged."""
+    recorded = run.basis["sources"]
+    try:
+        current = stage.sources(context)
+    except UnreadableSourceError as error:
+        return f"its input can no longer be read: {str(error).rstrip('.')}"
+    except MissingSourceError as error:
+        current = recorded | error.others
+    except LmsparkError:
+        return None  # the stage that needs the files says so itself
+    names = changed_keys(recorded, current)
+    if not names:
+        return None
+    others = f" and {len(names) - 1} more" if names[1:] else ""
+    return f"its input changed: {names[0]}{others}"

@@ -12,6 +12,7 @@ from lmspark._audit.changes import remember
 from lmspark._cleaning.versions import outdated
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values, warn_about
+from lmspark._context.sources import Fingerprints, MissingSourceError
 from lmspark._context.table_input import remove_copy
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import covariates_in
@@ -61,11 +62,11 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
     if any(stages[name].on_spark and (context.force or not found[name].fresh) for name in names):
         context.workers.start_early()
     for stage in (stages[name] for name in names):
-        stage.sources(context)
+        sources = stage.sources(context)
         state = state_of(context, stage, found)
         built[stage.name] = context.force or not state.fresh or list(names) == ["verify"]
         if built[stage.name]:
-            _build(context, stage, stages)
+            _build(context, stage, stages, sources)
         else:
             context.display.note(f"{stage.name}: skipped, as its input, config and upstream are unchanged.")
         remember(context, context.runs[stage.name])
@@ -137,16 +138,20 @@ def _check_plan(context: Context, stages: dict[str, Stage], names: Sequence[str]
         check_plan(context, [name for name in datasets if not context.config.strata_of(name)])  # may need `derive`
 
 
-def _build(context: Context, stage: Stage, stages: dict[str, Stage]) -> None:
+def _build(context: Context, stage: Stage, stages: dict[str, Stage], sources: Fingerprints) -> None:
+    """Build a stage and record its run. `sources` are its fingerprints from before the build."""
     warehouse, start = context.warehouse, dt.datetime.now(dt.UTC)
     inputs = [table for need in stage.needs for table in stages[need].tables]
     read = {name: table.version for name in inputs if (table := warehouse.find(name))}
     with context.display.working(stage.name):
-        rows, details = stage.build(context)
+        built = stage.build(context)
+    unsteady = _saved_meanwhile(context, stage, sources)
+    if unsteady:
+        context.display.notice(f"{unsteady[0]} was saved while {stage.name} ran, so that stage is stale. Run it again.")
     wrote = {name: warehouse.table(name) for name in stage.tables}
     basis = {
         "settings": stage.settings,
-        "sources": stage.sources(context),
+        "sources": {**sources, **built.files, **dict.fromkeys(unsteady, "saved during the run")},
         "upstream": {need: context.runs[need].build for need in stage.needs if need in context.runs},
         "tables": {name: table.id for name, table in wrote.items()},
     }
@@ -154,14 +159,31 @@ def _build(context: Context, stage: Stage, stages: dict[str, Stage]) -> None:
         stage=stage.name,
         start=start,
         end=dt.datetime.now(dt.UTC),
-        rows=rows,
+        rows=built.rows,
         config=context.config.resolved(),
         read=read,
         wrote={name: table.version for name, table in wrote.items()},
         basis=basis,
-        details=details,
+        details=built.details,
         build=uuid.uuid4().hex,
         number=max((run.number for run in context.runs.values()), default=0) + 1,
     )
     record(warehouse, run, follows=context.runs.get(stage.name))
     context.runs[stage.name] = run
+
+
+def _saved_meanwhile(context: Context, stage: Stage, sources: Fingerprints) -> list[str]:
+    """The files whose size or time is no longer the one in `sources`.
+
+    Nobody knows which bytes of them the stage read, so it must stay stale even if the earlier file is put back.
+    """
+    listed = [name for name, fingerprint in sources.items() if isinstance(fingerprint, list)]
+    if not listed:
+        return []
+    try:
+        current = stage.sources(Context(context.config, context.display))
+    except MissingSourceError as error:
+        current = error.others
+    except LmsparkError:  # the files are gone, or the input is a table, which this context may not read
+        return []
+    return [name for name in listed if name in current and current[name] != sources[name]]

@@ -1,6 +1,5 @@
 """The `fit` stages, one for each model that has a formula."""
 
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,6 +9,7 @@ from lmspark._config.model import Config
 from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
 from lmspark._context.macro import digests, warn_about
+from lmspark._context.sources import fingerprints
 from lmspark._errors import LmsparkError
 from lmspark._method.names import SUPER
 from lmspark._model import saved
@@ -40,10 +40,15 @@ def fit_stage(config: Config, name: str) -> Stage:
 
 
 def _sources(name: str, sources: list[str], context: Context) -> dict[str, Any]:
-    found = digests(context, sources)
-    with suppress(LmsparkError):
-        found[saved.file_of(name)] = saved.digest(context, name)
-    return found
+    return fingerprints([partial(digests, context, sources), partial(_own_file, context, name)])
+
+
+def _own_file(context: Context, name: str) -> dict[str, Any]:
+    """The digest of the saved model, or None if it is gone, so that either change has it fitted again."""
+    try:
+        return {saved.file_of(name): saved.digest(context, name)}
+    except LmsparkError:
+        return {saved.file_of(name): None}
 
 
 def _build(name: str, sources: list[str], context: Context) -> Built:
@@ -53,5 +58,5 @@ def _build(name: str, sources: list[str], context: Context) -> Built:
             model = Fit(context, name).run()
     finally:
         forget()
-    context.warehouse.write_json(saved.file_of(name), model.model_dump())
-    return Built(len(model.events) * len(model.terms), model.fit)
+    saved.store(context, name, model)
+    return Built(len(model.events) * len(model.terms), model.fit, {saved.file_of(name): saved.digest(context, name)})

@@ -1,10 +1,12 @@
 """The `score` stage."""
 
+from functools import partial
 from typing import Any
 
 from lmspark._config.model import Config
 from lmspark._context.context import Context
-from lmspark._model.scoring.score import outside_files, score
+from lmspark._context.sources import Fingerprints, fingerprints
+from lmspark._model.scoring.score import outside_files, outside_models, score
 from lmspark._stages.stage import Built, Stage
 
 
@@ -16,8 +18,12 @@ def score_stage(config: Config) -> Stage:
     return Stage("score", needs, ["scores", "calibration"], _build, settings, _sources)
 
 
-def _sources(context: Context) -> dict[str, Any]:
-    return {file.name: [file.file_size, file.modified] for files in outside_files(context).values() for file in files}
+def _sources(context: Context) -> Fingerprints:
+    return fingerprints(partial(_listing, context, model) for model in outside_models(context))
+
+
+def _listing(context: Context, model: str) -> Fingerprints:
+    return {file.name: [file.file_size, file.modified] for file in outside_files(context, model)}
 
 
 def _build(context: Context) -> Built:

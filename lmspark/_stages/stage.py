@@ -1,7 +1,7 @@
 """What a stage is."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from lmspark._warehouse.runs import Run
 class Built(NamedTuple):
     rows: int
     details: dict[str, Any]
+    files: Mapping[str, str] = {}  # the digests of files that it wrote, which it watches as it does its sources
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Stage:
     tables: Sequence[str]
     build: Callable[[Context], Built]
     settings: dict[str, Any] = field(default_factory=dict)  # the config keys that shape its tables
-    sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # the state of the outside files it reads
+    sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # their fingerprints; see _context/sources.py
     moot: Callable[[Run], set[str]] = lambda _: set()  # settings whose change since that run changes no row
     on_spark: bool = False  # also where other work runs on threads
     shares: Sequence[str] = ()  # tables that it keeps up together with other stages

@@ -45,6 +45,9 @@ class Plain:
     def learn(self, options: Options, spread: Spread) -> State:
         return {}
 
+    def check_state(self, options: Options, state: State) -> None:
+        """Refuse a saved state that `learn` could not have given."""
+
     def labels(self, options: Options, state: State) -> list[str]:
         return [""]
 
@@ -80,6 +83,13 @@ class Levels(Plain):
             raise LmsparkError(f"The fitted rows have no level {base!r}. {suggest(str(base), map(str, levels))}")
         return {"levels": levels}
 
+    def check_state(self, options: Options, state: State) -> None:
+        levels = state.get("levels", [])
+        if len(levels) < 2 or len(set(levels)) < len(levels):
+            raise LmsparkError("there are not two or more distinct levels")
+        if options.get("contrasts") not in (None, *levels):
+            raise LmsparkError("the base is not among the levels")
+
     def labels(self, options: Options, state: State) -> list[str]:
         return [*map(str, state["levels"])]
 
@@ -103,6 +113,9 @@ class BSpline(Plain):
     def learn(self, options: Options, spread: Spread) -> State:
         inner = options["df"] and options["df"] - options["degree"] - bool(options["include_intercept"])
         return {"knots": _knots(options, spread, inner or 0)}
+
+    def check_state(self, options: Options, state: State) -> None:
+        _check_knots(options, state)
 
     def labels(self, options: Options, state: State) -> list[str]:
         return [*map(str, range(not options["include_intercept"], len(state["knots"]) + options["degree"] - 1))]
@@ -144,6 +157,13 @@ class NaturalSpline(Plain):
         means = self.columns(options, {"knots": knots}, spread.values) @ spread.rows / spread.rows.sum()
         return {"knots": knots, "means": means.tolist()}
 
+    def check_state(self, options: Options, state: State) -> None:
+        _check_knots(options, state)
+        if options["constraints"]:
+            _saved_numbers(state, "means", len(state["knots"]))
+        elif "means" in state:
+            raise LmsparkError("there are means, and the spline is not centred")
+
     def labels(self, options: Options, state: State) -> list[str]:
         return [str(at + 1) for at in range(len(state["knots"]) - ("means" in state))]
 
@@ -183,6 +203,11 @@ class Polynomial(Plain):
             before, now = now, (x - centres[-1]) * now - norms[-1] / norms[max(len(norms) - 2, 0)] * before
         return {"centres": centres, "norms": norms}
 
+    def check_state(self, options: Options, state: State) -> None:
+        _saved_numbers(state, "centres", options["degree"] + 1)
+        if min(_saved_numbers(state, "norms", options["degree"] + 1)) <= 0 and not options["raw"]:
+            raise LmsparkError("the norms are not all positive")
+
     def labels(self, options: Options, state: State) -> list[str]:
         return [str(at + (not options["raw"])) for at in range(options["degree"])]
 
@@ -203,6 +228,41 @@ def scaling(op: str, spread: Spread) -> State:
     mean = float(spread.values @ spread.rows / count)
     sd = float(np.sqrt((spread.values - mean) ** 2 @ spread.rows / max(count - (op == "scale"), 1)))
     return {"scaling": [mean, 1.0 if op == "center" else sd or 1.0]}
+
+
+def check_scaling(state: State) -> None:
+    """Refuse a saved state that `scaling` could not have given."""
+    _, spread = _saved_numbers(state, "scaling", 2)
+    if spread <= 0:
+        raise LmsparkError("the scaling's standard deviation is not positive")
+
+
+def _saved_numbers(state: State, key: str, count: int | None = None) -> list[float]:
+    """The list under `key`, which must hold numbers alone, and `count` of them if that is given."""
+    if key not in state:
+        raise LmsparkError(f"the key {key} is missing")
+    if not all(type(value) in (int, float) for value in state[key]):
+        raise LmsparkError(f"{key} holds something other than numbers")
+    if count is not None and len(state[key]) != count:
+        raise LmsparkError(f"{key} has too few or too many numbers")
+    return state[key]
+
+
+def _check_knots(options: Options, state: State) -> None:
+    knots = _saved_numbers(state, "knots")
+    if len(knots) < 2 or not _in_order(options, knots):
+        raise LmsparkError("the knots do not rise")
+    bounds = {"lower_bound": knots[0], "upper_bound": knots[-1]}
+    other_bound = any(options[key] is not None and float(options[key]) != knot for key, knot in bounds.items())
+    if other_bound or (options["knots"] and sorted(map(float, options["knots"])) != knots[1:-1]):
+        raise LmsparkError("the knots are not those of the formula")
+
+
+def _in_order(options: Options, knots: list[float]) -> bool:
+    """Whether the knots rise. Inner ones may repeat, except in a natural spline."""
+    may_repeat = "constraints" not in options
+    rising = knots == sorted(knots) and knots[0] < knots[1] and knots[-2] < knots[-1]
+    return rising and (may_repeat or len(set(knots)) == len(knots))
 
 
 def _is_number(value: Any) -> bool:
@@ -232,9 +292,7 @@ def _knots(options: Options, spread: Spread, inner: int) -> list[float]:
         for key, at in (("lower_bound", 0), ("upper_bound", -1))
     )
     knots = [low, *sorted(map(float, options["knots"] or spread.between(low, high).quantiles(inner))), high]
-    if not (low < min(knots[1:]) and max(knots[:-1]) < high) or (
-        "constraints" in options and len({*knots}) < len(knots)
-    ):
+    if not _in_order(options, knots):
         raise LmsparkError(
             f"Its knots would be {', '.join(f'{knot:g}' for knot in knots)}, and the inner ones must lie between "
             "the outer. Lower df, or give knots."

@@ -7,6 +7,7 @@ import numpy as np
 from lmspark._config.modelling import BASE, HINDSIGHT
 from lmspark._context.context import Context
 from lmspark._context.inputs import read_all
+from lmspark._context.sources import reading
 from lmspark._errors import LmsparkError
 from lmspark._expressions.series import Lookup
 from lmspark._method.months import month_text
@@ -16,15 +17,12 @@ from lmspark._sources.macro import Series
 _NAMED_REGIONS = 10
 
 
-def read_files(context: Context) -> dict[str, dict[str, Series]]:
-    """By scenario. A file is read with the keys of the series that it stands in for."""
-    macro = {keys.name: keys for keys in context.config.macro}
-    return {
-        name: read_all(
-            [macro[its].model_copy(update={"path": path}) for its, path in files.items()], context.display.notice
-        )
-        for name, files in context.config.scenarios.items()
-    }
+def read_scenario(context: Context, scenario: str) -> dict[str, Series]:
+    """A scenario's files by series, read once a command, each with the keys of the series that it stands in for."""
+    macro, paths = {keys.name: keys for keys in context.config.macro}, context.config.scenarios[scenario]
+    files = [macro[name].model_copy(update={"path": path}) for name, path in paths.items()]
+    with reading(paths.values()):
+        return context.once(f"scenarios.{scenario}", lambda: read_all(files, context.display.notice))
 
 
 def scenarios(context: Context, needed: Collection[str], first: int, last: int) -> list[Scenario]:
@@ -35,8 +33,8 @@ def scenarios(context: Context, needed: Collection[str], first: int, last: int) 
         if not needed:
             context.display.notice(f"No model has a series in the row's month, so {HINDSIGHT} equals {BASE}.")
     lags = {keys.name: keys.lag for keys in config.macro}
-    for name, files in read_files(context).items():
-        replaced = {}
+    for name in config.scenarios:
+        files, replaced = read_scenario(context, name), {}
         for its in sorted(files.keys() & {*needed}):
             path, regions, real = config.scenarios[name][its], files[its].regions, context.inputs.series[its].regions
             end, start = min(map(max, regions.values())), max(map(min, regions.values()))

@@ -38,12 +38,15 @@ def split_of(context: Context, name: str) -> Split | None:
     return Split(context.axis, context.config.seed, keys.holdout, keys.through) if stated else None
 
 
-def outside_files(context: Context) -> dict[str, list[Entry]]:
-    return {
-        name: locate([keys.predictions], [], f"models.{name}.predictions")
-        for name, keys in context.config.models.items()
-        if keys.predictions
-    }
+def outside_models(context: Context) -> list[str]:
+    """The names of the models whose risks come from another tool."""
+    return [name for name, keys in context.config.models.items() if keys.predictions]
+
+
+def outside_files(context: Context, model: str) -> list[Entry]:
+    """The files of another tool's risks, listed once a command."""
+    key, location = f"models.{model}.predictions", str(context.config.models[model].predictions)
+    return context.once(key, lambda: locate([location], [], key))
 
 
 def score(context: Context) -> dict[str, Any]:
@@ -58,7 +61,7 @@ def score(context: Context) -> dict[str, Any]:
         chunks = hold(workers, readers, lambda some: send(rows for read in some for rows in read()))
         found = chunks.each(items, scorer.score)
     left_out = sum((its.counts for its in found), Counter[tuple[str, str]]())
-    for name in outside_files(context):  # `predict` has counted our own nulls
+    for name in outside_models(context):  # `predict` has counted our own nulls
         causes = [f"{count:,} risks {cause}" for (its, cause), count in sorted(left_out.items()) if its == name]
         if not any(row["model"] == name for its in found for row in its.scores):
             raise LmsparkError(
@@ -102,10 +105,10 @@ def _outside_risks(
     context: Context, items: list[tuple[tuple[Judged, int], int]], converter: Converter, notices: list[str]
 ) -> Iterator[tuple[_Reader, int]]:
     counts, said = context.loan_counts, set[str]()
-    for name, files in outside_files(context).items():
+    for name in outside_models(context):
         outside = Outside(context.axis, counts.months, counts.events, len(items))
         items += _judged(context, name, np.array(counts.months))
-        for entry in (entry for file in files for entry in unpack(file, notices)):
+        for entry in (entry for file in outside_files(context, name) for entry in unpack(file, notices)):
             source = open_risks(converter.readable(entry, lambda _: True), said)
             read: _Reader = partial(outside.risks, source, None)
             if source.entry.converted:  # it lies on the driver's own disk, and is small
