@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyreadstat
 
 from lmspark._errors import LmsparkError
+from lmspark._sources.formats import sas_formats
 from lmspark._sources.formats.table import DAY, Job, Table, header, moments
 from lmspark._sources.spelling.values import floats
 
@@ -22,18 +23,11 @@ _READERS: dict[str, Any] = {
 }
 _CELLS_AT_ONCE = 10_000_000
 _1960, _1582 = -3653 * DAY, -141_428 * DAY
-# A pattern of formats, the seconds that 1 stands for, and when 0 was.
+# A pattern of whole formats, the seconds that 1 stands for, and when 0 was.
 _DATES = {
-    "SAS": (
-        (r"DATETIME|DATEAMPM|MDYAMPM|DT[A-Z]|NLDATM|(E|B|IS)8601D[TNZX]|[A-Z]{3}DFDT", 1, _1960),
-        (
-            r"DATE|DDMMYY|MMDDYY|YYMM|MMYY|MONYY|YYMON|YYQ|WEEKDAT|WORDDAT|JULIAN|YEAR\d*\.?$|NLDATE|(E|B|IS)8601DA|[A-Z]{3}DF",
-            DAY,
-            _1960,
-        ),
-    ),
-    "Stata": ((r"%-?t[cC]", 1e-3, _1960), (r"%-?t?d", DAY, _1960)),
-    "SPSS": ((r"[AEJS]?DATE|QYR|MOYR|WKYR|YMDHMS", 1, _1582),),
+    "SAS": ((sas_formats.DATETIMES, 1, _1960), (sas_formats.DATES, DAY, _1960)),
+    "Stata": ((r"%-?t[cC].*", 1e-3, _1960), (r"%-?t?d.*", DAY, _1960)),  # what follows is only how it is shown
+    "SPSS": ((r"([AEJS]?DATE|DATETIME|QYR|MOYR|WKYR|YMDHMS)[\d.]*", 1, _1582),),
 }
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 
@@ -91,7 +85,7 @@ def _text(cells: Any, name: str, meta: Any, job: Job) -> pa.Array:
         return pa.array(cells, pa.string(), from_pandas=True)
     values = pa.array(cells, pa.float64(), from_pandas=True)
     for pattern, seconds, zero in _DATES[job.kind.split()[0]]:
-        if re.match(pattern, display if job.kind == "Stata" else display.upper()):
+        if re.fullmatch(pattern, display if job.kind == "Stata" else display.upper()):
             return moments((np.floor(floats(values)) if seconds == DAY else floats(values)) * seconds + zero)
     if period := re.match(r"%-?t([mqhw])", display):
         return _stata_periods(floats(values), period[1])
