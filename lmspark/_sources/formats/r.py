@@ -1,96 +1,51 @@
 """The data frames of an .rds or .rda file, as write.csv would give them. R is not involved, so no code in it runs."""
 
-import bz2
-import lzma
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from rdata.conversion import SimpleConverter
-from rdata.parser import RObjectType, parse_data
 
 from lmspark._errors import LmsparkError
-from lmspark._sources.formats.table import DAY, Job, Table, TooLargeError, header, moments
+from lmspark._sources.formats.r_objects import Object, objects
+from lmspark._sources.formats.table import DAY, Job, Table, header, moments
 from lmspark._sources.spelling.values import floats
 
-_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "difftime", "integer64", "haven_labelled")
-
-
-class _Classed(NamedTuple):
-    name: str
-    value: Any
-    attributes: Any
+_YEAR = 365.25 * DAY  # as lubridate reckons it
+_PERIOD_SECONDS = {"year": _YEAR, "month": _YEAR / 12, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
 
 
 def tables(job: Job) -> list[Table]:
-    data = _unpacked(job)
-    parsed = parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
-    keep: Any = {name: partial(_Classed, name) for name in _CLASSES}
-    converter = SimpleConverter(keep, default_encoding=job.encoding or parsed.extra.encoding or "utf-8")
-    found, node = [], parsed.object
-    if not data.startswith(b"RD"):
-        found.append(("", node))
-    while data.startswith(b"RD") and node.info.type == RObjectType.LIST and node.tag:
-        found.append((str(converter.convert(node.tag)), node.value[0]))
-        node = node.value[1]
-    lists = [
-        (name, converter.convert(replace(parsed, object=it)))
-        for name, it in found
-        if it.info.type == RObjectType.VEC and _is_frame(it, converter)
-    ]
-    return [_table(name, frame, job) for name, frame in lists]
+    frames = {name: found for name, found in objects(job).items() if found.is_list and "data.frame" in found.classes}
+    return [_table(name, frame, job) for name, frame in frames.items()]
 
 
-def _is_frame(node: Any, converter: SimpleConverter) -> bool:
-    """Asked first, since a saved model or function beside the data may not convert."""
-    attribute = node.attributes
-    while attribute and attribute.info.type == RObjectType.LIST:
-        if converter.convert(attribute.tag) == "class":
-            return "data.frame" in list(converter.convert(attribute.value[0]))
-        attribute = attribute.value[1]
-    return False
-
-
-def _unpacked(job: Job) -> bytes:
-    data = job.file.read_bytes()
-    if data.startswith((b"BZh", b"\xfd7zXZ")):
-        with (bz2.open if data.startswith(b"BZh") else lzma.open)(job.file) as stream:
-            data = stream.read(min(job.limit, 1 << 31) + 1)
-        if len(data) > min(job.limit, 1 << 31):
-            raise TooLargeError
-        if not data.startswith((b"RD", b"X\n", b"A\n", b"B\n")):
-            raise LmsparkError("is packed with bzip2 or xz, and is no file of R. Unpack it, or use gzip or zip.")
-    return data
-
-
-def _table(name: str, frame: _Classed, job: Job) -> Table:
-    if len(frame.value) < len(frame.attributes["names"]):
+def _table(name: str, frame: Object, job: Job) -> Table:
+    headings = frame.words("names")
+    if len(set(headings)) < len(headings):
         raise LmsparkError("has two columns of one name. Rename one.")
-    plain = {}
-    for column, cells in frame.value.items():
-        values = cells.value if isinstance(cells, _Classed) else cells
-        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind != "c":
-            plain[str(column)] = cells
+    columns = {}
+    for heading, column in zip(headings, frame.items(), strict=True):
+        if column.is_plain_vector:
+            columns[heading] = column
         else:
-            job.notices.append(f"the column {column} holds lists or a matrix, and is skipped.")
-    labelled = {at: c.attributes.get("labels") for at, c in enumerate(plain.values(), 1) if isinstance(c, _Classed)}
-    return Table(
-        name, _blocks(frame, plain, job), {at: _labels(its) for at, its in labelled.items() if its is not None}
-    )
+            job.notices.append(f"the column {heading} holds lists or a matrix, and is skipped.")
+    labels = {
+        position: _labels(column.attributes["labels"])
+        for position, column in enumerate(columns.values(), 1)  # the row names come first
+        if "haven_labelled" in column.classes and "labels" in column.attributes
+    }
+    return Table(name, _blocks(frame, columns, job), labels)
 
 
-def _labels(labels: Any) -> list[tuple[str, str]]:
-    return [(str(code), str(label)) for code, label in zip(labels.values, labels[labels.dims[0]].values, strict=True)]
+def _labels(labels: Object) -> list[tuple[str, str]]:
+    return list(zip(map(str, labels.values()), labels.words("names"), strict=True))
 
 
-def _blocks(frame: _Classed, columns: dict[str, Any], job: Job) -> Iterator[list[pa.Array]]:
-    texts = [_text(name, cells, job) for name, cells in columns.items()]
-    rows, names = len(texts[0]) if texts else 0, _array(frame.attributes["row.names"])
+def _blocks(frame: Object, columns: dict[str, Object], job: Job) -> Iterator[list[pa.Array]]:
+    texts = [_text(name, column, job) for name, column in columns.items()]
+    rows, names = len(texts[0]) if texts else 0, _array(frame.attributes["row.names"].values())
     if names.null_count or len(names) != rows:  # R keeps 1 to n as NA and n
         names = pa.array(np.arange(1, rows + 1))
     yield header(["", *columns])
@@ -102,24 +57,63 @@ def _array(values: np.ndarray) -> pa.Array:
     return pa.array(cells, pa.string() if cells.dtype.kind in "OU" else None, mask=mask | pd.isna(cells))
 
 
-def _text(name: str, cells: Any, job: Job) -> pa.Array:
-    kind, values, attributes = cells if isinstance(cells, _Classed) else ("", cells, {})
-    if kind == "integer64":
-        return pa.array(whole := np.asarray(values).view(np.int64), mask=whole == np.iinfo(np.int64).min).cast(
-            pa.string()
-        )
-    column = _array(values)
-    if kind == "factor":
-        return _array(attributes["levels"]).take(pc.subtract(column, 1))
-    if kind == "Date":
-        return moments(np.floor(floats(column)) * DAY)
-    if kind == "POSIXct":
-        return _instants(floats(column), str(attributes.get("tzone", [""])[0]))
-    if kind == "difftime":
-        job.notices.append(f"{name} counts {attributes['units'][0]}. If it is a time of yours, time.unit must say so.")
-    if pa.types.is_boolean(column.type):
-        return pc.utf8_upper(column.cast(pa.string()))
-    return column if pa.types.is_string(column.type) else job.numbers(column)
+def _text(name: str, column: Object, job: Job) -> pa.Array:
+    classes = column.classes
+    if "integer64" in classes:
+        whole = np.asarray(column.values()).view(np.int64)
+        return pa.array(whole, mask=whole == np.iinfo(np.int64).min).cast(pa.string())
+    cells = _array(column.values())
+    if "factor" in classes:
+        return _array(column.attributes["levels"].values()).take(pc.subtract(cells, 1))
+    if "Date" in classes:
+        return moments(np.floor(floats(cells)) * DAY)
+    if "POSIXct" in classes:
+        return _instants(floats(cells), next(iter(column.words("tzone")), ""))
+    if "haven_labelled_spss" in classes:
+        cells = _without_declared_missing(cells, column)
+    cells, unit = _in_its_unit(cells, column)
+    if unit:
+        job.notices.append(f"{name} counts {unit}. If it is a time of yours, time.unit must say so.")
+    if pa.types.is_boolean(cells.type):
+        return pc.utf8_upper(cells.cast(pa.string()))
+    return cells if pa.types.is_string(cells.type) else job.numbers(cells)
+
+
+def _without_declared_missing(cells: pa.Array, column: Object) -> pa.Array:
+    """The cells with null for the codes that SPSS declares missing, such as 99."""
+    if "na_values" in column.attributes:
+        codes = _array(column.attributes["na_values"].values())
+        cells = pc.if_else(pc.is_in(cells, codes.cast(cells.type)), None, cells)
+    if "na_range" in column.attributes:
+        lowest, highest = column.attributes["na_range"].values().tolist()
+        cells = pc.if_else(pc.and_(pc.greater_equal(cells, lowest), pc.less_equal(cells, highest)), None, cells)
+    return cells
+
+
+def _in_its_unit(cells: pa.Array, column: Object) -> tuple[pa.Array, str | None]:
+    """A length of time as numbers, and their unit. Any other column has none."""
+    classes = column.classes
+    if "difftime" in classes:
+        return cells, column.words("units")[0]
+    if "Duration" in classes or "Interval" in classes:
+        return cells, "seconds"
+    if "Period" in classes and "day" in column.attributes:
+        return _period(cells, column)
+    return cells, None
+
+
+def _period(seconds: pa.Array, column: Object) -> tuple[pa.Array, str]:
+    """A Period of lubridate, whose vector holds only its seconds. The other parts are attributes.
+
+    It counts in its smallest part that is in use, but 1 day and 12 hours is 1.5 days.
+    """
+    parts = {unit: floats(_array(column.attributes[unit].values())) for unit in _PERIOD_SECONDS if unit != "second"}
+    parts["second"] = floats(seconds)
+    in_use = [unit for unit, counts in parts.items() if np.nan_to_num(counts).any()] or ["day"]
+    largest, smallest = in_use[0], in_use[-1]
+    unit = "day" if _PERIOD_SECONDS[smallest] < DAY <= _PERIOD_SECONDS[largest] else smallest
+    total_seconds = sum(counts * _PERIOD_SECONDS[part] for part, counts in parts.items())
+    return pa.array(total_seconds / _PERIOD_SECONDS[unit], from_pandas=True), f"{unit}s"
 
 
 def _instants(seconds: np.ndarray, zone: str) -> pa.Array:
