@@ -24,6 +24,7 @@ from lmspark._storage.delta_files import StoredName
 MAX_ZIP_DEPTH = 4
 MAX_ZIP_ENTRIES = 10_000
 MAX_EXPANSION = 200  # times the file's size; the agencies' files expand 10 to 30 times
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how an .xls file begins, and an encrypted .xlsx file
 _ALWAYS_ALLOWED = 64 << 20
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _DOCUMENTS = {".pdf", ".md", ".doc", ".docx", ".html", ".toml"}
@@ -105,6 +106,9 @@ def unpack(entry: Entry, notices: list[str]) -> list[Entry]:
     def visit(outer: Entry) -> None:
         nonlocal seen, expanded
         with outer.open() as stream, ExitStack() as stack:
+            if outer.members and _magic(stream) == OLD_WORKBOOK:
+                workbooks.append(outer)
+                return
             if isinstance(stream, gzip.GzipFile) or not _magic(stream).startswith(_ZIP):
                 found.append(outer)
                 return

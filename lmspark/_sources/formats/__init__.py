@@ -17,11 +17,12 @@ from typing import Any
 from pyarrow.fs import LocalFileSystem
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._sources.files.streams import Entry
+from lmspark._sources.files.streams import OLD_WORKBOOK, Entry
 
 _R = rb"(RD[XAB][23]\n|[XB]\n\0{0,3}[\x02\x03]|A\n[23]\n)"
 _MARKS = {
     "Excel": rb"PK\x03\x04",  # other zips have been unpacked
+    "Excel 97": OLD_WORKBOOK,
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
@@ -29,7 +30,6 @@ _MARKS = {
     "R": _R + rb"|BZh\d1AY|\xfd7zXZ",
 }
 _REFUSED = {
-    rb"\xd0\xcf\x11\xe0": "is an old or encrypted workbook. Save it as .xlsx without a password, or as CSV",
     rb"\*\*COMPRESSED\*\*": "was made by PROC CPORT, which only SAS reads. Export it with the XPORT engine",
 }
 

@@ -16,7 +16,7 @@ import pyarrow.csv
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.table import Job, Table, TooLargeError
 
-_READERS = {"Excel": "excel", "R": "r"}
+_READERS = {"Excel": "excel", "Excel 97": "old_excel", "R": "r"}
 _MEMORY = 8 << 30  # of address space, besides a share that grows with the file
 
 
