@@ -10,6 +10,8 @@ from lmspark._cli.tables import print_rows
 from lmspark._context.display import say
 from lmspark._method.axis import Axis
 
+_SEGMENTS_NAMED = 12
+
 
 def print_summary(summary: dict[str, Any]) -> None:
     say()
@@ -69,10 +71,11 @@ def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str
     if datasets:
         columns["rows"] = [datasets[name]["rows"] for name in names]
         columns["size"] = [filesize.decimal(datasets[name]["bytes"]) for name in names]
+    is_weighted = "errors_by_segment_weighted" in errors  # not in the record of an earlier release's run
     for title, table, measure in (
         ("MAE", "errors", "mae"),
         ("RMSE", "errors", "rmse"),
-        ("MAE in segments", "errors_by_segment", "mae"),
+        ("MAE in segments", "errors_by_segment_weighted" if is_weighted else "errors_by_segment", "mae"),
     ):
         if table in errors:
             values = [errors[table].get(name, {}).get(measure) for name in names]
@@ -84,7 +87,21 @@ def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str
             "and events.",
             "dim",
         )
+    if is_weighted:
+        say(_segments_in_words(errors["segments_by"], errors["segments"]), "dim")
+    elif "errors_by_segment" in errors:
+        say("Here all segments count alike. The report weighs them by their loans.", "dim")
     say()
+
+
+def _segments_in_words(columns: list[str], segments: list[dict[str, Any]]) -> str:
+    named = [f"{' / '.join(segment['labels'])}: {segment['loans']:,}" for segment in segments[:_SEGMENTS_NAMED]]
+    if len(segments) > _SEGMENTS_NAMED:
+        named.append(f"and {len(segments) - _SEGMENTS_NAMED} smaller ones, which the report lists")
+    return (
+        f"Segments of {' / '.join(columns)} are weighted by their loans at each landmark. The most that each has: "
+        f"{'; '.join(named)}."
+    )
 
 
 def print_plan(planned: dict[str, Any]) -> None:

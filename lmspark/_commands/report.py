@@ -14,6 +14,7 @@ from lmspark._run.freshness import states
 from lmspark._run.runner import require
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
+from lmspark._stages.errors import stored_segment_sizes
 
 _CLEANING = (
     "rows_read",
@@ -57,6 +58,7 @@ def write_report(context: Context, out: Path) -> None:
         hazards=read("hazards"),
         errors=read("errors"),
         segment_errors=read("errors_by_segment") if config.hazards.by else None,
+        segment_sizes=stored_segment_sizes(context) if config.hazards.by else None,
         checks=read("checks") if has_checks else None,
         axis=context.axis,
         models={

@@ -30,6 +30,8 @@ class Findings:
     hazards: pa.Table
     errors: pa.Table
     segment_errors: pa.Table | None
+    segment_sizes: pa.Table | None
+    """The loans of each segment at each landmark, which weigh its errors."""
     checks: pa.Table | None
     """None when `verify` has not run."""
     axis: Axis = field(default_factory=Axis)

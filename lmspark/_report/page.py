@@ -7,10 +7,11 @@ from importlib.resources import files
 import jinja2
 from plotly.offline import get_plotlyjs
 
+from lmspark._method.segment_errors import list_segments, segment_names
 from lmspark._report.curves import pack_curves
 from lmspark._report.findings import Findings
 from lmspark._report.models import pack_models
-from lmspark._report.summaries import list_datasets, list_events, mean_errors, segment_columns, size_series
+from lmspark._report.summaries import list_datasets, list_events, mean_errors, mean_segment_errors, size_series
 
 # Joined into one script, in this order: a page opened from a file cannot import modules.
 SCRIPTS = (
@@ -32,6 +33,7 @@ def render(findings: Findings) -> str:
     events = list_events(findings)
     errors = mean_errors(findings.errors)
     checks = [] if findings.checks is None else findings.checks.to_pylist()
+    sizes = findings.segment_sizes
     scripts = [get_plotlyjs(), "\n".join(_asset(name) for name in SCRIPTS)]
     return _template().render(
         findings=findings,
@@ -44,10 +46,11 @@ def render(findings: Findings) -> str:
             "curves": pack_curves(findings.hazards, [dataset["name"] for dataset in datasets], events, findings.axis),
             "errors": errors,
             "models": pack_models(findings),
-            "segmentErrors": mean_errors(findings.segment_errors),
+            "segmentErrors": mean_segment_errors(findings),
         },
         horizons=sorted({error["horizon"] for error in errors}),
-        segments=segment_columns(findings),
+        segment_names=[] if sizes is None else segment_names(sizes),
+        segments=[] if sizes is None else list_segments(sizes),
         checks=sorted(checks, key=lambda check: (bool(check["passed"]), check["table"] or "", check["name"])),
         css=_asset("report.css"),
         scripts=scripts,

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from lmspark._method.axis import Axis
 from lmspark._method.months import day_number
+from lmspark._method.segment_errors import weighted_errors
 from lmspark._report.findings import Findings
 
 UNSAMPLED = ("original", "super")
@@ -71,10 +72,17 @@ def mean_errors(errors: pa.Table | None) -> list[dict[str, Any]]:
     )
 
 
-def segment_columns(findings: Findings) -> list[str]:
-    if findings.segment_errors is None:
+def mean_segment_errors(findings: Findings) -> list[dict[str, Any]]:
+    """As `mean_errors`, but each segment counts for its loans at the landmark."""
+    means = mean_errors(findings.segment_errors)
+    if not means:
         return []
-    return [name for name in findings.segment_errors.column_names if name not in findings.errors.column_names]
+    by = ("dataset", "event", "horizon")
+    weighted = weighted_errors(findings.segment_errors, findings.segment_sizes, by)
+    for row in means:
+        found = weighted.get(tuple(row[name] for name in by), {})
+        row.update(mae_mean=found.get("mae"), rmse_mean=found.get("rmse"))
+    return means
 
 
 def _distinct(table: pa.Table | None, column: str) -> list[str]:

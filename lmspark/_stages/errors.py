@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._method.errors import errors
 from lmspark._method.names import LANDMARK_AGE
+from lmspark._method.segment_errors import HAZARD_COLUMNS, list_segments, segment_sizes, weighted_errors
 from lmspark._stacking.bands import segment_columns
 from lmspark._stages.hazards import with_segments
 from lmspark._stages.stage import Built, Stage, keys_of
@@ -27,7 +29,26 @@ def _build(context: Context) -> Built:
         context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments), most)
     horizon = max(config.errors.horizons)
     means = {table: _means(context, table, horizon) for table in with_segments("errors", config)}
-    return Built(context.warehouse.table("errors").rows, {"horizon": horizon, "step": context.axis.step.name, **means})
+    details = {"horizon": horizon, "step": context.axis.step.name, **means}
+    if config.hazards.by:
+        sizes = stored_segment_sizes(context)
+        details["errors_by_segment_weighted"] = _weighted_means(context, sizes, horizon)
+        details["segments"] = [segment._asdict() for segment in list_segments(sizes)]
+        details["segments_by"] = segment_columns(context)
+    return Built(context.warehouse.table("errors").rows, details)
+
+
+def stored_segment_sizes(context: Context) -> pa.Table:
+    """The loans of each segment at each landmark."""
+    hazards, segments = context.warehouse.table("hazards_by_segment").files, segment_columns(context)
+    batches = (batch for file in hazards.files for batch in hazards.batches(file, [*HAZARD_COLUMNS, *segments]))
+    return segment_sizes(batches, segments)
+
+
+def _weighted_means(context: Context, sizes: pa.Table, horizon: int) -> dict[str, dict[str, Any]]:
+    """Each sample's errors within segments, with each segment weighted by its loans at the landmark."""
+    rows = context.warehouse.table("errors_by_segment").files.read().filter(pc.field("horizon") == horizon)
+    return {dataset: means for (dataset,), means in weighted_errors(rows, sizes, ["dataset"]).items()}
 
 
 def _means(context: Context, table: str, horizon: int) -> dict[str, dict[str, Any]]:

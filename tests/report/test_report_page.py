@@ -109,6 +109,13 @@ def findings(sample: str = "thin", event: str = "payoff") -> Findings:
         hazards=pa.Table.from_pylist(hazards[::-1]),
         errors=pa.Table.from_pylist(errors),
         segment_errors=pa.Table.from_pylist(by_state),
+        segment_sizes=pa.table(
+            {
+                "state": ["CA", "NY", "NY"],
+                "landmark": [FEBRUARY, FEBRUARY, JANUARY],
+                "Loans": [1000.0, 3000.0, 1000.0],
+            }
+        ),
         checks=pa.Table.from_pylist(checks),
     )
 
@@ -196,7 +203,9 @@ def test_errors_are_means_over_landmarks_and_zero_stays_on_the_log_axis(show: Sh
     assert 1e-4 < heights["even"][0] < heights["grid"][0]
     assert "≈ 0" in page.locator("#overall-errors .ytick").all_text_contents()
     assert "Within segments of state" in page.inner_text("#segment-errors")
-    assert traces(page, "#segment-errors .chart") == {"even": about(0.003)}
+    assert traces(page, "#segment-errors .chart") == {"even": about((0.002 + 3 * 0.004) / 4)}
+    assert rows(page, "#segment-errors") == [["even", "3.50e-3", "7.00e-3", "2", "0"]]
+    assert rows(page, "#segment-sizes") == [["NY", "3,000", "80.00%"], ["CA", "1,000", "20.00%"]]
 
     page.select_option("#horizon", "24")
     assert traces(page, "#overall-errors .chart") == {"thin": about(0.05)}
