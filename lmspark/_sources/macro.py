@@ -1,6 +1,7 @@
 """A macro series, as FRED exports it or by region, to one value a month."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
@@ -24,6 +25,9 @@ from lmspark._sources.spelling.values import SHEET_ERRORS, NumberSurvey, numbers
 
 MAX_BYTES = 16 << 20
 _MOST_CELLS = 20_000_000  # regions times months
+_MOST_LINES_IN_A_CELL = 20
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
+_CLOSING_QUOTE = re.compile(r'([^"]|"")*"($|[,;|\t])')
 
 
 class Series(NamedTuple):
@@ -56,9 +60,10 @@ def read_series(
                 raise LmsparkError(
                     f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path."
                 )
+        lines = _whole_rows(lines_of(text))
         if regional:
-            return regional.rows(location, lines_of(text), given, notices)
-        table = find_table(lines_of(text), given)
+            return regional.rows(location, lines, given, notices)
+        table = find_table(lines, given)
         if table is None:
             raise LmsparkError(
                 f"{location} has no row of a date and a value. Export it as FRED does, or set its date_format."
@@ -101,13 +106,29 @@ def series_headings(lines: list[str]) -> list[str]:
 
     The dates must run in order and mostly at even steps, which tells such a table from one with a row a subject.
     """
-    table = find_table(lines, DateStyle())
+    table = find_table(_whole_rows(lines), DateStyle())
     if table is None or not table.header:
         return []
     cells = [row[table.date_column] for row in table.rows if len(row) > table.date_column]
     if not any(_run_evenly([DateStyle(day_first=order).date(cell) for cell in cells]) for order in (False, True)):
         return []
     return [table.heading(column) for column in table.series_columns]
+
+
+def _whole_rows(lines: list[str]) -> list[str]:
+    """A line for each row: a line break inside a quoted cell, as in a wrapped heading, becomes a space."""
+    rows, start = [], 0
+    while start < len(lines):
+        row, end = lines[start], start + 1
+        while row.count('"') % 2 and _OPEN_QUOTE.search(row):
+            following = range(end, min(end + _MOST_LINES_IN_A_CELL, len(lines)))
+            closing = next((number for number in following if _CLOSING_QUOTE.match(lines[number])), None)
+            if closing is None:
+                break
+            row, end = " ".join([row, *lines[end : closing + 1]]), closing + 1
+        rows.append(row)
+        start = end
+    return rows
 
 
 def _run_evenly(dates: list[dt.date | None]) -> bool:

@@ -13,6 +13,8 @@ from lmspark._sources.spelling.values import SHEET_ERRORS, column_name
 _DATE_COLUMNS = 6  # how far from the left the dates are looked for
 _DATE_HEADING = re.compile(r"(?i)date|time|period|year|quarter|month|week|day")
 _LISTED_SERIES = 40
+_NUMBER = re.compile(r"[-+−]?(\d*([.,]\d*)?|\d{1,3}(,\d{3})+\.\d*|\d{1,3}(\.\d{3})+,\d*)")
+_COMPACT_DATE = re.compile(r"\d{6}|\d{8}")
 
 Row = list[str]
 
@@ -39,6 +41,15 @@ class SeriesTable:
         return max(reversed(self.above[-2:]), key=likelihood, default=[])
 
     @property
+    def other_date_columns(self) -> list[int]:
+        """The columns of dates besides the first, such as the days on which the values were published."""
+        return [
+            column
+            for column, cell in enumerate(self.rows[0])
+            if column != self.date_column and not _NUMBER.fullmatch(cell) and DateStyle().month(cell) is not None
+        ]
+
+    @property
     def series_columns(self) -> list[int]:
         """The columns with numbers. Remarks, a scenario's name and row numbers without a heading are not among them."""
         numeric = {
@@ -46,7 +57,7 @@ class SeriesTable:
             for row in self.rows
             for column, cell in enumerate(row)
             if column != self.date_column and (_starts_as_number(cell) or cell.lower() in SHEET_ERRORS)
-        }
+        } - set(self.other_date_columns)
         unnamed = {column for column, heading in enumerate(self.header) if not heading}
         if numeric - unnamed:
             return sorted(numeric - {column for column in unnamed if self._numbers_the_rows(column)})
@@ -64,6 +75,11 @@ class SeriesTable:
         """The [date, value] of each row. `wanted` names one of several series, by heading or by number from 1."""
         for total in self.totals:
             notices.add(f"Skipped the total row of {location}: {quoted(total, self.delimiter)}.")
+        if self.other_date_columns:
+            notices.add(
+                f"{location} has several columns of dates, and column {self.heading(self.date_column)!r} is read. "
+                "If another one dates the values, put it first."
+            )
         series = self.series_columns
         if len(series) > 1:
             self._check_widths(location)
@@ -86,8 +102,11 @@ class SeriesTable:
         return [[row[self.date_column], row[column]] for row in self.rows]
 
     def _named_column(self, location: str, wanted: str) -> int | None:
+        # Some banks' files have several rows of headings, such as one of names and one of codes.
+        series = self.series_columns
+        headers = [row for row in self.above if all(column < len(row) and row[column] for column in series)]
         for spelling in (str.strip, column_name):  # "Rate (%)" and "Rate ($)" differ only as they are typed
-            for row in [self.header, *self.above]:
+            for row in [self.header, *headers]:
                 columns = [
                     column
                     for column, heading in enumerate(row)
@@ -100,7 +119,7 @@ class SeriesTable:
                     )
                 if columns:
                     return columns[0]
-        if wanted.isdecimal() and int(wanted) - 1 in self.series_columns:
+        if wanted.isdecimal() and int(wanted) - 1 in series:
             return int(wanted) - 1
         return None
 
@@ -135,17 +154,25 @@ class SeriesTable:
 def find_table(lines: list[str], given: DateStyle) -> SeriesTable | None:
     """The table under the first delimiter and column that give most rows a date, or None if there is none."""
 
-    def is_date(cell: str, column: int) -> bool:
-        if column > 1 and re.fullmatch(r"[\d.,]+", cell) and not re.fullmatch(r"\d+\.\d+\.\d+", cell):
-            return False  # that far to the right, 43831 or 200101 is likelier a value
+    def is_date(cell: str, column: int, may_be_number: bool) -> bool:
+        """Values such as -3.6 and 23000 look like dates too, so they count only where nothing else does."""
+        if _NUMBER.fullmatch(cell):
+            if column > 1:
+                return False
+            if not may_be_number:
+                return bool(_COMPACT_DATE.fullmatch(cell)) and given.month(cell) is not None
         return looks_like_date(cell) or given.month(cell) is not None
 
     rows_by_delimiter: dict[str, list[Row]] = {}
-    for column, delimiter in product(range(_DATE_COLUMNS), DELIMITERS):
+    for may_be_number, column, delimiter in product((False, True), range(_DATE_COLUMNS), DELIMITERS):
         if delimiter not in rows_by_delimiter:
             rows_by_delimiter[delimiter] = [row for line in lines if any(row := split(line, delimiter))]
         rows = rows_by_delimiter[delimiter]
-        dated = [index for index, row in enumerate(rows) if len(row) > max(column, 1) and is_date(row[column], column)]
+        dated = [
+            index
+            for index, row in enumerate(rows)
+            if len(row) > max(column, 1) and is_date(row[column], column, may_be_number)
+        ]
         if not dated or 2 * len(dated) < len(rows) - dated[0]:
             continue
         first, end = dated[0], len(rows)

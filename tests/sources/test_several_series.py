@@ -8,7 +8,7 @@ import pytest
 from lmspark import LmsparkError
 from lmspark._config.model import MacroSeries
 from lmspark._context.inputs import read_all
-from lmspark._model.predicting.scenarios import read_files
+from lmspark._model.predicting.scenarios import read_scenario
 from lmspark._sources.macro import series_headings
 from tests.sources.test_spellings import WAYS, save, text
 
@@ -56,6 +56,25 @@ def test_without_the_key_the_error_lists_the_series(tmp_path):
         values(path, "unemployment")
 
 
+def test_a_heading_may_be_wrapped(tmp_path):
+    content = 'Date,"Real\nGDP",Prices,"Unemployment\nrate"\n2020-01,1,2,3\n2020-02,4,5,6\n'
+    assert series_headings(content.splitlines()) == ["Real GDP", "Prices", "Unemployment rate"]
+    assert values(save(tmp_path / "a.csv", content), "Prices") == {JANUARY_2020: 2, JANUARY_2020 + 1: 5}
+
+
+def test_values_that_look_like_dates_may_stand_before_the_dates(tmp_path):
+    path = save(tmp_path / "a.csv", "index,change,date\n23000,-3.6,2020-01\n24000,-1.5,2020-02\n")
+    assert values(path, "change") == {JANUARY_2020: -3.6, JANUARY_2020 + 1: -1.5}
+    assert values(save(path, "change,date\n-3.6,202001\n"), None) == {JANUARY_2020: -3.6}
+
+
+def test_of_several_columns_of_dates_the_first_is_read_and_named(tmp_path):
+    notices = []
+    path = save(tmp_path / "a.csv", "period,published,rate\n2020-01,2020-02-07,3.5\n")
+    assert values(path, None, notices) == {JANUARY_2020: 3.5}
+    assert "several columns of dates, and column 'period' is read" in notices[0]
+
+
 def test_headings_that_differ_only_in_punctuation(tmp_path):
     path = save(tmp_path / "a.csv", "date,Change (%),Change ($)\n2020-01,1,2\n")
     assert values(path, "Change ($)") == {JANUARY_2020: 2}
@@ -86,8 +105,8 @@ def test_a_scenario_of_several_series_stands_in_for_a_file_of_one(tmp_path):
         macro=[MacroSeries(name="u", path=str(real), columns={"value": "Unemployment rate"})],
         scenarios={"severe": {"u": str(save(tmp_path / "severe.csv", text(TABLE)))}},
     )
-    context = SimpleNamespace(config=config, display=SimpleNamespace(notice=notices.append))
-    assert read_files(context)["severe"]["u"].values == UNEMPLOYMENT
+    context = SimpleNamespace(config=config, display=SimpleNamespace(notice=print), once=lambda _, read: read())
+    assert read_scenario(context, "severe")["u"].values == UNEMPLOYMENT
 
 
 def test_a_spreadsheets_error_is_a_missing_value_with_a_warning(tmp_path):
