@@ -1,7 +1,7 @@
 """Build the table `derived`, with the series that it was made from in `series`, and check it against those."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,8 @@ _NAMED_REGIONS = 30
 def build(context: Context) -> int:
     config, warehouse = context.config, context.warehouse
     program = program_of(context, config)
+    for name in supplied_columns(config, program.supplied):
+        context.display.note(f"The input's column {name} stands in for derive.{name}.")
     deriver = Deriver(program, context.inputs.lookups(program.definitions), config.texts.stored)
     target = warehouse.target(DERIVED, deriver.schema)
     sources = every_slice(context, {})
@@ -36,6 +38,11 @@ def build(context: Context) -> int:
                 f"The series {name} has no values for {', '.join(unknown[:_NAMED_REGIONS])}{more}, so it is null there."
             )
     return warehouse.table(DERIVED).rows
+
+
+def supplied_columns(config: Config, columns: Collection[str]) -> list[str]:
+    """Those of the input's columns that stand in for their derivation, which they may only for a model from a file."""
+    return config.texts.supplied_by(columns, allowed=any(keys.file for keys in config.models.values()))
 
 
 def _as_table(series: Mapping[str, Lookup]) -> pa.Table:

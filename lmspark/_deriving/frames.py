@@ -29,7 +29,9 @@ def derive_frame(
     if missing := {"id", "month", "age"} - {*panel.columns}:
         raise LmsparkError(f"The panel has no column {', '.join(sorted(missing))}. Give it as `clean` made it.")
     own = arrow_schema(panel.schema)
-    program, names = texts.compile(covariates_in(arrow_schema(loans.schema), own), texts.stored), texts.stored
+    columns = covariates_in(arrow_schema(loans.schema), own)
+    texts.supplied_by(columns, allowed=False)
+    program, names = texts.compile(columns, texts.stored), texts.stored
     fixed = sorted((program.inputs - {"month"} | {START_DATE}) & {*loans.columns})
     schema = pa.schema([*own, *((name, program.type_of(name)) for name in names)])
 

@@ -8,6 +8,7 @@ from lmspark._errors import LmsparkError
 NUMBER, TEXT, DATE, NULL = "a number", "text", "a date", "null"
 RUNNING = ("running_sum", "running_min", "running_max")
 ROLLING = ("rolling_sum", "rolling_mean", "rolling_min", "rolling_max")
+WINDOWS = (*RUNNING, *ROLLING, "lag", "first", "last")  # the functions that look back over a loan's rows
 # How many arguments each takes; None is one or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("coalesce", "least", "greatest")),

@@ -1,6 +1,6 @@
 """A config's expressions and series as one program, in which each name comes after those that it uses."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.check import Checker, needs
-from lmspark._expressions.nodes import DATE, NUMBER, TEXT, ExpressionError, Node
+from lmspark._expressions.nodes import DATE, NUMBER, TEXT, WINDOWS, ExpressionError, Node
 from lmspark._method.names import LOANS, PANEL
 
 MAX_DERIVED = 200
@@ -23,15 +23,18 @@ class Program:
 
     definitions: Mapping[str, Node]  # of derived covariates and series
     events: Sequence[tuple[str, Node]] = ()
+    supplied: Mapping[str, pa.DataType] = field(default_factory=dict)  # definitions that only copy the input's column
 
     def type_of(self, name: str) -> pa.DataType:
+        if name in self.supplied:
+            return self.supplied[name]
         return pa.string() if self.definitions[name].kind == TEXT else pa.float64()
 
     @property
     def inputs(self) -> set[str]:
         """The columns that it reads."""
         nodes = [*self.definitions.values(), *(node for _, node in self.events)]
-        return {name for node in nodes for name in node.names} - {*self.definitions}
+        return {name for node in nodes for name in node.names} - (self.definitions.keys() - self.supplied.keys())
 
 
 @dataclass(frozen=True)
@@ -62,12 +65,15 @@ class Texts:
     def for_events(self) -> list[str]:
         return self.used_by(name for node in self._conditions.values() for name in node.names)
 
-    def used_by(self, names: Iterable[str]) -> list[str]:
-        """Those of the names that are defined here, and all that they use, in an order that can be evaluated."""
+    def used_by(self, names: Iterable[str], supplied: Collection[str] = ()) -> list[str]:
+        """Those of the names that are defined here, and all that they use, in an order that can be evaluated.
+
+        A name that the input has `supplied` uses nothing.
+        """
         trees, uses, pending = self._trees, dict[str, list[str]](), [*names]
         while pending:
             if (name := pending.pop()) in trees and name not in uses:
-                uses[name] = [used for used in trees[name].names if used in trees]
+                uses[name] = [used for used in trees[name].names if used in trees and name not in supplied]
                 pending += uses[name]
         try:
             return [*TopologicalSorter(uses).static_order()]
@@ -80,13 +86,14 @@ class Texts:
             fault = ExpressionError(
                 at, f"There is a cycle: {' uses '.join(cycle)}. Break it, or give the result a new name."
             )
-            raise fault.within(*self._source(name)) from None
+            raise fault.within(*self.source(name)) from None
 
     def settings(self, names: Iterable[str]) -> dict[str, str | None]:
         """The keys that define these names."""
-        return dict(map(self._source, self.used_by(names)))
+        return dict(map(self.source, self.used_by(names)))
 
-    def _source(self, name: str) -> tuple[str, str]:
+    def source(self, name: str) -> tuple[str, str]:
+        """The config key that defines a name, and its text."""
         return (
             (f"derive.{name}", self.derive[name])
             if name in self.derive
@@ -102,20 +109,39 @@ class Texts:
             raise LmsparkError(f"derive.{name} has the name of a series, or of one of our columns. Rename it.")
         self.used_by([*self.stored, *self.for_events])
 
+    def supplied_by(self, columns: Collection[str], allowed: bool = True) -> list[str]:
+        """The derived names for which a column of the input stands in.
+
+        Only one that looks back may have such a column, since a tape lacks the rows to derive it from. Any other
+        clash of names is refused, and so is that one unless it is `allowed`.
+        """
+        clashing = [name for name in self.derive if name in columns]
+        for name in clashing:
+            looks_back = any(node.op in WINDOWS for used in self.used_by([name]) for node in self._trees[used].walk())
+            if not (allowed and looks_back):
+                raise LmsparkError(
+                    f"derive.{name} has the name of a column of the input. Rename it, or take it out of [derive] to "
+                    "use the column."
+                )
+        return clashing
+
     def compile(self, columns: Mapping[str, pa.DataType], names: Iterable[str], events: bool = False) -> Program:
         """For these names, and perhaps the events. `columns` are the covariates that the input has."""
         kinds = {name: TEXT if pa.types.is_string(kind) else NUMBER for name, kind in columns.items()} | {"month": DATE}
-        for name in self.derive.keys() & columns.keys():
-            raise LmsparkError(f"derive.{name} has the name of a column of the input. Rename it.")
-        kinds |= dict.fromkeys(self._trees, NUMBER)  # each is settled before it is used, but may be suggested sooner
+        supplied = self.supplied_by(columns)
+        # Each is settled before it is used, but may be suggested sooner.
+        kinds |= {name: NUMBER for name in self._trees if name not in supplied}
         checker, definitions, conditions = Checker(kinds, self.series), {}, []
-        for name in self.used_by([*names, *self.for_events * events]):
+        for name in self.used_by([*names, *self.for_events * events], supplied):
+            if name in supplied:
+                definitions[name] = Node("name", value=name, kind=kinds[name])
+                continue
             if (by := self.series.get(name)) and kinds.get(by, DATE) == DATE:
                 raise LmsparkError(
                     f"The series {name} is by {by}, and there is no such covariate. "
                     f"{suggest(by, kinds.keys() - {name})}"
                 )
-            with _placed(*self._source(name)):
+            with _placed(*self.source(name)):
                 node = self._trees[name]
                 node = (
                     node._replace(args=tuple(map(checker.check, node.args)), kind=NUMBER)
@@ -127,7 +153,7 @@ class Texts:
         for name, node in self._conditions.items() if events else ():
             with _placed(f"clean.events.{name}", self.events[name]):
                 conditions.append((name, needs(checker.check(node), NUMBER)))
-        return Program(definitions, conditions)
+        return Program(definitions, conditions, {name: columns[name] for name in supplied if name in definitions})
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._model import saved
+from lmspark._model.compatibility import bound
 from lmspark._model.formula.terms import Formula
 from lmspark._model.names import AT_LANDMARK, Names, about
 from lmspark._model.split import Split
@@ -39,26 +40,6 @@ def formula_of(names: Names, model: str) -> tuple[Formula, dict[str, Variable]]:
                     'of those. Leave it out, multiply it by a covariate, or set family = "logit".'
                 )
     return formula, variables
-
-
-def bound(names: Names, name: str, model: saved.Saved) -> dict[str, Variable]:
-    """A saved model's variables in this warehouse."""
-    here = names.axis.stored()
-    with about(f"models.{name}"):
-        if (model.step, model.clock) != (here["step"], here["clock"]):
-            raise LmsparkError(
-                f"It was fitted with time.step = {model.step} and time.clock = {model.clock}, and this warehouse "
-                f"has {here['step']} and {here['clock']}. Set those keys alike."
-            )
-        variables = names.variables(model.basis.formula)
-        for its in (its for its, variable in variables.items() if variable.text != (its in model.texts)):
-            raise LmsparkError(f"{its} is text in only one of the model and this warehouse. Write it alike in both.")
-        if (within := max(names.config.predict.within or [1])) >= model.horizon:
-            raise LmsparkError(
-                f"predict.within is {within}, and its fitted rows reach only {model.horizon - 1} {model.step}s past "
-                "a landmark. Lower predict.within, or fit on longer stacks."
-            )
-    return variables
 
 
 def check_predicting(names: Names, variables: Sequence[Mapping[str, Variable]]) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmspark._errors import LmsparkError
+from lmspark._method.axis import Axis
 from lmspark._method.names import SURVIVAL
 from lmspark._method.steps import STEPS
 from lmspark._model.formula.bases import BASES, check_scaling
@@ -27,6 +28,9 @@ def check_whole(model: "Saved") -> None:
     if list(model.basis.columns) != model.terms:
         raise LmsparkError("its terms are not those of its formula")
     _check_numbers(model)
+    through = model.recorded_split.through
+    if model.clock == "calendar" and through is not None:
+        Axis(STEPS[model.step]).steps_in(through)  # refuses an age
 
 
 def _check_states(model: "Saved") -> None:

@@ -4,17 +4,19 @@ import pyarrow as pa
 
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._model.split import Split
+from lmspark._model.compatibility import split_of
 
 HOLDOUT = "holdout"
 
 
 def holdout_view(context: Context) -> pa.Table:
-    config, tables = context.config, []
+    tables = []
     ids = context.warehouse.table("loans").files.read(["id"])["id"].combine_chunks().sort()
-    for name, keys in ((name, keys) for name, keys in config.models.items() if keys.holdout):
-        held = ids.filter(Split(context.axis, config.seed, keys.holdout).held_out(ids))
-        tables.append(pa.table({"model": pa.repeat(name, len(held)), "id": held}))
+    for name in context.config.models:
+        split = split_of(context, name)
+        if split and split.holdout:
+            held = ids.filter(split.held_out(ids))
+            tables.append(pa.table({"model": pa.repeat(name, len(held)), "id": held}))
     if not tables:
         raise LmsparkError("No model holds out any loans. Give one a share, as in holdout = 0.2.")
     return pa.concat_tables(tables)

@@ -9,7 +9,7 @@ import pyarrow as pa
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
-from lmspark._expressions.nodes import ROLLING, RUNNING, Node
+from lmspark._expressions.nodes import WINDOWS, Node
 from lmspark._expressions.program import Program
 from lmspark._method.axis import Axis
 from lmspark._method.covariates import covariates_in
@@ -26,7 +26,6 @@ _OURS = {
     "landmark": Variable(Level.STACK, clock="month"),
     LANDMARK_AGE: Variable(Level.STACK, clock="age"),
 }
-_WINDOWS = (*RUNNING, *ROLLING, "lag", "first", "last")
 # What a derived value can depend on, besides the loan's monthly covariates, whose names are in lower case.
 SERIES, WINDOW, _FIXED, _MONTH, _AGE = "Series", "Window", "Fixed", "Month", "Age"
 
@@ -67,6 +66,19 @@ class Names:
     def _program(self) -> Program:
         return self.program([*self.config.texts.stored, *self._national])
 
+    def definitions(self, sources: Iterable[str]) -> dict[str, str | int | None]:
+        """The config keys behind these covariates. A column that stands in for its derivation has none."""
+        program = self.program(sources)
+        defined = [name for name in program.definitions if name not in program.supplied]
+        lags = {f"macro.{keys.name}.lag": keys.lag for keys in self.config.macro if keys.name in defined}
+        return {**dict(map(self.config.texts.source, defined)), **lags}
+
+    def means_our_age(self, name: str) -> bool:
+        """Whether a formula's name is, or derives from, our `age` although the input has a column age of its own."""
+        if "age_covariate" not in self._types:
+            return False
+        return any(_AGE in self.uses(source) for source in sources_of([name]))
+
     def variables(self, formula: Formula) -> dict[str, Variable]:
         return {name: self.variable(column_name(name)) for name in formula.names}
 
@@ -106,7 +118,7 @@ class Names:
             if node.op == "name":
                 name = str(node.value)
                 return found.get(name, {_FIXED if name in self._fixed else _AGE if name == "age" else name})
-            own = {SERIES} if node.op == "series" else {WINDOW} if node.op in _WINDOWS else set()
+            own = {SERIES} if node.op == "series" else {WINDOW} if node.op in WINDOWS else set()
             uses = own.union(*map(of, node.args))
             return uses - {SERIES} | {_FIXED} if node.op == "at_origination" else uses
 

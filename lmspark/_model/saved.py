@@ -5,16 +5,17 @@ import json
 from contextlib import suppress
 from functools import cached_property
 from importlib import import_module
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pyarrow as pa
-from pydantic import BaseModel, FiniteFloat, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, FiniteFloat, ValidationError
 
 from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
 from lmspark._context.sources import UnreadableSourceError
 from lmspark._errors import LmsparkError
+from lmspark._method.months import days_in
 from lmspark._model.damage import check_whole
 from lmspark._model.formula.basis import Basis
 from lmspark._model.formula.terms import Formula
@@ -29,6 +30,21 @@ _COLUMNS = "lmspark._model.formula.columns"  # imported late, since formulaic ta
 _SCHEMA = pa.schema(
     dict.fromkeys(("model", "event", "term"), pa.string()) | dict.fromkeys(("estimate", "se"), pa.float64())
 )
+
+
+def _date(text: str) -> str:
+    days_in(text)  # refuses any other text
+    return text
+
+
+class RecordedSplit(BaseModel):
+    """What a fit was kept from, and where its data ended. None is unknown, or for `through` that there was none."""
+
+    seed: int | None = None
+    holdout: Annotated[float, Field(ge=0, lt=1)] | None = None
+    through: Annotated[str, AfterValidator(_date)] | int | None = None
+    last_day: Annotated[str, AfterValidator(_date)] | None = None
+    last_age: int | None = None
 
 
 class Saved(BaseModel):
@@ -52,6 +68,13 @@ class Saved(BaseModel):
     covariance: list[list[list[FiniteFloat]]]
     baseline: list[list[FiniteFloat]] | None = None  # Cox's, by month from 2, for a loan at the terms' means
     fit: dict[str, Any] = {}
+    split: RecordedSplit | None = None  # the first files of this version lack it
+
+    @property
+    def recorded_split(self) -> RecordedSplit:
+        """Its `split`, or else as much of it as the summary of its fit tells."""
+        summary = {key: self.fit.get(key) for key in ("holdout", "through")}
+        return self.split or RecordedSplit.model_validate(summary, strict=True)
 
     @cached_property
     def typed_formula(self) -> Formula:
@@ -166,9 +189,3 @@ def keep_coefficients(context: Context) -> None:
         with suppress(OvertakenError):
             return context.warehouse.put(COEFFICIENTS, pa.Table.from_pylist(rows, _SCHEMA))
     raise OvertakenError(f"{context.warehouse.location}/{COEFFICIENTS}")
-
-
-def definitions(context: Context, sources: list[str]) -> dict[str, str | int | None]:
-    used = context.config.texts.used_by(sources)
-    lags = {f"macro.{keys.name}.lag": keys.lag for keys in context.config.macro if keys.name in used}
-    return {**context.config.texts.settings(sources), **lags}

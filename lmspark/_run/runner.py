@@ -14,6 +14,7 @@ from lmspark._context.context import Context
 from lmspark._context.macro import macro_values, warn_about
 from lmspark._context.sources import Fingerprints, MissingSourceError
 from lmspark._context.table_input import remove_copy
+from lmspark._deriving.build import supplied_columns
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import covariates_in
 from lmspark._method.names import PANEL
@@ -119,6 +120,7 @@ def _check_input(context: Context, stages: dict[str, Stage], names: Sequence[str
         loans, panel, axis = found.fixed, pa.schema([*PANEL, *found.monthly]), found.timing.axis
     keys.stack.grid(axis)
     catalogue = catalogue_of(loans, panel, keys, macro_values(context, [series.name for series in keys.macro]))
+    supplied_columns(keys, covariates_in(loans, panel))
     keys.texts.compile(covariates_in(loans, panel), keys.texts.stored, events=True)
     catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
     for by in (keys.hazards.by, *map(keys.strata_of, keys.samples)):

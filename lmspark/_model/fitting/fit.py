@@ -17,6 +17,7 @@ from lmspark._method.names import SUPER
 from lmspark._method.samplers.base import Design as SampleDesign
 from lmspark._model import saved
 from lmspark._model.checking import formula_of
+from lmspark._model.compatibility import split_to_record, warn_of_age
 from lmspark._model.design import Design
 from lmspark._model.fitting.cox import Cox
 from lmspark._model.fitting.learning import learn, no_rows
@@ -42,7 +43,8 @@ _TOLERANCE, _LARGE_TOLERANCE, _START_TOLERANCE = 1e-9, 1e-5, 0.1
 class Fit:
     def __init__(self, context: Context, name: str) -> None:
         self._context, self._name, self._keys = context, name, context.config.models[name]
-        self._formula, self._variables = formula_of(Names.of(context), name)
+        self._names = Names.of(context)
+        self._formula, self._variables = formula_of(self._names, name)
         self._events, self._count = context.loan_counts.events, 0
         self._on = {dataset: Passes(context, self._variables, dataset) for dataset in (SUPER, self._keys.on)}
 
@@ -96,6 +98,7 @@ class Fit:
 
     def _warn(self) -> None:
         keys, samples = self._keys, self._context.config.samples
+        warn_of_age(self._context, self._names, self._name, self._variables)
         by_ending = (SampleDesign.ONE_PER_LOAN, SampleDesign.WHOLE_LOANS, SampleDesign.STRATIFIED)
         if keys.through is not None and keys.on != SUPER and make_sampler(samples[keys.on]).design in by_ending:
             self._context.display.notice(
@@ -183,7 +186,7 @@ class Fit:
             events=[*self._events],
             terms=self._terms,
             texts=[name for name, variable in self._variables.items() if variable.text],
-            definitions=saved.definitions(self._context, sources_of(self._variables)),
+            definitions=self._names.definitions(sources_of(self._variables)),
             states={text: dict(state) for text, state in self._rows.basis.states.items()},
             means=self._means.tolist(),
             sds=self._sds.tolist(),
@@ -191,4 +194,5 @@ class Fit:
             covariance=(back @ blocks @ back.T).tolist(),
             baseline=baseline,
             fit=details,
+            split=split_to_record(self._context, self._name),
         )

@@ -14,7 +14,8 @@ from lmspark._method.axis import Axis
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.names import LANDMARK_AGE
 from lmspark._model import saved
-from lmspark._model.checking import bound, check_predicting, exposure_of
+from lmspark._model.checking import check_predicting, exposure_of
+from lmspark._model.compatibility import bound_to_rows
 from lmspark._model.names import WINDOW, Names, sources_ahead, sources_of
 from lmspark._model.predicting.futures import Futures
 from lmspark._model.predicting.predictor import PREDICTIONS, Model, Outcome, Predictor
@@ -81,12 +82,7 @@ def predict(context: Context) -> dict[str, Any]:
 
 def _model(context: Context, names: Names, name: str) -> Model:
     model = saved.load(context, name)
-    variables = bound(names, name, model)
-    here = saved.definitions(context, sources_of(variables))
-    for key in (key for key in sorted(here.keys() | model.definitions) if here.get(key) != model.definitions.get(key)):
-        context.display.notice(
-            f"models.{name} was fitted with {key} = {model.definitions.get(key)!r}, and here it is {here.get(key)!r}."
-        )
+    variables = bound_to_rows(context, names, name, model)
     ahead = sources_ahead(variables)
     program, looks_back = names.program(ahead), any(WINDOW in names.uses(source) for source in ahead)
     futures = Futures(variables, program, context.inputs.lookups(program.definitions), looks_back, context.axis)

@@ -13,10 +13,10 @@ from lmspark._compute.shuffle import hold
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.names import LANDMARK_AGE
+from lmspark._model.compatibility import scored_events, split_of
 from lmspark._model.predicting.predict import landmarks_of, with_ages
 from lmspark._model.scoring.outside import Outside, open_risks
 from lmspark._model.scoring.scorer import NULL, OUTSIDE, Judged, Scorer, send, stored_risks
-from lmspark._model.split import Split
 from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.formats import Converter
@@ -30,12 +30,6 @@ _SCHEMAS = {
         _KEY | {"group": pa.int32(), "loans": pa.int64(), "predicted": pa.float64(), "observed": pa.float64()}
     ),
 }
-
-
-def split_of(context: Context, name: str) -> Split | None:
-    keys = context.config.models[name]
-    stated = keys.formula or keys.holdout or keys.through is not None
-    return Split(context.axis, context.config.seed, keys.holdout, keys.through) if stated else None
 
 
 def outside_models(context: Context) -> list[str]:
@@ -84,7 +78,9 @@ def score(context: Context) -> dict[str, Any]:
 
 
 def _judged(context: Context, name: str, landmarks: np.ndarray) -> list[tuple[tuple[Judged, int], int]]:
-    model = Judged(name, split_of(context, name), context.config.models[name].predictions or "The table predictions")
+    outside = context.config.models[name].predictions
+    events = context.loan_counts.events if outside else scored_events(context, name)
+    model = Judged(name, split_of(context, name), events, outside or "The table predictions")
     sizes, first = context.loan_counts.sizes()[:, 0], context.loan_counts.months[0]
     return [((model, int(landmark)), int(sizes[landmark - first]) * 8) for landmark in landmarks]
 

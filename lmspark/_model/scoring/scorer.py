@@ -32,6 +32,7 @@ class Judged(NamedTuple):
 
     name: str
     split: Split | None  # None if nothing is known of what it has seen
+    events: Sequence[str]  # those to score, all of which the warehouse has
     source: str  # for messages
 
 
@@ -86,8 +87,10 @@ class Scorer:
         found.counts[model.name, OUTSIDE] = int((loan < 0).sum())
         found.counts[model.name, NULL] = int(np.isnan(risk).sum())
         for code, name in enumerate(event.dictionary.to_pylist()):
+            if name not in model.events:
+                continue
             of_event = np.flatnonzero((event.indices.to_numpy() == code) & (loan >= 0))
-            this = self.statuses.index(name) if name in self.statuses[1:] else -1
+            this = self.statuses.index(name)
             for window in pc.unique(within[of_event]).to_pylist():
                 at = of_event[within[of_event] == window]
                 if (twice := np.bincount(loan[at]) > 1).any():
