@@ -25,6 +25,7 @@ from lmspark._sources.spelling.values import SHEET_ERRORS, NumberSurvey, numbers
 
 MAX_BYTES = 16 << 20
 _MOST_CELLS = 20_000_000  # regions times months
+_FIRST_LINES = 200
 _MOST_LINES_IN_A_CELL = 20
 _OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
 _CLOSING_QUOTE = re.compile(r'([^"]|"")*"($|[,;|\t])')
@@ -106,6 +107,8 @@ def series_headings(lines: list[str]) -> list[str]:
 
     The dates must run in order and mostly at even steps, which tells such a table from one with a row a subject.
     """
+    if len(lines) > _FIRST_LINES and not series_headings(lines[:_FIRST_LINES]):
+        return []  # which is quickly seen of most files
     table = find_table(_whole_rows(lines), DateStyle())
     if table is None or not table.header:
         return []

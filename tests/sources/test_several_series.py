@@ -132,3 +132,9 @@ def test_a_spreadsheets_error_is_a_missing_value_with_a_warning(tmp_path):
 )
 def test_which_texts_are_tables_of_series(content, headings):
     assert series_headings(content.splitlines()) == headings
+
+
+def test_a_long_history_of_one_subject_does_not_make_a_panel_a_table_of_series():
+    rows = [f"{year}-{month:02},1.5" for year in range(2000, 2025) for month in range(1, 13)]
+    assert series_headings(["month,x", *rows]) == ["x"]
+    assert series_headings(["month,x", *rows, *rows]) == []

@@ -177,6 +177,11 @@ def test_an_xls_file_is_data_alone_and_a_document_beside_data(tmp_path):
     assert "layout.xls: a workbook beside other files" in found.notices[0]
 
 
+def test_a_sheet_of_an_xls_file_is_named(tmp_path):
+    with pytest.raises(LmsparkError, match=r"no table 'Visits'.*Data, Hidden"):
+        read(save(tmp_path / "a.xls", xls(SPELLS)), sheet="Visits")
+
+
 def test_encrypted_workbooks_are_refused(tmp_path):
     """Each has the mark by which encryption is told: a FILEPASS record in .xls, and a stream's name in .xlsx."""
     plain = xls(SPELLS)
