@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
+from lmspark._compute.libraries import has_views
 from lmspark._method.coded import coded, is_coded, plain
 from lmspark._method.columns import mix, stored_values
 from lmspark._warehouse.slices import id_hash
@@ -51,10 +52,27 @@ def _words(column: pa.Array) -> np.ndarray:
 
 def _of_texts(texts: pa.Array) -> np.ndarray:
     """A view holds a text of up to twelve bytes whole, with its length."""
-    viewed = texts.cast(pa.string_view())
-    views = np.frombuffer(viewed.buffers()[1], np.uint64, 2 * (viewed.offset + len(texts)))[2 * viewed.offset :]
+    views = _views(texts) if has_views() else _views_by_hand(texts)
     words, is_long = views[::2] * _ODD ^ views[1::2], views.view(np.uint32)[::4] > 12
     if is_long.any():
-        coded = texts.filter(is_long).fill_null("").dictionary_encode()
+        coded = texts.filter(pa.array(is_long)).fill_null("").dictionary_encode()
         words[is_long] = id_hash(coded.dictionary).view(np.uint64)[coded.indices.to_numpy()]
     return words
+
+
+def _views(texts: pa.Array) -> np.ndarray:
+    """Two words for each text."""
+    viewed = texts.cast(pa.string_view())
+    return np.frombuffer(viewed.buffers()[1], np.uint64, 2 * (viewed.offset + len(texts)))[2 * viewed.offset :]
+
+
+def _views_by_hand(texts: pa.Array) -> np.ndarray:
+    """As `_views`, as far as they are used: each length, and the bytes of each text that fits."""
+    _, offsets, data = texts.buffers()
+    bounds = np.frombuffer(offsets, np.int32, texts.offset + len(texts) + 1)[texts.offset :]
+    lengths = np.diff(bounds)
+    views = np.zeros((len(texts), 16), np.uint8)
+    views.view(np.uint32)[:, 0] = lengths
+    is_filled = np.arange(12) < lengths[:, None]  # texts × bytes
+    views[:, 4:][is_filled] = np.frombuffer(data or b"", np.uint8)[(bounds[:-1, None] + np.arange(12))[is_filled]]
+    return views.view(np.uint64).ravel()

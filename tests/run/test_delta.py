@@ -7,6 +7,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+from lmspark._warehouse import digests
 from tests import naive
 from tests.loans import random_book, write_panel
 from tests.running import Lmspark, in_order
@@ -81,3 +82,11 @@ def test_paths_stay_text(spark, tmp_path):
         assert in_order(cli.rows("super_dataset")) == in_order(naive.stack(book))
     assert "Rename it" in Lmspark(tmp_path / "a%20b").refuses("status")
     assert [path.name for path in tmp_path.iterdir()] == [folder.name]
+
+
+@pytest.mark.parametrize("has_views", [True, False])
+def test_a_checksum_is_the_releases_also_on_a_pyarrow_without_views(monkeypatch, has_views):
+    """Warehouses store these. The number is what 09e4fd7 gives."""
+    monkeypatch.setattr(digests, "has_views", lambda: has_views)
+    texts = pa.array(["skipped", "", None, "é", "twelve bytes", "thirteen bytes", "a\0b", "é"])[1:]
+    assert digests.digest_of(pa.table({"text": texts, "blank": [""] * 7})) == 7480382865366899117
