@@ -3,18 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from lmspark._cleaning.doubts import doubts
-from lmspark._cleaning.kept import Rules
-from lmspark._cleaning.rules import clean
-from lmspark._config.model import Input, Time
-from lmspark._expressions.program import Texts
+from lmspark._cleaning.in_memory import clean_in_memory
+from lmspark._config.model import Config, Input
 from lmspark._method.coded import plain_rows
-from lmspark._method.covariates import covariates_in
 from lmspark._sources.files.locate import locate
-from lmspark._sources.rows import Reader, Reading
-from lmspark._sources.survey import survey
 
 
 class Read(NamedTuple):
@@ -30,29 +22,25 @@ class Read(NamedTuple):
 
 
 def read(*paths, keep=False, censor=False, time=None, conditions=None, **keys):
-    options, notices, reading = Input(**keys).options(Time(**time or {})), [], Reading()
-    found = survey(locate([*map(str, paths)], notices), options, notices, subjects=locate(options.subjects, notices))
-    monthly, fixed = [], []
-    for source, span in ((its, span) for its in found.sources for span in its.spans()):
-        (fixed if source.kind == "origination" else monthly).extend(
-            Reader(source, options, found.types).rows(reading, span)
-        )
-    reading.check()
-    notices += reading.notices
-    if not monthly:
-        return Read([], [], {}, reading.counts, notices)
-    monthly, fixed = (pa.concat_tables(some, promote_options="default") if some else None for some in (monthly, fixed))
-    rules = Rules.of(found, keep, censor)
-    if conditions:
-        program = Texts(events=conditions).compile(covariates_in(found.fixed, found.monthly), [], events=True)
-        rules = replace(rules, conditions=program)
-    histories, rejects, counts = clean(monthly, fixed, rules)
-    loans, panel = histories.loans, histories.panel()
-    notices += doubts(found, counts)
+    cleaned = cleaned_in_memory(*paths, keep=keep, censor=censor, time=time, conditions=conditions, **keys)
+    counts = cleaned.reading.counts + cleaned.counts
+    if cleaned.histories is None:
+        return Read([], [], {}, counts, cleaned.notices)
     return Read(
-        loans.sort_by("id").to_pylist(),
-        plain_rows(panel).sort_by([("id", "ascending"), ("month", "ascending")]).to_pylist(),
-        {row["id"]: row["reason"] for row in rejects.to_pylist()},
-        reading.counts + counts,
-        notices,
+        cleaned.histories.loans.sort_by("id").to_pylist(),
+        plain_rows(cleaned.histories.panel()).sort_by([("id", "ascending"), ("month", "ascending")]).to_pylist(),
+        {row["id"]: row["reason"] for row in cleaned.rejects.to_pylist()},
+        counts,
+        cleaned.notices,
     )
+
+
+def cleaned_in_memory(*paths, keep=False, censor=False, time=None, conditions=None, **keys):
+    """With the rejects' details, and the summary."""
+    rules = {"late_entry": "keep" if keep else "reject", "gaps": "censor" if censor else "reject"}
+    config = Config(warehouse="", time=time or {}, clean=rules | {"events": conditions or {}})
+    config.input = Input(**keys)  # afterwards, so that `through` keeps its day on any step
+    notices = []
+    files, subjects = locate([*map(str, paths)], notices), locate([*map(str, config.input.subjects.path)], notices)
+    cleaned = clean_in_memory(files, subjects, config)
+    return replace(cleaned, notices=[*notices, *cleaned.notices])

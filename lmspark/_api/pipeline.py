@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import pyarrow as pa
@@ -34,19 +34,21 @@ def run(
     spark: SparkSession | None = None,
     stages: str | Sequence[str] | None = None,
     force: bool = False,
-    rows: DataFrame | None = None,
+    rows: DataFrame | pd.DataFrame | None = None,
 ) -> "Warehouse":
     """Run every stage that is not fresh, as `lmspark run` does, and return the warehouse.
 
-    `config` is a TOML file's path, or its keys. `rows` is the input, in place of the config's. The session is
-    `spark`, that of `rows`, the active one or a new one, and is left running with its settings as they were.
+    `config` is a TOML file's path, or its keys. `rows`, a Spark or a pandas DataFrame, is the input in place of the
+    config's. The session is `spark`, that of `rows`, the active one or a new one, and is left running with its
+    settings as they were.
     """
     if not isinstance(config, Mapping | str | os.PathLike):
         raise LmsparkError('config is a TOML file\'s path, or its keys, such as {"warehouse": "w"}.')
-    if rows is not None and not hasattr(type(rows), "sparkSession"):
-        raise LmsparkError("rows is not a Spark DataFrame. Make one, as with spark.createDataFrame(rows).")
+    if hasattr(type(rows), "sparkSession"):
+        spark = spark or cast(DataFrame, rows).sparkSession
+    elif rows is not None and not isinstance(rows, pd.DataFrame):
+        raise LmsparkError("rows is not a Spark DataFrame, nor a pandas one. Make one, as with pandas.DataFrame(rows).")
     keys, conf = (config, None) if isinstance(config, Mapping) else (None, Path(config))
-    spark = spark or (None if rows is None else rows.sparkSession)
     with _opened(Flags(conf, keys=keys, rows=rows is not None), spark, force, rows) as context:
         result = start.run(context, [stages] if isinstance(stages, str) else stages)
     if not result["passed"]:
@@ -139,7 +141,7 @@ def _chosen(name: str, known: list[str], columns: Sequence[str] | None) -> list[
 
 @contextmanager
 def _opened(
-    flags: Flags, spark: SparkSession | None, force: bool = False, rows: DataFrame | None = None
+    flags: Flags, spark: SparkSession | None, force: bool = False, rows: DataFrame | pd.DataFrame | None = None
 ) -> Iterator[Context]:
     """Any failure inside becomes an LmsparkError with the command line's message."""
     try:

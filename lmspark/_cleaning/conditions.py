@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._expressions.evaluate import Evaluation, Rows
@@ -17,38 +18,53 @@ from lmspark._sources.spelling.statuses import own_status
 def ended(left: SortedRows, kept: Kept, program: Program, rules: Rules) -> Kept:
     """On one row, the file's own event wins, and then the first condition. A gap after the end does not count."""
     fixed, monthly = (
-        dict(zip(schema.names, map(plain, its), strict=True))
-        for schema, its in ((rules.fixed, kept.fixed), (rules.monthly, kept.monthly))
+        dict(zip(schema.names, map(plain, columns), strict=True))
+        for schema, columns in ((rules.fixed, kept.fixed), (rules.monthly, kept.monthly))
     )
     rows = Rows(rules.timing.axis, kept.origination, kept.entry, kept.exit, kept.start_day, fixed, monthly)
     evaluation, lengths = Evaluation(program, rows, rules.series), kept.exit - kept.entry + 1
     firsts = np.cumsum(lengths) - lengths
-    end, by = lengths - pc.not_equal(kept.status, SURVIVAL).to_numpy(False), np.full(len(lengths), -1)
+    has_own_event = pc.not_equal(kept.status, SURVIVAL).to_numpy(False)
+    end, by = lengths - has_own_event, np.full(len(lengths), -1)  # `by` is the number of the condition that ends it
     for number, (_, condition) in enumerate(program.events):
         holds = np.append(np.flatnonzero(evaluation.holds(condition)), lengths.sum())
-        at = holds[np.searchsorted(holds, firsts)] - firsts
-        by, end = np.where(at < end, number, by), np.minimum(at, end)
+        first_holds = holds[np.searchsorted(holds, firsts)] - firsts
+        by, end = np.where(first_holds < end, number, by), np.minimum(first_holds, end)
 
     left_over = np.where(by < 0, lengths, end + 1)
+    exit_ = kept.entry + left_over - 1
+    _count_ended(left, kept, program, by, has_own_event)
+    left.drop_after_steps(kept.loans, exit_, Fate.AFTER_EVENT)
     keep = _after_gaps(left, kept, by >= 0, rules.censor_gaps)
-    left.counts["rows_after_event"] += int((lengths - left_over).sum())
-    left.counts.update({("ended_by", name): int((by == at).sum()) for at, (name, _) in enumerate(program.events)})
+
     statuses = pa.array([own_status(name, {}) for name, _ in program.events]).take(pa.array(by, mask=by < 0))
     status, rows_kept = pc.coalesce(statuses, kept.status).take(keep), count_from(firsts[keep], left_over[keep])
-    times = (kept.origination[keep], kept.entry[keep], (kept.entry + left_over - 1)[keep])
+    times = (kept.origination[keep], kept.entry[keep], exit_[keep])
     covariates = [column.take(keep) for column in kept.fixed], [column.take(rows_kept) for column in kept.monthly]
     return Kept(kept.loans[keep], kept.ids.take(keep), *times, status, kept.start_day[keep], *covariates)
 
 
+def _count_ended(left: SortedRows, kept: Kept, program: Program, by: np.ndarray, has_own_event: np.ndarray) -> None:
+    """The loans that each condition ends, and those of them that the files report as live in these loans' last step.
+
+    Only the driver sees whether that step is the last of all the loans.
+    """
+    last_step = int(kept.exit.max(initial=np.iinfo(np.int32).min))
+    is_reported = (kept.exit == last_step) & ~has_own_event
+    for number, (name, _) in enumerate(program.events):
+        left.counts["ended_by", name] += int((by == number).sum())
+        left.counts["ended_but_reported", (last_step, name)] += int((is_reported & (by == number)).sum())
+
+
 def _after_gaps(left: SortedRows, kept: Kept, has_ended: np.ndarray, censor: bool) -> np.ndarray:
-    """The loans that are left."""
-    keep = np.ones(len(has_ended), bool)
-    for at in np.flatnonzero(np.isin(kept.loans, [*left.gaps])):
-        detail, rows = left.gaps[int(kept.loans[at])]
-        if has_ended[at] or censor:
-            left.counts["rows_after_event" if has_ended[at] else "rows_after_gap"] += rows
-            left.counts["histories_cut"] += not has_ended[at]
-        else:
-            left.rejects.append({"id": kept.ids[int(at)].as_py(), "reason": "gap", "detail": detail})
-            keep[at] = False
-    return np.flatnonzero(keep)
+    """The positions of the loans that are left, once each gap that waited has its verdict."""
+    has_gap = np.isin(kept.loans, [*left.gaps])
+    left.fates.change(kept.loans[has_gap & has_ended], Fate.AFTER_GAP, Fate.AFTER_EVENT)
+    broken = has_gap & ~has_ended
+    if censor:
+        left.counts["histories_cut"] += int(broken.sum())
+        return np.arange(len(broken))
+    is_rejected = np.zeros(len(left.ids), bool)
+    is_rejected[kept.loans[broken]] = True
+    left.reject_loans(is_rejected, "gap", left.gaps.__getitem__)
+    return np.flatnonzero(~broken)

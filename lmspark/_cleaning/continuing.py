@@ -6,17 +6,19 @@ A stored loan's last row stands for its past. That is enough, since every furthe
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Rules
+from lmspark._cleaning.panel import month_by_month
 from lmspark._cleaning.rules import clean
 from lmspark._method.coded import plain_rows
 from lmspark._method.months import from_dates
-from lmspark._method.names import PARTITION, REJECTS
+from lmspark._method.names import PARTITION, REJECTS, SURVIVAL
 from lmspark._warehouse.digests import digest_of
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice
@@ -39,31 +41,104 @@ class Continued:
     loans: Change = field(default_factory=Change)
     panel: Change = field(default_factory=Change)
     rejects: pa.Table = field(default_factory=REJECTS.empty_table)
-    counts: Counter[Any] = field(default_factory=Counter)
+    counts: Counter[Any] = field(default_factory=Counter)  # what to add to the earlier run's; some are negative
+    doubt: str | None = None  # why only the earlier files could tell what to add
 
 
-def continue_loans(rules: Rules, item: tuple[TableFiles, TableFiles, pa.Table]) -> Iterator[Continued]:
-    """For one file of `loans`, the panel's files that overlap it, and its loans' further rows."""
+class Past(NamedTuple):
+    """What is known of the earlier files as a whole."""
+
+    last_month: int
+    has_rows_after_gaps: bool
+
+
+class ClosedRows(NamedTuple):
+    """The further rows of loans that can gain none, because they have ended or are rejected."""
+
+    dropped: Counter[Any]  # those that repeat another, or have a negative age
+    rows: int  # the others
+    events: int  # those of the others that have an event
+    started: set[str]  # the ids of the others, unless they are faulty
+    faulty: dict[str, str]  # the ids that have an unreadable row or two that conflict, with that reason
+
+
+def count_closed(rows: pa.Table, rules: Rules) -> ClosedRows:
+    left = month_by_month(rows, rules)
+    is_other = left.fates.of(left.row) == Fate.KEPT
+    counts = left.fates.counts()
+    return ClosedRows(
+        dropped=Counter({fate.key: counts[fate.key] for fate in (Fate.REPEATED, Fate.BEFORE_START)}),
+        rows=counts[Fate.KEPT.key] + counts[Fate.REJECTED.key],
+        events=int((is_other & left.events()).sum()) + len(left.loans_of_rejected_events()),
+        started=set(left.ids.take(np.unique(left.loan[is_other])).to_pylist()),
+        faulty={reject["id"]: reject["reason"] for reject in left.rejects},
+    )
+
+
+def continue_loans(rules: Rules, past: Past, item: tuple[TableFiles, TableFiles, pa.Table]) -> Iterator[Continued]:
+    """The item is one file of `loans`, the panel's files that overlap it, and its loans' further rows."""
     loans, panel, rows = item
-    [file], stored = loans.files, loans.read()
-    part, goes_on = Slice.of_file(file.month or 0, file.path), pc.is_in(stored["id"], rows["id"].combine_chunks())
-    before = stored.filter(goes_on)
+    stored = loans.read()
+    has_rows, is_live = pc.is_in(stored["id"], rows["id"].combine_chunks()), pc.equal(stored["status"], SURVIVAL)
+    ended = stored.filter(pc.and_not(has_rows, is_live))
+    if len(ended):
+        is_of_ended = pc.is_in(rows["id"], ended["id"].combine_chunks())
+        yield _after_events(ended, rows.filter(is_of_ended), rules)
+        rows = rows.filter(pc.invert(is_of_ended))
+    if len(rows):
+        yield _go_on(stored, pc.and_(has_rows, is_live), rows, loans, panel, rules, past)
+
+
+def _after_events(ended: pa.Table, rows: pa.Table, rules: Rules) -> Continued:
+    """The counts of rows that come after their loan's event. They change no table."""
+    closed = count_closed(rows, rules)
+    if closed.faulty:
+        return Continued(doubt=f"it may reject id {min(closed.faulty)}, which has ended")
+    if rules.shape == "panel" and pc.any(pc.equal(ended["entry_month"], ended["exit_month"])).as_py():
+        return Continued(doubt="a subject may have its event on every row")
+    return Continued(
+        counts=closed.dropped + Counter({Fate.AFTER_EVENT.key: closed.rows, "later_events": closed.events})
+    )
+
+
+def _go_on(
+    stored: pa.Table,
+    goes_on: pa.ChunkedArray,
+    rows: pa.Table,
+    loans: TableFiles,
+    panel: TableFiles,
+    rules: Rules,
+    past: Past,
+) -> Continued:
+    """Clean the further rows of the live loans that `goes_on` marks, and write the tables' new files."""
+    [file], before = loans.files, stored.filter(goes_on)
     both = pa.concat_tables([_last_rows(before, panel, rules), rows], promote_options="default")
     cleaned = clean(both, None, replace(rules, keep_late_entry=True))
+    rejected = before.filter(pc.is_in(before["id"], cleaned.rejects["id"].combine_chunks()))
+    entry, exit_ = from_dates(rejected["entry_month"]), from_dates(rejected["exit_month"])
+    if past.has_rows_after_gaps and (exit_ < past.last_month).any():
+        return Continued(doubt="it rejects a loan that may have been censored at a gap")
+
+    # The earlier run has counted each loan and its last row. A loan that is now rejected takes its other rows along.
+    counts, other_rows = cleaned.counts, int((exit_ - entry).sum())
+    counts.subtract({key: len(before) for key in ("loans_read", ("status", SURVIVAL), "panel_rows", Fate.KEPT.key)})
+    counts.update({Fate.REJECTED.key: other_rows, Fate.KEPT.key: -other_rows, "panel_rows": -other_rows})
 
     def as_before(name: str, table: pa.Table) -> pa.ChunkedArray:
         return before[name].take(pc.index_in(table["id"], before["id"].combine_chunks()))
 
-    at = rules.loans.get_field_index("entry_month")
-    after = cleaned.histories.loans.set_column(at, "entry_month", as_before("entry_month", cleaned.histories.loans))
+    position = rules.loans.get_field_index("entry_month")
+    after = cleaned.histories.loans
+    after = after.set_column(position, "entry_month", as_before("entry_month", after))
     after = pa.concat_tables([stored.filter(pc.invert(goes_on)), after])
     later = plain_rows(cleaned.histories.panel())
     later = later.filter(pc.greater(later["month"], as_before("exit_month", later)))
-    yield Continued(
+    part = Slice.of_file(file.month or 0, file.path)
+    return Continued(
         Change(written(loans, after, part), [file._replace(digest=digest_of(stored))]),
         Change(written(panel, later, part)),
         cleaned.rejects,
-        cleaned.counts,
+        counts,
     )
 
 

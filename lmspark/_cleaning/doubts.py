@@ -4,24 +4,31 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from lmspark._cleaning.summary import name_of, section
+from lmspark._cleaning.summary import REMEDIES, conflicts_hint, name_of, section
 from lmspark._method.names import SURVIVAL
 from lmspark._method.steps import DAY, STEPS
 from lmspark._sources.spelling.statuses import nobody_censored
 from lmspark._sources.survey import Survey
 
 _MOST_UNSEEN = 0.05
+_MOST_SHIFT = 0.2  # of the share with an event, that rejects may make without a warning
 
 
 def doubts(found: Survey, counts: Counter[Any]) -> Iterator[str]:
     source, axis, name = found.sources[0], found.timing.axis, name_of(found)
     step = axis.step
+    if warning := _about_rejects(found, counts):
+        yield warning
     if source.agency:
         return
-    if ("ended_by", SURVIVAL) not in counts and (
-        warning := nobody_censored(name, section(counts, "outcome") or section(counts, "status"))
-    ):
+    by_design = found.options.ends_in or ("ended_by", SURVIVAL) in counts
+    if not by_design and (warning := nobody_censored(name, section(counts, "outcome") or section(counts, "status"))):
         yield warning
+    if count := counts["later_events"]:
+        yield (
+            f"In {name}, {count:,} of the rows with an event come after their subject's first event, and are lost: "
+            "a history ends at its first event."
+        )
     if count := counts["events_at_entry"]:
         events = f"{count:,} of the events in {name} {'is' if count == 1 else 'are'}"
         if axis.by_age:
@@ -49,3 +56,33 @@ def doubts(found: Survey, counts: Counter[Any]) -> Iterator[str]:
             f"In {name}, {count:,} subjects have their event at several visits, and it is placed at the last. If a "
             "column says when it happened, map that as duration or end in input.columns."
         )
+
+
+def _about_rejects(found: Survey, counts: Counter[Any]) -> str | None:
+    """A warning, with the likely key, if most loans are rejected or the kept ones are unlike the whole."""
+    rejects, statuses = section(counts, "reject"), section(counts, "status")
+    rejected, kept = sum(rejects.values()), sum(statuses.values())
+    if not rejected or not kept:
+        return None
+    kept_events = kept - statuses.get(SURVIVAL, 0)
+    share_of_all = (kept_events + min(counts["rejected_events"], rejected)) / (kept + rejected)
+    is_shifted = abs(kept_events / kept - share_of_all) >= _MOST_SHIFT * share_of_all > 0
+    if section(counts, "ended_by"):  # no condition was tried on the rejected loans, so their events are unknown
+        is_shifted = False
+    if not is_shifted and rejected <= kept:
+        return None
+
+    reason = max(rejects, key=rejects.__getitem__)
+    said = f"In {name_of(found)}, {rejected:,} of {kept + rejected:,} loans are rejected, mostly as {reason}."
+    if is_shifted:
+        said += (
+            f" That shifts the share with an event: the {kept:,} kept have {kept_events:,} events, and the "
+            f"{rejected:,} rejected have {counts['rejected_events']:,}."
+        )
+    fixes = {name: f"{key} keeps them." for name, key in REMEDIES.items()} | {
+        "conflicting_rows": conflicts_hint(found, counts),
+        "unreadable_row": "input.date_format, input.decimal or input.where may be what they need.",
+        "no_outcome": "Check input.subjects, and the end or duration in input.columns.",
+        "not_started": 'If their age is not the time since the start, set input.columns = { age = "" }.',
+    }
+    return f"{said} {fixes.get(reason) or 'The table rejects says why.'}"

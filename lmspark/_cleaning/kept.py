@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +11,16 @@ from lmspark._compute.packing import split_by
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
 from lmspark._method.coded import coded, whole
+from lmspark._method.covariates import covariates_in
 from lmspark._method.months import days_of, from_dates
 from lmspark._method.names import LOANS, PANEL, PARTITION, START_DATE, SURVIVAL
 from lmspark._method.steps import DAY, MONTH, Step
 from lmspark._sources.recognising.layouts import BLANK_AT_EVENT, FEW_VALUES
 from lmspark._sources.survey import Survey
 from lmspark._sources.timing import Timing
+
+if TYPE_CHECKING:  # tasks import this file, and have no pydantic
+    from lmspark._config.model import Config
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -32,12 +36,42 @@ class Rules:
     carried: tuple[str, ...] = ()  # covariates that an event's row takes from the row before, if it lacks them
     conditions: Program | None = None
     series: Mapping[str, Lookup] = field(default_factory=dict)  # those that the conditions use
+    ends_in: str | None = None
+    headings: Mapping[str, str] = field(default_factory=dict)  # of the roles and covariates, as the files spell them
 
     @classmethod
-    def of(cls, found: Survey, keep_late_entry: bool, censor_gaps: bool) -> "Rules":
-        shape = "agency" if found.sources[0].agency else found.sources[0].kind
-        carried = BLANK_AT_EVENT if any(source.layout.startswith("Fannie") for source in found.sources) else ()
-        return cls(keep_late_entry, censor_gaps, found.fixed, found.monthly, shape, found.timing, carried)
+    def of(cls, found: Survey, config: "Config", series: Mapping[str, Lookup] | None = None) -> "Rules":
+        """`series` has those that the config's conditions use."""
+        conditions, headings = None, dict[str, str]()
+        if config.clean.events:
+            conditions = config.texts.compile(covariates_in(found.fixed, found.monthly), [], events=True)
+        for source in found.sources:
+            headings |= {**source.headings, **source.names}
+            if "censored" in source.names:
+                headings["status"] = source.names["censored"]
+            if source.spread:
+                headings |= {name: test for test, name in source.spread.covariates.items()}
+        return cls(
+            keep_late_entry=config.clean.late_entry == "keep",
+            censor_gaps=config.clean.gaps == "censor",
+            fixed=found.fixed,
+            monthly=found.monthly,
+            shape="agency" if found.sources[0].agency else found.sources[0].kind,
+            timing=found.timing,
+            carried=BLANK_AT_EVENT if any(source.layout.startswith("Fannie") for source in found.sources) else (),
+            conditions=conditions,
+            series=series or {},
+            ends_in=found.options.ends_in,
+            headings=headings,
+        )
+
+    @property
+    def types(self) -> dict[str, pa.DataType]:
+        return {column.name: column.type for column in (*self.fixed, *self.monthly)}
+
+    def heading(self, name: str) -> str:
+        """A role's or a covariate's column, as its user knows it."""
+        return self.headings.get(name) or name
 
     @property
     def loans(self) -> pa.Schema:

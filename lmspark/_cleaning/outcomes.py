@@ -36,8 +36,8 @@ def _first_to_last(left: SortedRows, times: Times) -> Outcomes:
     return Outcomes(spans, spans["month"], left.last_value("status"))
 
 
-def _of_spells(left: SortedRows, times: Times, _: Rules) -> Outcomes:
-    left.reject(left.followers(), "conflicting_rows", lambda _: "two different spells")
+def _of_spells(left: SortedRows, times: Times, rules: Rules) -> Outcomes:
+    left.reject_conflicts(left.followers(), lambda _: "two spells", rules)
     return _first_to_last(left, times)
 
 
@@ -61,21 +61,24 @@ def _of_intervals(left: SortedRows, times: Times, rules: Rules) -> Outcomes:
         backward, "unreadable_row", lambda row: f"the interval from {said('start', row)} stops before it starts"
     )
     twice = (np.diff(left.time) == 0) & (times["end"][left.row[1:]] == times["end"][left.row[:-1]])
-    left.reject(left.followers((holes() < -slack) | twice), "conflicting_rows", between)
+    left.reject_conflicts(left.followers(twice), lambda row: f"two intervals from {said('start', row)}", rules)
+    left.reject(left.followers(holes() < -slack), "conflicting_rows", between)
+    if rules.ends_in:
+        left.end_each_in(rules.ends_in)
     left.end_at_first_event()
     left.handle_gaps(left.followers(holes() > (1 if dated else slack)), between, rules)
     return _first_to_last(left, times)
 
 
-def _of_visits(left: SortedRows, times: Times, _: Rules) -> Outcomes:
+def _of_visits(left: SortedRows, times: Times, rules: Rules) -> Outcomes:
     """A row without a time is the subject's own, from `input.subjects`."""
     spans = {role: np.full(len(left.ids), np.nan) for role in TIMES}
     for role in ("start", "end", "duration"):
         if TIMES[role] in left.rows.column_names:
-            spans[role] = floats(left.only_value(TIMES[role], role))
+            spans[role] = floats(left.only_value(TIMES[role], rules.heading(role)))
     changes = left.changes("status", at_one_time=True)  # a visit and an event may share a day, and the event is last
     clashes = changes[left.events()[changes - 1] | np.isinf(left.time[changes])]
-    left.reject(clashes, "conflicting_rows", lambda _: "two different outcomes")
+    left.reject_differing({rules.heading("status"): left.loan[clashes]}, lambda _: "two outcomes")
 
     visits = np.flatnonzero(np.isfinite(left.time))
     is_first, is_last = np.diff(left.loan[visits], prepend=-1) != 0, np.diff(left.loan[visits], append=-1) != 0

@@ -6,34 +6,51 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Column, Kept, Rules
-from lmspark._cleaning.sorted_rows import SortedRows, made_alike, rows_differ
+from lmspark._cleaning.sorted_rows import SortedRows, made_alike
 from lmspark._method.coded import coded
+from lmspark._method.columns import values_differ
 from lmspark._method.steps import Step, row_of
 from lmspark._sources.raw import MOVED_SCORE, stored_as
 from lmspark._sources.recognising.layouts import FURTHER
 from lmspark._sources.spelling.values import each, floats
 
 
-def clean_panel(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> tuple[SortedRows, Kept]:
+def month_by_month(rows: pa.Table, rules: Rules) -> SortedRows:
+    """The rows after the first rules, which look at no more than one month of a loan at a time."""
     grain = rules.timing.grain
     left = SortedRows(rows, rows["month"].fill_null(grain.first).to_numpy())
-    left.reject_unreadable()
     _take_moved_score(left)
     left.collapse_repeats(FURTHER if rules.shape == "agency" else ())
+    if pc.any(is_negative := pc.less(left.rows["age"], 0)).as_py():
+        left.fates.drop(left.row[left.where(is_negative)], Fate.BEFORE_START)  # they stay in play, and can conflict
+    left.reject_unreadable()
+    again = left.followers(np.diff(left.time) == 0)
+    left.reject_conflicts(again, lambda row: f"two rows for {grain.text(int(left.time[row]))}", rules)
+    return left
+
+
+def clean_panel(
+    rows: pa.Table, originations: pa.Table | None, rules: Rules, cut_short: pa.Array
+) -> tuple[SortedRows, Kept]:
+    """`cut_short` has the ids whose rows after `input.through` were left out."""
+    grain, left = rules.timing.grain, month_by_month(rows, rules)
     if originations is not None and len(originations["id"].unique()) < len(originations):
         originations = made_alike(originations, originations["id"].combine_chunks(), FURTHER)
-    again = left.followers(np.diff(left.time) == 0)
-    left.reject(again, "conflicting_rows", lambda row: f"two different rows for {grain.text(int(left.time[row]))}")
     origination_row = _join(left, originations)
     _drop_negative_ages(left)
-    if rules.shape == "panel":
-        _count_outcomes_on_every_row(left)
+    if rules.ends_in:
+        left.end_each_in(rules.ends_in, but_for=cut_short)
+    rows_of_loan, events_of_loan = _rows_and_events(left) if rules.shape == "panel" else (None, None)
     left.end_at_first_event()
     if not rules.keep_late_entry:
         _reject_late_entry(left, grain)
     _handle_gaps(left, grain, rules)
-    declared = {f.name: left.only_value(f.name, f.name) for f in rules.fixed if rules.shape == "panel"}
+    declared = {f.name: left.only_value(f.name, rules.heading(f.name)) for f in rules.fixed if rules.shape == "panel"}
+
+    if rows_of_loan is not None and events_of_loan is not None:
+        _count_outcomes_on_every_row(left, rows_of_loan, events_of_loan)
 
     left.order_loans(_born(left, left.firsts()))  # so that each partition's rows are one slice of the panel
     firsts = left.firsts()
@@ -71,10 +88,9 @@ def _on_the_axis(left: SortedRows, fixed: list[Column], rules: Rules) -> Kept:
     if (too_long := timing.too_long(entry, exit_)).any():
         raise timing.length_error(f"The history of id {ids[int(too_long.argmax())]}")
     shown = np.arange(len(left.row))
-    if grain != axis.step:
-        step = steps(left.time, born.repeat(lasts - firsts + 1))
+    if grain != axis.step or rules.conditions:
+        left.note_steps(step := steps(left.time, born.repeat(lasts - firsts + 1)))
         shown = np.flatnonzero(np.diff(step, append=step[-1:] + 1) | np.diff(left.loan, append=-1))
-        left.counts["rows_merged"] += len(left.row) - len(shown)
     source = left.row if grain == axis.step else left.row[shown]
 
     def monthly(name: str) -> Column:
@@ -126,27 +142,36 @@ def _join(left: SortedRows, originations: pa.Table | None) -> pa.Array | None:
     if originations is None:
         return None
     ids = originations["id"].combine_chunks()
-    conflicts = ids.filter(rows_differ(originations, originations.take(pc.index_in(ids, ids))))
-    conflicted = pc.is_in(left.ids, conflicts).to_numpy(zero_copy_only=False)
-    left.reject_loans(conflicted, "conflicting_rows", lambda _: "two different origination rows")
-    left.counts["origination_only"] += pc.index_in(ids.unique(), left.ids).null_count
+    first_of_id = originations.take(pc.index_in(ids, ids))
+    loans = {
+        name: pc.index_in(ids.filter(values_differ(originations[name], first_of_id[name])), left.ids).drop_null()
+        for name in originations.column_names
+    }
+    left.reject_differing({name: found.to_numpy() for name, found in loans.items()}, lambda _: "two origination rows")
     return pc.index_in(left.ids, ids)
 
 
 def _drop_negative_ages(left: SortedRows) -> None:
-    negative = pc.less(left.rows["age"], 0)
-    if not pc.any(negative).as_py():
+    is_negative = pc.less(left.rows["age"], 0)
+    if not pc.any(is_negative).as_py():
         return
     started = np.zeros(len(left.ids), bool)
-    started[left.loan[~left.where(negative)]] = True
+    started[left.loan[~left.where(is_negative)]] = True
     left.reject_loans(~started, "not_started", lambda _: "every age is negative")
-    left.keep(~left.where(negative), "rows_before_start")
+    left.keep(~left.where(is_negative), Fate.BEFORE_START)
 
 
-def _count_outcomes_on_every_row(left: SortedRows) -> None:
-    rows, events = np.bincount(left.loan), np.bincount(left.loan, left.events())
-    left.counts["with_event"] += int(((rows > 1) & (events > 0)).sum())
-    left.counts["with_event_throughout"] += int(((rows > 1) & (events == rows)).sum())
+def _rows_and_events(left: SortedRows) -> tuple[np.ndarray, np.ndarray]:
+    """For each loan, how many rows it has in play, and how many of them have an event."""
+    return np.bincount(left.loan), np.bincount(left.loan, left.events())
+
+
+def _count_outcomes_on_every_row(left: SortedRows, rows: np.ndarray, events: np.ndarray) -> None:
+    """Among the loans that are kept with an event, from the rows and events that each had before it was ended."""
+    loans = left.loan[left.events()]
+    loans = loans[rows[loans] > 1]
+    left.counts["with_event"] += len(loans)
+    left.counts["with_event_throughout"] += int((events[loans] == rows[loans]).sum())
 
 
 def _reject_late_entry(left: SortedRows, grain: Step) -> None:

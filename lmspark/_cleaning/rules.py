@@ -7,16 +7,20 @@ windows takes several times as long as everything else in a run.
 from collections import Counter
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._cleaning.conditions import ended
-from lmspark._cleaning.kept import CleanHistories, Rules
+from lmspark._cleaning.fates import Fate
+from lmspark._cleaning.kept import CleanHistories, Kept, Rules
 from lmspark._cleaning.panel import clean_panel
+from lmspark._cleaning.sorted_rows import SortedRows
+from lmspark._cleaning.spreading import spread
 from lmspark._cleaning.timed import clean_timed
-from lmspark._method.coded import plain_rows
+from lmspark._method.coded import plain, plain_rows, whole
 from lmspark._method.names import REJECTS, SURVIVAL
-from lmspark._sources.raw import stored_as
+from lmspark._sources.raw import AFTER_THROUGH, FILTERED, LEFT_OUT, TEST, stored_as
 
 
 class Cleaned(NamedTuple):
@@ -26,20 +30,62 @@ class Cleaned(NamedTuple):
 
 
 def clean(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> Cleaned:
-    """Every id of `rows` ends in loans or in rejects, exactly once, unless all of it lies after `through`."""
-    in_rows = rules.monthly if rules.shape == "agency" else (*rules.fixed, *rules.monthly)
-    for field in in_rows:
+    """Every id ends in loans or in rejects, exactly once, or is counted under the reason why it has no row left."""
+    counts, filtered, cut_short = Counter[Any](), _ids_left_out(rows, FILTERED), _ids_left_out(rows, AFTER_THROUGH)
+    if LEFT_OUT in rows.column_names:
+        rows = rows.filter(rows[LEFT_OUT].is_null()).drop_columns(LEFT_OUT)
+    if TEST in rows.column_names:
+        rows, counts[Fate.REPEATED.key], counts["rows_spread"] = spread(rows, rules.types)
+    for field in rules.monthly if rules.shape == "agency" else (*rules.fixed, *rules.monthly):
         if stored_as(field.name) not in rows.column_names:
             rows = rows.append_column(stored_as(field.name), pa.nulls(len(rows), field.type))
+
     if rules.shape in ("agency", "panel"):
-        left, kept = clean_panel(rows, None if originations is None else plain_rows(originations), rules)
+        left, kept = clean_panel(rows, None if originations is None else plain_rows(originations), rules, cut_short)
     else:
         left, kept = clean_timed(plain_rows(rows), rules)
     if rules.conditions:
         kept = ended(left, kept, rules.conditions, rules)
-    at_entry = pc.and_(pc.not_equal(kept.status, SURVIVAL), pa.array(kept.entry == kept.exit))
-    left.counts["events_at_entry"] += pc.sum(at_entry, min_count=0).as_py()
-    left.counts.update(("reject", reject["reason"]) for reject in left.rejects)
-    left.counts.update({("status", its["values"]): its["counts"] for its in kept.status.value_counts().to_pylist()})
-    left.counts["panel_rows"] += int((kept.exit - kept.entry + 1).sum())
-    return Cleaned(CleanHistories.of(kept, rules), pa.Table.from_pylist(left.rejects, REJECTS), left.counts)
+    if rules.shape in ("agency", "panel") and rules.timing.grain != rules.timing.axis.step:
+        left.drop_all_but_last_of_step()
+
+    counts.update(left.counts)
+    counts.update(left.fates.counts())
+    counts.update(_count_loans(left.ids, cut_short, filtered, originations))
+    counts.update(_count_outcomes(left, kept, rules))
+    return Cleaned(CleanHistories.of(kept, rules), pa.Table.from_pylist(left.rejects, REJECTS), counts)
+
+
+def _ids_left_out(rows: pa.Table, cause: int) -> pa.Array:
+    if LEFT_OUT not in rows.column_names:
+        return pa.array([], pa.string())
+    return plain(rows["id"].filter(pc.equal(rows[LEFT_OUT], cause))).unique()
+
+
+def _count_loans(
+    with_rows: pa.Array, cut_short: pa.Array, filtered: pa.Array, originations: pa.Table | None
+) -> Counter[Any]:
+    """The loans that were read, and those of them that had no row to clean, each under its first reason."""
+    others = {"loans_after_through": cut_short, "loans_filtered": filtered}
+    if originations is not None:
+        others["origination_only"] = plain(whole(originations["id"])).unique()
+    counts, seen = Counter[Any](), with_rows
+    for reason, ids in others.items():
+        unseen = ids.filter(pc.invert(pc.is_in(ids, seen))) if len(ids) else ids
+        counts[reason], seen = len(unseen), pa.concat_arrays([seen, unseen])
+    counts["loans_read"] = len(seen)
+    return counts
+
+
+def _count_outcomes(left: SortedRows, kept: Kept, rules: Rules) -> Counter[Any]:
+    counts = Counter[Any](("reject", reject["reason"]) for reject in left.rejects)
+    counts.update({("status", found["values"]): found["counts"] for found in kept.status.value_counts().to_pylist()})
+    counts["panel_rows"] = int((kept.exit - kept.entry + 1).sum())
+    has_event = pc.not_equal(kept.status, SURVIVAL).to_numpy(zero_copy_only=False)
+    counts["events_at_entry"] = int((has_event & (kept.entry == kept.exit)).sum())
+    counts["later_events"] = int((left.fates.of(left.later_events) == Fate.AFTER_EVENT).sum())
+    if left.rejects:
+        loans = left.loans_of_rejected_events()
+        repeats_outcome = rules.shape in ("visits", "spells")
+        counts["rejected_events"] = len(np.unique(loans)) if repeats_outcome else len(loans)
+    return counts

@@ -10,16 +10,27 @@ from lmspark._method.steps import MONTH
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
 
+_MOST_NAMED = 6  # columns in a message
 REMEDIES = {"late_entry": 'clean.late_entry = "keep"', "gap": 'clean.gaps = "censor"'}
+# Rows read, less these, are the rows kept.
 DROPPED = {
+    "rows_filtered": "rows that input.where leaves out",
     "rows_without_id": "rows without an id",
     "rows_after_through": "rows after input.through",
     "rows_repeated": "rows that repeat another",
+    "rows_spread": "rows of tests that joined their visit's row",
     "rows_before_start": "rows with a negative age",
     "rows_after_event": "rows after an event",
     "rows_after_end": "visits after their history's end",
     "rows_after_gap": "rows after a gap",
     "rows_merged": "rows that a later one of their step stands for",
+    "rows_rejected": "rows of rejected loans",
+}
+# Loans read, less these and the rejected ones, are the loans kept.
+LOANS_LEFT_OUT = {
+    "loans_filtered": "loans that input.where leaves no row of",
+    "loans_after_through": "loans that begin after input.through",
+    "origination_only": "loans found only in an origination file",
 }
 
 
@@ -44,7 +55,7 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
         fixes = [REMEDIES[reason] for reason in rejects if reason in REMEDIES]
         if "late_entry" in rejects and found.sources[0].kind == "panel":
             fixes.append(f'input.columns = {{ age = "" }} if age is not {found.timing.grain.plural} since the start')
-        hint = other_shape(found, counts)
+        hint = " ".join(filter(None, [conflicts_hint(found, counts), other_shape(found, counts)]))
         raise LmsparkError(
             f"No loan is left after cleaning {name_of(found)}: {', '.join(causes) or 'it has no rows'}. "
             + (hint or (f"Set {', or '.join(fixes)}." if fixes else "Check the files and input.through."))
@@ -57,11 +68,16 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
     return {
         "rows_read": reading.counts["rows_read"],
         **dropped,
+        "rows_kept": counts["rows_kept"],
+        "loans_read": counts["loans_read"],
+        **{key: counts[key] for key in LOANS_LEFT_OUT},
         "loans_kept": sum(statuses.values()),
         "panel_rows": counts["panel_rows"],
-        "origination_only": counts["origination_only"],
+        "origination_rows_without_id": reading.counts["origination_rows_without_id"],
+        "later_events": counts["later_events"],
         "events_at_entry": counts["events_at_entry"],
         "ended_by": section(counts, "ended_by"),
+        "ended_but_reported": _ended_but_reported(counts),
         "rejects": rejects,
         "statuses": statuses,
         "layouts": dict(Counter({source.entry.name: source.layout for source in found.sources}.values())),
@@ -71,6 +87,13 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
         "read_as": how_it_was_read(found),
         "advice": other_shape(found, counts),
     }
+
+
+def _ended_but_reported(counts: Counter[Any]) -> dict[str, int]:
+    """By condition, the loans that it ended and that the files report as live in the data's last step."""
+    by_step = section(counts, "ended_but_reported")
+    last_step = max((step for step, _ in by_step), default=None)
+    return {name: loans for (step, name), loans in by_step.items() if step == last_step and loans}
 
 
 def _refuse_outcomes_as_statuses(found: Survey, reading: Reading, counts: Counter[Any]) -> None:
@@ -84,12 +107,27 @@ def _refuse_outcomes_as_statuses(found: Survey, reading: Reading, counts: Counte
     if (
         source.kind == "panel"
         and source.numeric
-        and sum(section(counts, "status").values()) == reading.counts["rows_read"] > 1
+        and sum(section(counts, "status").values()) == reading.counts["rows_read"] - reading.counts["rows_filtered"] > 1
     ):
         raise LmsparkError(
             f"In {name_of(found)}, each subject has one row, so {source.names['month']!r} is no panel's time. If it is "
             f'the follow-up, map it: input.columns = {{ duration = "{source.names["month"]}" }}.'
         )
+
+
+def conflicts_hint(found: Survey, counts: Counter[Any]) -> str | None:
+    """The columns in which rejected loans' rows differ, and the key that such rows most likely need."""
+    columns = [name for name, _ in Counter(section(counts, "differs")).most_common(_MOST_NAMED)]
+    if not columns:
+        return None
+    said = f"The rows that conflict differ in {', '.join(columns)}."
+    if found.sources[0].agency:
+        return f"{said} Check that no two releases of one file are in the input."
+    if found.sources[0].kind == "spells":
+        return f"{said} If each is an endpoint, choose one with input.where."
+    if found.options.spread:
+        return f"{said} Keep one value of a test at a visit with input.where."
+    return f"{said} If each is a test, set input.spread; otherwise choose among them with input.where."
 
 
 def other_shape(found: Survey, counts: Counter[Any]) -> str | None:
@@ -116,6 +154,10 @@ def how_it_was_read(found: Survey) -> str:
         names |= {"time" if role == "month" else role: source.names[role] for role in source.roles if source.names}
     columns = [f"{role} is {repr(name) if name else 'the row name'}" for role, name in sorted(names.items())]
     columns += ["each row is a subject, numbered from 1"] * (not found.sources[0].agency and "id" not in names)
+    if found.options.ends_in:
+        columns.append(f"each history ends in {found.options.ends_in}")
+    elif any(source.implied_status for source in found.sources):
+        columns.append("there is no status")
     said = f"Read as {found.sources[0].kind}: {', '.join(columns)}. " if columns else ""
     said += f"Numbers count {timing.unit.plural}. " if any(source.numeric for source in found.sources) else ""
     clock = "ages, counted from each subject's start" if timing.axis.by_age else "dates"

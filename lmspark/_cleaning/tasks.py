@@ -52,7 +52,7 @@ def _clean_bucket(bucket: int, rows: pa.Table | None, originations: pa.Table | N
             counts["loans", month], counts["panel", month] = len(histories.loans), len(histories.monthly)
             yield Chunk(HISTORIES, bucket, month, pack_both(histories.loans, histories.monthly))
     elif originations is not None:
-        counts["origination_only"] = len(originations["id"].unique())
+        counts["origination_only"] = counts["loans_read"] = len(originations["id"].unique())
     yield Chunk(COUNTS, bucket, 0, dumps(counts))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Column, Kept, Rules
 from lmspark._cleaning.outcomes import OUTCOMES, Outcomes
 from lmspark._cleaning.sorted_rows import SortedRows
@@ -29,8 +30,8 @@ def clean_timed(rows: pa.Table, rules: Rules) -> tuple[SortedRows, Kept]:
     role = "month" if visits else "start"  # which says when a row's values were measured
     last_key = pc.not_equal(rows["status"], SURVIVAL).fill_null(False).to_numpy() if visits else times["end"]
     left = SortedRows(rows, np.where(np.isnan(times[role]), -np.inf, times[role]), last_key)
-    left.reject_unreadable()
     left.collapse_repeats()
+    left.reject_unreadable()
     spans = _spans(left, OUTCOMES[rules.shape](left, times, rules), rules)
 
     # A subject all of whose visits come too late is still at risk, so such rows are blanked before they are dropped.
@@ -38,12 +39,12 @@ def clean_timed(rows: pa.Table, rules: Rules) -> tuple[SortedRows, Kept]:
     measured[left.row] = timing.place(role, times[role][left.row], spans.zero[left.loan])
     late[left.row] = _after(measured[left.row], spans.end[left.loan])
     left.rows = _masked(left.rows, late, rules)
-    fixed = [left.only_value(stored_as(name), name) for name in rules.fixed.names]
-    for name in rules.monthly.names if visits and len(left.followers(left.time[1:] == left.time[:-1])) else ():
-        _reject_two_values(left, name)
+    fixed = [left.only_value(stored_as(name), rules.heading(name)) for name in rules.fixed.names]
+    if visits and len(left.followers(left.time[1:] == left.time[:-1])):
+        _reject_two_values(left, rules)
     loans = left.loan[left.firsts()]
-    left.keep(~_after(measured[left.row], timing.cut(spans.zero)[left.loan]), "rows_after_through")
-    left.keep(~late[left.row], "rows_after_end")
+    left.keep(~_after(measured[left.row], timing.cut(spans.zero)[left.loan]), Fate.AFTER_THROUGH)
+    left.keep(~late[left.row], Fate.AFTER_END)
 
     zero, begin, end = (values[loans] for values in spans[:3])
     entry, exit_, status, origin = timing.rows(begin), timing.rows(end), spans.status.take(loans), timing.axis.origin
@@ -54,7 +55,8 @@ def clean_timed(rows: pa.Table, rules: Rules) -> tuple[SortedRows, Kept]:
         unseen = (exit_ - origin - end).clip(0) * pc.equal(status, SURVIVAL).to_numpy()
         left.counts.update({"steps_unseen": float(unseen.sum()), "steps_at_risk": int((exit_ - entry).sum())})
         left.counts.update(("real_day", int(day)) for day in (zero.min(), timing.real_days(end, zero).max()))
-    monthly = _values_by_step(left, timing.rows(measured[left.row]), loans, entry, exit_, rules)
+    left.note_steps(steps := timing.rows(measured[left.row]))
+    monthly = _values_by_step(left, steps, loans, entry, exit_, rules)
     origination, fixed = entry if origin is None else np.full(len(loans), origin), [its.take(loans) for its in fixed]
     return left, Kept(
         loans, left.ids.take(loans), origination, entry, exit_, status, zero.astype(np.int64), fixed, monthly
@@ -72,7 +74,8 @@ def _spans(left: SortedRows, outcomes: Outcomes, rules: Rules) -> _Spans:
     if len(loans := left.loan[left.firsts()]):
         left.counts["input_day", int(timing.real_days(end[loans], zero[loans]).max().clip(max=LAST_DAY))] = 1
         left.counts.update(("outcome", outcome) for outcome in status.take(loans).to_pylist())
-    left.keep(~_after(begin, cut)[left.loan], "rows_after_through")
+    left.counts["loans_after_through"] += int(_after(begin, cut)[loans].sum())
+    left.keep(~_after(begin, cut)[left.loan], Fate.AFTER_THROUGH)
     if timing.axis.by_age and not rules.keep_late_entry:
         starts, unit = times["start"], timing.unit.plural
         left.reject_loans(_after(begin, 0), "late_entry", lambda loan: f"first seen at {starts[loan]:g} {unit}")
@@ -91,11 +94,10 @@ def _masked(rows: pa.Table, mask: np.ndarray, rules: Rules) -> pa.Table:
     return rows
 
 
-def _reject_two_values(left: SortedRows, name: str) -> None:
-    """Visits at one time may complete each other."""
-    left.reject(
-        left.changes(name, at_one_time=True), "conflicting_rows", lambda _: f"two visits at one time differ in {name}"
-    )
+def _reject_two_values(left: SortedRows, rules: Rules) -> None:
+    """Visits at one time may complete each other, but not differ."""
+    loans = {rules.heading(name): left.loan[left.changes(name, at_one_time=True)] for name in rules.monthly.names}
+    left.reject_differing(loans, lambda _: "two visits at one time")
 
 
 def _values_by_step(

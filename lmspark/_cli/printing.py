@@ -4,7 +4,7 @@ from typing import Any
 
 from rich import filesize
 
-from lmspark._cleaning.summary import DROPPED, REMEDIES
+from lmspark._cleaning.summary import DROPPED, LOANS_LEFT_OUT, REMEDIES
 from lmspark._cli.model_printing import print_models
 from lmspark._cli.tables import print_rows
 from lmspark._context.display import say
@@ -37,33 +37,49 @@ def print_summary(summary: dict[str, Any]) -> None:
 
 
 def _print_cleaning(found: dict[str, Any]) -> None:
-    kept, rejects = found["loans_kept"], found["rejects"]
-    total = kept + sum(rejects.values())
+    axis = Axis.of(found.get("time"))
     layouts = ", ".join(f"{count} {layout}" for layout, count in found["layouts"].items())
     say(f"Read {found['rows_read']:,} rows. Files: {layouts}.")
-    if "read_as" in found:
-        say(found["read_as"])
-    axis = Axis.of(found.get("time"))
-    spans = [f"{found['first_month']} to {found['last_month']}"] * bool(axis.grain or not axis.by_age)
-    spans += [f"ages up to {found.get('last_age')} {axis.step.plural}"] * axis.by_age
-    rows = f"{found['panel_rows']:,} {axis.step.name.replace('day', 'dai')}ly rows"
-    say(f"Kept {kept:,} of {total:,} loans: {rows}, {', '.join(spans)}.", "bold")
-    say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in found["statuses"].items()))
-    for name, count in found.get("ended_by", {}).items():
-        say(f"  ended by the condition {name}: {count:,}")
-    if found["agency"] and "others" in found["statuses"]:
-        say("  (others mixes credit losses, codes 02 and 15, with repurchases and sales, 06, 16 and 96)")
-    for reason, count in rejects.items():
-        remedy = f"; {REMEDIES[reason]} keeps them" if reason in REMEDIES else ""
-        say(f"  rejected as {reason}: {count:,} ({count / total:.1%}){remedy}")
-    for key, words in (DROPPED | {"origination_only": "loans found only in an origination file"}).items():
+    for key, words in DROPPED.items():
         if found.get(key):
             say(f"  left out: {found[key]:,} {words}")
+    if found.get("rows_kept", found["rows_read"]) != found["rows_read"]:
+        say(f"  kept: {found['rows_kept']:,} rows")
+    if found.get("origination_rows_without_id"):
+        say(f"Also left out: {found['origination_rows_without_id']:,} rows of origination files, which have no id.")
+    if "read_as" in found:
+        say(found["read_as"])
+    _print_loans(found, axis)
     if found.get("events_at_entry"):
         say(f"  in no hazard: {found['events_at_entry']:,} events in their history's first {axis.step.name}")
     if found.get("advice"):
         say(found["advice"], "yellow")
     say()
+
+
+def _print_loans(found: dict[str, Any], axis: Axis) -> None:
+    kept, rejects = found["loans_kept"], found["rejects"]
+    total = found.get("loans_read", kept + sum(rejects.values()))  # older runs did not record it
+    spans = []
+    if axis.grain or not axis.by_age:
+        spans.append(f"{found['first_month']} to {found['last_month']}")
+    if axis.by_age:
+        spans.append(f"ages up to {found.get('last_age')} {axis.step.plural}")
+    rows = f"{found['panel_rows']:,} {axis.step.name.replace('day', 'dai')}ly rows"
+    say(f"Kept {kept:,} of {total:,} loans: {rows}, {', '.join(spans)}.", "bold")
+    say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in found["statuses"].items()))
+    for name, count in found.get("ended_by", {}).items():
+        reported = found.get("ended_but_reported", {}).get(name)
+        still = f"; the files report {reported:,} of them as live in the last {axis.step.name}" if reported else ""
+        say(f"  ended by the condition {name}: {count:,}{still}")
+    if found["agency"] and "others" in found["statuses"]:
+        say("  (others mixes credit losses, codes 02 and 15, with repurchases and sales, 06, 16 and 96)")
+    for reason, count in rejects.items():
+        remedy = f"; {REMEDIES[reason]} keeps them" if reason in REMEDIES else ""
+        say(f"  rejected as {reason}: {count:,} ({count / total:.1%}){remedy}")
+    for key, words in LOANS_LEFT_OUT.items():
+        if found.get(key):
+            say(f"  left out: {found[key]:,} {words}")
 
 
 def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str, Any]) -> None:

@@ -21,6 +21,7 @@ _PATHS = (
     "warehouse",
     "input.paths",
     "input.subjects",
+    "input.subjects.path",
     "macro.path",
     "models.*.file",
     "models.*.predictions",

@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     TypeAdapter,
+    field_serializer,
     field_validator,
     model_validator,
 )
@@ -36,17 +37,19 @@ from lmspark._config.fields import (
 )
 from lmspark._config.modelling import BASE, HINDSIGHT, Model, Predict
 from lmspark._errors import LmsparkError, suggest
+from lmspark._expressions.by_row import RowExpressions
 from lmspark._expressions.program import Texts
 from lmspark._method.axis import Axis
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import MAX_HISTORY, days_in
-from lmspark._method.names import ORIGINAL, SUPER
+from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._method.samplers import PAPER_SAMPLERS, SAMPLERS
 from lmspark._method.samplers.base import Sampler
 from lmspark._method.steps import STEPS
 from lmspark._sources.recognising.roles import ALIASES, KEYS
 from lmspark._sources.source import Options
 from lmspark._sources.spelling.dates import check_format
+from lmspark._sources.spelling.statuses import own_status
 from lmspark._sources.spelling.values import column_name, status_word
 
 
@@ -73,7 +76,35 @@ class Time(Section):
         return self.step in ("day", "week") or self.clock == "age"
 
 
-class Input(_Spelling):
+class _Selecting(Section):
+    where: Text | None = None
+    compute: dict[str, Text] = {}
+
+    @field_validator("compute")
+    @classmethod
+    def _name_computed(cls, compute: dict[str, str]) -> dict[str, str]:
+        return distinct(compute, column_name)
+
+    def expressions(self, section: str) -> RowExpressions:
+        return RowExpressions(section, self.where, self.compute)
+
+
+class Subjects(_Selecting):
+    path: Annotated[list[str], OneOrMany]
+
+
+class Spread(Section):
+    name: Text
+    value: Text
+
+    @model_validator(mode="after")
+    def _two_columns(self) -> Self:
+        if column_name(self.name) == column_name(self.value):
+            raise LmsparkError("name and value are one column. Name the tests' column, and that of their values.")
+        return self
+
+
+class Input(_Spelling, _Selecting):
     paths: Annotated[list[str], OneOrMany] = []
     table: CatalogName | None = None
     format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells", "visits", "intervals"], Lower] = "auto"
@@ -82,8 +113,26 @@ class Input(_Spelling):
     columns: dict[str, str] = {}
     events: dict[str, str] = {}
     fixed: Names = []
-    subjects: Annotated[list[str], OneOrMany] = []
+    subjects: Subjects = Subjects(path=[])
+    spread: Spread | None = None
+    ends_in: Annotated[Text, AfterValidator(status_word)] | None = None
     time_zone: Annotated[str, AfterValidator(zone_name)] | None = None
+
+    @field_validator("subjects", mode="before")
+    @classmethod
+    def _path_alone(cls, subjects: Any) -> Any:
+        return subjects if isinstance(subjects, dict | Subjects) else {"path": subjects}
+
+    @field_serializer("subjects")
+    def _as_short_as_given(self, subjects: Subjects) -> Any:
+        return subjects.model_dump(exclude_none=True) if subjects.expressions("") else subjects.path
+
+    @field_validator("ends_in")
+    @classmethod
+    def _an_event(cls, event: str | None) -> str | None:
+        if event is not None and own_status(event, {}) == SURVIVAL:
+            raise LmsparkError(f'{event!r} means no event. Name the event that ends each history, such as "failure".')
+        return event
 
     @field_validator("columns")
     @classmethod
@@ -106,19 +155,32 @@ class Input(_Spelling):
     def _one_input(self) -> Self:
         if self.paths and self.table:
             raise LmsparkError("Both paths and table are set. Keep one.")
-        if self.subjects and self.format not in ("auto", "visits"):
+        if self.subjects.path and self.format not in ("auto", "visits"):
             raise LmsparkError(f"subjects goes with visits, and the format is {self.format}. Leave out one of them.")
+        if self.ends_in and (self.columns.get("status") or self.columns.get("censored")):
+            raise LmsparkError("ends_in is for input without a status, and columns names one. Keep one of them.")
+        self.expressions("input").check_syntax()
+        self.subjects.expressions("input.subjects").check_syntax()
         return self
 
-    def options(self, time: Time) -> Options:
+    def options(self, time: Time, has_conditions: bool = False) -> Options:
+        """These keys and those of `time`, as the readers take them."""
         through = None if self.through is None else days_in(self.through)[1]
-        others = self.model_dump(exclude={"paths", "table", "through", "origin"})
+        others = self.model_dump(exclude={"paths", "table", "through", "origin", "subjects", "where", "compute"})
         timing: dict[str, Any] = {
             "step": STEPS[time.step],
             "unit": STEPS.get(singular(time.unit)),
             "clock": time.clock,
         }
-        return Options(through=through, origin=days_in(self.origin)[0], **others | timing)
+        return Options(
+            through=through,
+            origin=days_in(self.origin)[0],
+            subjects=self.subjects.path,
+            expressions=self.expressions("input"),
+            subjects_expressions=self.subjects.expressions("input.subjects"),
+            needs_status=not (self.ends_in or has_conditions),
+            **others | timing,
+        )
 
 
 class Clean(Section):
@@ -341,6 +403,10 @@ class Config(Section):
     @property
     def texts(self) -> Texts:
         return Texts(self.derive, self.clean.events, {series.name: series.by for series in self.macro})
+
+    @property
+    def options(self) -> Options:
+        return self.input.options(self.time, has_conditions=bool(self.clean.events))
 
     def stored(self) -> dict[str, Any]:
         return self.model_dump(by_alias=True, exclude_none=True)

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, TypeVar
 
+import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
@@ -40,7 +41,7 @@ class Context:
         force: bool = False,
         verbose: bool = False,
         spark: SparkSession | None = None,
-        rows: DataFrame | None = None,
+        rows: DataFrame | pd.DataFrame | None = None,
         lasting: bool = False,  # a session that we start outlives the command, as a notebook's does
     ) -> None:
         self.config, self.display, self.force = config, display, force

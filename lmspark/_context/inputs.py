@@ -5,10 +5,12 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame
 
 from lmspark._compute.workers import Workers
 from lmspark._config.model import Config, MacroSeries
+from lmspark._context.pandas_input import PandasInput
 from lmspark._context.table_input import TableInput
 from lmspark._errors import LmsparkError
 from lmspark._expressions.series import Lookup
@@ -16,18 +18,22 @@ from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.macro import Series, read_series
 from lmspark._sources.regional import Regional
-from lmspark._sources.source import Options
 from lmspark._sources.survey import Survey, survey
 from lmspark._warehouse.warehouse import Warehouse
 
 
 class Inputs:
-    def __init__(self, config: Config, notice: Callable[[str], None], workers: Workers, rows: DataFrame | None) -> None:
+    def __init__(
+        self, config: Config, notice: Callable[[str], None], workers: Workers, rows: DataFrame | pd.DataFrame | None
+    ) -> None:
         self._config, self._notice, self._workers = config, notice, workers
         self.notices: list[str] = []  # said only when the input is cleaned
         self.surveyed: Survey | None = None
-        given = config.input.table or rows is not None
-        self.table = TableInput(workers, config.input.table, rows, self.notices.append) if given else None
+        self.table: TableInput | PandasInput | None = None
+        if isinstance(rows, pd.DataFrame):
+            self.table = PandasInput(rows)
+        elif config.input.table or rows is not None:
+            self.table = TableInput(workers, config.input.table, rows, self.notices.append)
         self.do_without = False  # the raw files are gone, and count as unchanged
         self.may_read_table = False  # which needs Spark, and a pass over its rows
 
@@ -41,11 +47,7 @@ class Inputs:
 
     @cached_property
     def _subjects(self) -> list[Entry]:
-        return locate(self._config.input.subjects, self.notices, "input.subjects")
-
-    @property
-    def options(self) -> Options:
-        return self._config.input.options(self._config.time)
+        return locate(self._config.input.subjects.path, self.notices, "input.subjects")
 
     def state(self) -> dict[str, Any]:
         """What shows that the input has changed."""
@@ -60,7 +62,7 @@ class Inputs:
     def survey(self, warehouse: Warehouse) -> Survey:
         if not self.surveyed:
             files = self.table.copy(warehouse) if self.table else self.files
-            self.surveyed = survey(files, self.options, self.notices, self._workers.each, self._subjects)
+            self.surveyed = survey(files, self._config.options, self.notices, self._workers.each, self._subjects)
         return self.surveyed
 
     @cached_property

@@ -17,7 +17,7 @@ from lmspark._errors import LmsparkError
 from lmspark._sources.files.streams import Entry
 from lmspark._warehouse.warehouse import Warehouse
 
-_COPY = "_input"
+COPY = "_input"
 _AS_THEY_ARE = (T.NumericType, T.BooleanType, T.DateType)
 _AS_TEXT = (T.StringType, T.CharType, T.VarcharType, T.TimestampType, T.TimestampNTZType, T.NullType)
 
@@ -73,8 +73,8 @@ class TableInput:
         if not self.state[self.name][0]:
             raise LmsparkError(f"There are no rows in {self.name}. Check it, and any filter on it.")
         frame, names = self._plain
-        copy = write_frame(self._workers, frame, warehouse, _COPY, names)
-        warehouse.check_written(_COPY, copy.files)
+        copy = write_frame(self._workers, frame, warehouse, COPY, names)
+        warehouse.check_written(COPY, copy.files)
         return [Entry(copy.fs, f"{copy.folder}/{file.path}", self.name, file.size, 0) for file in copy.files]
 
 
@@ -82,7 +82,7 @@ def shared(entry: Entry, warehouse: Warehouse) -> Entry:
     """Where tasks can read it. A converted file lies on the driver's own disk, so it is copied."""
     if not entry.converted:
         return entry
-    target = warehouse.target(_COPY, pa.schema([]))
+    target = warehouse.target(COPY, pa.schema([]))
     with entry.open() as stream:
         copy = target.create(lambda sink: sum(map(sink.write, iter(lambda: stream.read(1 << 22), b""))))
     return replace(entry, fs=target.fs, path=f"{target.folder}/{copy.path}")
@@ -90,5 +90,5 @@ def shared(entry: Entry, warehouse: Warehouse) -> Entry:
 
 def remove_copy(warehouse: Warehouse) -> None:
     """Also one that a killed run left. Only for a holder of the whole warehouse's lock."""
-    for info in warehouse.fs.get_file_info(FileSelector(f"{warehouse.folder}/{_COPY}", allow_not_found=True)):
+    for info in warehouse.fs.get_file_info(FileSelector(f"{warehouse.folder}/{COPY}", allow_not_found=True)):
         warehouse.fs.delete_file(info.path)

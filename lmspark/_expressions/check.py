@@ -36,6 +36,8 @@ class Checker:
             args, kind = _alike(args)
         elif op in ("case", "case of"):
             args, kind = _case(args, op == "case of")
+        elif op == "-" and args[0].kind == DATE and (args[1].kind == DATE or isinstance(args[1].value, str)):
+            args = [needs(arg, DATE) for arg in args]  # the days between them
         elif op != "is null":
             args = [needs(arg, DATE if op in ("year", "month") else NUMBER) for arg in args]
         return node._replace(args=tuple(args), kind=kind)
@@ -54,7 +56,7 @@ def needs(node: Node, kind: str) -> Node:
             if node.value == "delinquency"
             else "Compare text with text, as in state = 'CA', and write numbers without quotes.",
             DATE: "Take year(month) or month(month), or compare it with '2020-03'.",
-            NUMBER: "Make both sides alike: text goes in 'single quotes', and the only date is month.",
+            NUMBER: "Make both sides alike: text and dates go in 'single quotes', and numbers do not.",
         }
         what = repr(node.value) if node.op == "literal" else node.value if node.op == "name" else "This"
         raise ExpressionError(node.at, f"{what} is {node.kind}, where {kind} is needed. {fixes[node.kind]}")

@@ -50,11 +50,11 @@ class Texts:
         trees = {
             name: Node("series", (Node("name", value=by),) if by else (), name) for name, by in self.series.items()
         }
-        return trees | {name: _parsed(f"derive.{name}", text) for name, text in self.derive.items()}
+        return trees | {name: parsed(f"derive.{name}", text) for name, text in self.derive.items()}
 
     @cached_property
     def _conditions(self) -> dict[str, Node]:
-        return {name: _parsed(f"clean.events.{name}", text) for name, text in self.events.items()}
+        return {name: parsed(f"clean.events.{name}", text) for name, text in self.events.items()}
 
     @property
     def stored(self) -> list[str]:
@@ -141,7 +141,7 @@ class Texts:
                     f"The series {name} is by {by}, and there is no such covariate. "
                     f"{suggest(by, kinds.keys() - {name})}"
                 )
-            with _placed(*self.source(name)):
+            with placed(*self.source(name)):
                 node = self._trees[name]
                 node = (
                     node._replace(args=tuple(map(checker.check, node.args)), kind=NUMBER)
@@ -151,20 +151,20 @@ class Texts:
                 definitions[name] = needs(node, NUMBER) if node.kind == DATE else node
             kinds[name] = TEXT if node.kind == TEXT else NUMBER
         for name, node in self._conditions.items() if events else ():
-            with _placed(f"clean.events.{name}", self.events[name]):
+            with placed(f"clean.events.{name}", self.events[name]):
                 conditions.append((name, needs(checker.check(node), NUMBER)))
         return Program(definitions, conditions, {name: columns[name] for name in supplied if name in definitions})
 
 
 @contextmanager
-def _placed(key: str, text: str) -> Iterator[None]:
+def placed(key: str, text: str) -> Iterator[None]:
     try:
         yield
     except ExpressionError as error:
         raise error.within(key, text) from None
 
 
-def _parsed(key: str, text: str) -> Node:
-    with _placed(key, text):
+def parsed(key: str, text: str) -> Node:
+    with placed(key, text):
         node: Node = import_module("lmspark._expressions.parse").parse(text)  # executors have no parser
         return node

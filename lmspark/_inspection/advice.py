@@ -12,7 +12,7 @@ from lmspark._cleaning.doubts import doubts
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._cleaning.summary import summarise
-from lmspark._config.model import Input, Time
+from lmspark._config.model import Clean, Config, Input, Time
 from lmspark._errors import LmsparkError
 from lmspark._inspection.columns import Column
 from lmspark._inspection.draft import Draft
@@ -131,7 +131,7 @@ def _clean(draft: Draft, entries: Sequence[Entry], subjects: Sequence[Entry]) ->
         Reading(),
     )
     found = survey(entries, options, notices, subjects=subjects)
-    rules = Rules.of(found, "clean.late_entry" in draft.keys, False)
+    rules = Rules.of(found, Config(warehouse="", clean=Clean(**draft.section("clean"))))
     monthly = [source for source in found.sources if source.kind != "origination"]
     rows = [rows for source in monthly for rows in Reader(source, options, found.types).rows(reading)]
     if found.rows > _MOST_PANEL_ROWS or not rows:

@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from lmspark._method.coded import coded, coded_in_runs
+
 Arrays = TypeVar("Arrays", bound=tuple[np.ndarray, ...])
 
 
@@ -16,6 +18,26 @@ def values_differ(this: pa.Array | pa.ChunkedArray, that: pa.Array | pa.ChunkedA
     """Row by row, with null equal to null."""
     unequal = pc.coalesce(pc.not_equal(this, that), pc.xor(this.is_null(), that.is_null()))
     return unequal.to_numpy(zero_copy_only=False)
+
+
+def group_numbers(columns: Sequence[pa.Array | pa.ChunkedArray], rows: int) -> np.ndarray:
+    """A number from 0 for each row, which rows share if they are equal in all the columns. Null equals null."""
+    numbers, count = np.zeros(rows, np.int64), 1
+    for column in columns:
+        if column.null_count == rows:
+            continue
+        values = coded(column)
+        if count * (len(values.dictionary) + 1) >= 1 << 62:
+            numbers, count = _renumbered(numbers)
+        numbers = numbers * (len(values.dictionary) + 1) + (values.indices.fill_null(-1).to_numpy() + 1)
+        count *= len(values.dictionary) + 1
+    return _renumbered(numbers)[0]
+
+
+def _renumbered(numbers: np.ndarray) -> tuple[np.ndarray, int]:
+    """The numbers replaced by 0, 1, 2 and so on in the order in which they first occur, and how many there are."""
+    codes, distinct = coded_in_runs(numbers)
+    return codes.astype(np.int64), len(distinct)
 
 
 def is_varied(column: pa.Array | pa.ChunkedArray) -> bool:

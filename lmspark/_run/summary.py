@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lmspark._cleaning.tally import TALLY
 from lmspark._cleaning.versions import outdated
 from lmspark._compute.session import active_session
 from lmspark._context.context import Context
@@ -26,7 +27,7 @@ def run_summary(context: Context, built: Mapping[str, bool]) -> dict[str, Any]:
         for name, run in runs.items()
     }
     if "clean" in runs:
-        summary["cleaning"] = runs["clean"].details
+        summary["cleaning"] = {key: value for key, value in runs["clean"].details.items() if key != TALLY}
     datasets = {name: runs[stage_of(name)] for name in dataset_names(context.config) if stage_of(name) in runs}
     summary["datasets"] = {
         name: {key: run.details[key] for key in ("rows", "bytes", "engine")} for name, run in datasets.items()

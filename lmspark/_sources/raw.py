@@ -11,6 +11,12 @@ from lmspark._sources.spelling.values import floats
 TIMES = {"month": "Time", "start": "Start", "end": "End", "duration": "Duration"}  # by role: days from 1970, or counts
 UNREADABLE = "Unreadable"  # what is wrong with the row, or null
 MOVED_SCORE = "Score"  # the credit score where Fannie Mae's newer files have it
+# Under `input.spread`, a row has the name of its test's covariate, and a value in one of the other two.
+TEST, TEST_NUMBER, TEST_TEXT = "Test", "TestNumber", "TestText"
+# A row that reading leaves out is counted there. Its id still travels, in a row of its own that gives the cause,
+# so that cleaning can count the loans that have no other row.
+LEFT_OUT = "LeftOut"
+FILTERED, AFTER_THROUGH = 1, 2  # by `input.where`, and by `input.through`
 
 
 def stored_as(covariate: str) -> str:

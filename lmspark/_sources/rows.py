@@ -11,17 +11,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.coded import is_coded, plain, plain_rows, whole
+from lmspark._method.coded import compact, plain, whole
 from lmspark._method.months import FIRST_DAY, LAST_DAY
 from lmspark._method.names import SURVIVAL
-from lmspark._sources.files.cells import Cells, Span, quoted
-from lmspark._sources.raw import MOVED_SCORE, TIMES, UNREADABLE, stored_as
+from lmspark._sources.batches import Batch, batches
+from lmspark._sources.files.cells import Span, quoted
+from lmspark._sources.raw import (
+    AFTER_THROUGH,
+    FILTERED,
+    LEFT_OUT,
+    MOVED_SCORE,
+    TEST,
+    TEST_NUMBER,
+    TEST_TEXT,
+    TIMES,
+    UNREADABLE,
+    stored_as,
+)
 from lmspark._sources.recognising.layouts import FEW_VALUES, MASKS_BALANCE, NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.moments import Moments
 from lmspark._sources.spelling.statuses import agency_status, censoring_status, own_status
+from lmspark._sources.spelling.timespans import Timespans
 from lmspark._sources.spelling.values import (
-    NULL_WORDS,
     as_text,
     coded_by_value,
     distinct,
@@ -58,7 +70,7 @@ class Reading:
     def check(self) -> None:
         bad, rows = (
             self.counts["rows_unreadable"],
-            self.counts["rows_read"] - self.counts["rows_after_through"],
+            self.counts["rows_read"] - self.counts["rows_filtered"] - self.counts["rows_after_through"],
         )
         if bad > MAX_UNREADABLE * rows:
             raise LmsparkError(
@@ -66,26 +78,6 @@ class Reading:
                 + "".join(f"  {example}\n" for example in self.examples)
                 + "Correct the file, or say how to read it with input.date_format, input.columns or input.events."
             )
-
-
-def data_rows(source: Source, table: pa.Table) -> pa.Table:
-    """Without empty rows, and without the header, which files joined end to end repeat. No dictionary keeps them."""
-    if source.dialect and (header := source.dialect.header):
-        again = [
-            _equal(whole(table[str(at)]), header[at]) for at in source.roles.values() if at < len(header) and header[at]
-        ]
-        repeated = pc.and_(again[0], again[-1]).fill_null(False)
-        table = plain_rows(table).filter(pc.invert(repeated)) if pc.any(repeated).as_py() else table
-    lead = whole(table[str(source.roles.get("id", min(source.roles.values())))])
-    nulls = ("",) if "id" in source.roles and not source.agency else NULL_WORDS  # a subject may be called NA
-    if trimmed(lead.dictionary if is_coded(lead) else lead.unique(), nulls).null_count or lead.null_count:
-        filled = [trimmed(lead, nulls), *(trimmed(column.combine_chunks()) for column in table.columns)]
-        table = plain_rows(table).filter(np.any([column.is_valid().to_numpy(False) for column in filled], axis=0))
-    return table
-
-
-def _equal(cells: pa.Array, text: str) -> pa.Array:
-    return pc.equal(cells.dictionary, text).take(cells.indices) if is_coded(cells) else pc.equal(cells, text)
 
 
 @dataclass(frozen=True)
@@ -96,10 +88,14 @@ class Reader:
 
     def rows(self, reading: Reading, span: Span = None) -> Iterator[pa.Table]:
         before = self.source.rows_before.get(span, 0)
-        for cells in self.source.cells(reading.notices, span, self._by_value()):
-            rows = pa.concat_tables(self._parts(cells, reading, before), promote_options="default")
-            before += len(rows)
-            if len(rows := self._counted(rows, reading)):
+        for batch in batches(self.source, reading.notices, span, self._by_value()):
+            rows = pa.concat_tables(self._parts(batch, reading, before), promote_options="default")
+            rows = self._counted(rows, reading)
+            if len(batch.filtered):
+                reading.counts.update(rows_read=len(batch.filtered), rows_filtered=len(batch.filtered))
+                rows = _with_left_out(rows, self._ids_of(batch.filtered, ~batch.is_kept, before), FILTERED)
+            before += batch.rows
+            if len(rows):
                 yield rows
 
     def _by_value(self) -> set[int]:
@@ -108,24 +104,30 @@ class Reader:
         roles = ("id", "status", "censored", *("month", "age") * source.is_panel)
         few = [name for name in source.covariates if self._is_coded(name)]
         at = {source.roles[role] for role in roles if role in source.roles} | {source.covariates[name] for name in few}
+        if source.spread:
+            at.add(source.spread.name_position)
         return at - {source.roles[role] for role in source.time_roles if role not in roles}
 
     def _is_coded(self, name: str) -> bool:
         return self.types.get(name) == pa.string() or (self.source.agency and name in FEW_VALUES)
 
-    def _parts(self, cells: Cells, reading: Reading, before: int) -> Iterator[pa.Table]:
+    def _parts(self, batch: Batch, reading: Reading, before: int) -> Iterator[pa.Table]:
         source = self.source
-        table = data_rows(source, cells.table if source.dialect else plain_rows(cells.table))
-        at, numbered = source.roles.get("id"), np.arange(len(table) + len(cells.misfits)) + before + 1
-        ids = pa.array(numbered[: len(table)]) if at is None else whole(table[str(at)])
-        yield self._read(table, self._ids(ids), reading)
-        if cells.misfits and source.dialect:
-            delimiter, width = source.dialect.delimiter, source.dialect.width
-            ids = pa.array(
-                numbered[len(table) :] if at is None else [row[at] if at < len(row) else "" for row in cells.misfits]
-            )
-            faults = [f"{len(row)} fields, not {width}: {quoted(row, delimiter)}" for row in cells.misfits]
+        yield self._read(batch.table, self._ids_of(batch.table, batch.is_kept, before), reading)
+        if batch.misfits and source.dialect:
+            delimiter, width, at = source.dialect.delimiter, source.dialect.width, source.roles.get("id")
+            if at is None:
+                ids = pa.array(np.arange(len(batch.is_kept), batch.rows) + before + 1)
+            else:
+                ids = pa.array([row[at] if at < min(len(row), width) else "" for row in batch.misfits])
+            faults = [f"{len(row)} fields, not {width}: {quoted(row, delimiter)}" for row in batch.misfits]
             yield pa.table({"id": self._ids(ids), UNREADABLE: faults})
+
+    def _ids_of(self, table: pa.Table, is_among: np.ndarray, before: int) -> pa.Array:
+        """The ids of those rows of a batch that `is_among` marks. A file without ids has its rows numbered."""
+        if "id" in self.source.roles:
+            return self._ids(whole(table[str(self.source.roles["id"])]))
+        return self._ids(pa.array(np.flatnonzero(is_among) + before + 1))
 
     def _ids(self, cells: pa.Array) -> pa.Array:
         def tidy(values: pa.Array) -> pa.Array:
@@ -156,6 +158,8 @@ class Reader:
             columns["status"] = coded_by_value(
                 text_or_codes(cells[role]), each(lambda t: status(status_word(t), source.events), pa.string())
             )
+        elif source.implied_status:
+            columns["status"] = pa.DictionaryArray.from_arrays(np.zeros(len(ids), np.int32), [source.implied_status])
         if not source.is_panel:
             for role in source.time_roles:
                 columns[TIMES[role]], unread[role] = self._times(role, cells[role], columns, reading)
@@ -174,6 +178,12 @@ class Reader:
                 unread["age"] = failed.take(ages.indices)
         for name, at in source.covariates.items():
             columns[stored_as(name)] = self._covariate(name, whole(table[str(at)]), reading)
+        if source.spread:
+            cells["value without a test"] = whole(table[str(source.spread.value_position)])
+            columns |= self._tests(whole(table[str(source.spread.name_position)]), cells["value without a test"])
+            if columns[TEST].null_count:
+                has_value = trimmed(cells["value without a test"]).is_valid()
+                unread["value without a test"] = pc.and_(columns[TEST].is_null(), has_value)
         if source.layout == MASKS_BALANCE and "upb" in columns:
             masked = pc.and_(pc.equal(columns["upb"], 0), pc.equal(columns["status"], SURVIVAL))
             columns["upb"] = pc.if_else(masked, None, columns["upb"])
@@ -192,6 +202,10 @@ class Reader:
     def _values(self, role: str, cells: pa.Array) -> np.ndarray:
         """Numbers as they are, and dates as days."""
         source = self.source
+        if role in source.roles_with_units and self.options.unit:
+            timespans = distinct(cells)
+            counts = Timespans.of(timespans.dictionary).counted_in(self.options.unit, source.decimal)
+            return np.asarray(counts[timespans.indices.to_numpy()])
         if role in source.numeric:
             return floats(numbers(cells, source.decimal)[0])
         stored = source.entry.converted or pa.types.is_timestamp(cells.type)
@@ -239,6 +253,25 @@ class Reader:
             values[is_open], unread[is_open] = np.inf, False
         return pa.array(values, mask=np.isnan(values)), pa.array(unread)
 
+    def _tests(self, names: pa.Array, values: pa.Array) -> dict[str, pa.Array]:
+        """Under `input.spread`, each row's covariate, and its value as a number or as text, whichever that holds."""
+        assert self.source.spread
+        covariates, decimal = self.source.spread.covariates, self.source.decimal
+
+        def covariates_of(tests: pa.Array) -> pa.Array:
+            return pa.array([covariates.get(test) for test in trimmed(tests, ("",)).to_pylist()], pa.string())
+
+        tests = coded_by_value(text_or_codes(names), covariates_of)
+        hold_text = [self.types[name] == pa.string() for name in tests.dictionary.to_pylist()]
+        if not any(hold_text):
+            return {TEST: tests, TEST_NUMBER: numbers(values, decimal)[0]}
+        is_text = pa.array(hold_text).take(tests.indices)
+        return {
+            TEST: tests,
+            TEST_NUMBER: numbers(pc.if_else(is_text, None, values), decimal)[0],
+            TEST_TEXT: texts(pc.if_else(is_text, values, None)),
+        }
+
     def _covariate(self, name: str, cells: pa.Array, reading: Reading) -> pa.Array:
         kind = pa.int64() if name == MOVED_SCORE else self.types[name]
         absent = NOT_AVAILABLE.get(name, ()) if self.source.agency else ()
@@ -271,12 +304,14 @@ class Reader:
         """Count the rows, and drop those after `through` and those without an id."""
         counts, origination = reading.counts, self.source.kind == "origination"
         counts["origination_rows" if origination else "rows_read"] += len(rows)
+        late_ids = rows["id"][:0]
         if _LATE in rows.column_names:
-            before = len(rows)
-            rows = rows.filter(pc.invert(rows[_LATE]).fill_null(True)).drop_columns(_LATE)
-            counts["rows_after_through"] += before - len(rows)
+            is_late, rows = rows[_LATE].fill_null(False), rows.drop_columns(_LATE)
+            if pc.any(is_late).as_py():
+                late_ids, rows = rows["id"].filter(is_late), rows.filter(pc.invert(is_late))
+                counts["rows_after_through"] += len(late_ids)
         if rows["id"].null_count:
-            counts["rows_without_id"] += rows["id"].null_count
+            counts["origination_rows_without_id" if origination else "rows_without_id"] += rows["id"].null_count
             rows = rows.filter(rows["id"].is_valid())
         if UNREADABLE in rows.column_names and len(bad := rows.filter(rows[UNREADABLE].is_valid())):
             if origination:
@@ -287,7 +322,14 @@ class Reader:
             shown = bad.slice(0, _EXAMPLES).to_pylist()
             examples = [f"{self.source.entry.name}, id {row['id']}: {row[UNREADABLE][:160]}" for row in shown]
             reading.merge(Reading(examples=examples))
-        return rows
+        return _with_left_out(rows, whole(late_ids), AFTER_THROUGH) if len(late_ids) else rows
+
+
+def _with_left_out(rows: pa.Table, ids: pa.Array, cause: int) -> pa.Table:
+    """The rows, and one more for each distinct id of those that were left out."""
+    distinct_ids = compact(ids.drop_null()).dictionary
+    marks = pa.table({"id": distinct_ids.dictionary_encode(), LEFT_OUT: np.full(len(distinct_ids), cause, np.int8)})
+    return pa.concat_tables([rows, marks], promote_options="default")
 
 
 def _age(text: str, most: int) -> int | None:

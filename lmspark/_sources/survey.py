@@ -17,20 +17,24 @@ from lmspark._sources.files.text import HEAD, head_of, is_wide, lines_of
 from lmspark._sources.formats import Converter
 from lmspark._sources.recognising import agency, own
 from lmspark._sources.recognising.clock import timing_of
-from lmspark._sources.recognising.evidence import Evidence, gather, settle
+from lmspark._sources.recognising.evidence import Evidence, gather, settle, unit_in_cells
 from lmspark._sources.recognising.layouts import FIXED, MONTHLY
 from lmspark._sources.recognising.roles import ROLES, format_of
+from lmspark._sources.recognising.selecting import selection_of, settle_selections, survey_columns
 from lmspark._sources.recognising.sizing import SAMPLE_ROWS, Sizer
-from lmspark._sources.recognising.subjects import joined
+from lmspark._sources.recognising.spreading import with_tests
+from lmspark._sources.recognising.subjects import joined, with_shared_covariates
 from lmspark._sources.source import PIECE, Options, Source
 from lmspark._sources.timing import Timing
 
 IN_TASKS = 64 << 20  # bytes of own files, past which the driver leaves their reading to tasks
 _GZIP_RATIO = 15
 _WIDER = [pa.null(), pa.int64(), pa.float64(), pa.string()]
+_PAST_AGENCY_FIELDS = 1000  # a position that no layout has
 _ROW_BYTES = 64  # roughly, to share out work
 Each = Callable[[Sequence[tuple[Any, int]], Callable[[Any], Iterable[Any]]], list[Any]]  # as `Workers.each`
 _Types = dict[str, pa.DataType]
+_File = tuple[str, str]  # its name and its kind: one file may give both the visits and the subjects
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class Survey:
     timing: Timing
     rows: int  # read, or in the panel if that has more; perhaps estimated
     converter: Converter  # holds the files that it made
+    options: Options  # with the unit that the cells name, if the config has none
 
     @property
     def types(self) -> dict[str, pa.DataType]:
@@ -64,10 +69,22 @@ def _by_piece(each: Each, sources: list[Source], work: Callable[[Source, Span], 
     return [[next(answers) for _ in source.spans()] for source in sources]
 
 
-def _settle_own(sources: list[Source], options: Options, notices: set[str], each: Each) -> list[tuple[Source, _Types]]:
-    """The files of one name are the copy of one table, and are settled together."""
+def _with_selections(sources: list[Source], options: Options, each: Each) -> list[Source]:
+    """The sources with their `where` and `compute` settled, for which the columns that those name are read."""
+    sources = [*sources]
+    for kind in {source.kind for source in sources if source.selection}:
+        numbers = [number for number, source in enumerate(sources) if source.kind == kind]
+        of_kind = [sources[number] for number in numbers]
+        pieces = _by_piece(each, of_kind, partial(survey_columns, options.date_format))
+        for number, source in zip(numbers, settle_selections(of_kind, pieces, options), strict=True):
+            sources[number] = source
+    return sources
+
+
+def _gather_own(sources: list[Source], options: Options, each: Each) -> tuple[list[Source], dict[_File, Evidence]]:
+    """The sources with their rows counted, and the evidence of each. Files of one name are the copy of one table."""
     by_source = _by_piece(each, sources, partial(gather, options.date_format))
-    by_name, before, counted = defaultdict[str, Evidence](Evidence), 0, []
+    evidence, before, counted = defaultdict[_File, Evidence](Evidence), 0, []
     for source, pieces in zip(sources, by_source, strict=True):
         starts = [*accumulate((piece.rows for piece in pieces), initial=before)]
         counted.append(
@@ -75,8 +92,32 @@ def _settle_own(sources: list[Source], options: Options, notices: set[str], each
         )
         before = starts[-1]
         for piece in pieces:
-            by_name[source.entry.name].merge(piece)
-    return [settle(source, by_name[source.entry.name], options, notices) for source in counted]
+            evidence[_file_of(source)].merge(piece)
+    for kind in {source.kind for source in sources if source.selection}:
+        of_kind = [evidence[file] for file in evidence if file[1] == kind]
+        if 0 < sum(found.rows_filtered for found in of_kind) == sum(found.rows for found in of_kind):
+            expressions, file = options.expressions_for(kind), next(file[0] for file in evidence if file[1] == kind)
+            raise LmsparkError(
+                f"No row of {file} has {expressions.where}. Correct {expressions.section}.where: text must be spelt "
+                "as in the file, in the same letter case."
+            )
+    return counted, evidence
+
+
+def _file_of(source: Source) -> _File:
+    return source.entry.name, source.kind
+
+
+def _settle_own(
+    sources: list[Source], evidence: dict[_File, Evidence], options: Options, notices: set[str]
+) -> list[tuple[Source, _Types]]:
+    sources = [
+        with_tests(source, evidence[_file_of(source)].spread, options, notices) if source.spread else source
+        for source in sources
+    ]
+    changing = {name for source in sources if source.kind == "visits" for name in source.covariate_names}
+    sources = with_shared_covariates(sources, changing, options, notices)
+    return [settle(source, evidence[_file_of(source)], options, notices) for source in sources]
 
 
 def survey(
@@ -97,13 +138,17 @@ def survey(
     )
     sources, found = [source for source, _ in opened], {notice for _, its in opened for notice in its}
     _check_kinds(sources, options, found)
+    sources = _with_selections(sources, options, in_tasks if size > IN_TASKS and not converter.used else _here)
     if sources[0].agency:
         notices += sorted(found)
         fixed = [(name, kind) for name, kind in FIXED.items() if any(name in s.covariates for s in sources)]
         rows = sum(source.rows for source in sources)
-        return Survey(sources, pa.schema(fixed), pa.schema(MONTHLY), timing_of(sources, options), rows, converter)
+        timing = timing_of(sources, options)
+        return Survey(sources, pa.schema(fixed), pa.schema(MONTHLY), timing, rows, converter, options)
 
-    settled = _settle_own(joined(sources, options, found) if subjects else sources, options, found, each)
+    sources, evidence = _gather_own(joined(sources, options, found) if subjects else sources, options, each)
+    options = replace(options, unit=options.unit or unit_in_cells(evidence.values()))
+    settled = _settle_own(sources, evidence, options, found)
     sources = [source for source, _ in settled]
     notices += sorted(found)
     timing, rows = timing_of(sources, options), sum(source.rows for source in sources)
@@ -111,7 +156,7 @@ def survey(
         sizer = Sizer(options, timing, rows // SAMPLE_ROWS + 1)
         sample = [table for pieces in _by_piece(each, sources, sizer.sample) for tables in pieces for table in tables]
         rows = max(rows, sizer.panel_rows(sample))
-    return Survey(sources, *_covariates(settled, options), timing, rows, converter)
+    return Survey(sources, *_covariates(settled, options), timing, rows, converter, options)
 
 
 def _covariates(settled: list[tuple[Source, _Types]], options: Options) -> tuple[pa.Schema, pa.Schema]:
@@ -148,6 +193,12 @@ def _check_kinds(sources: list[Source], options: Options, notices: set[str]) -> 
         raise LmsparkError(
             f"{first.entry.name} is an agency's file, whose fixed covariates are known. Leave out input.fixed."
         )
+    reshaping = {"compute": options.expressions.compute, "spread": options.spread, "ends_in": options.ends_in}
+    if first.agency and (key := next((key for key, value in reshaping.items() if value), None)):
+        raise LmsparkError(
+            f"{first.entry.name} is an agency's file, whose columns are known. Leave out input.{key}. [derive] makes "
+            "new covariates, and clean.events new events."
+        )
     if len({source.layout.split()[0] for source in sources if source.agency and "purpose" in source.covariates}) > 1:
         notices.add(
             "The input mixes the agencies, whose codes for purpose differ: R is a refinance without cash out at "
@@ -174,15 +225,20 @@ def open_source(options: Options, entry: Entry, wanted: str) -> tuple[Source, se
     lines = lines_of(head)
     plain = not (zipped or entry.members or is_wide(encoding)) and b"\n" in head and b'"' not in head
 
-    if dialect := own.find_header(lines, encoding, options, wanted):
-        source = own.by_header(entry, dialect.header, dialect, options, wanted, notices)
-        return replace(source, splittable=plain), notices
-    is_own = wanted in ROLES or options.columns
+    dialect = own.find_header(lines, encoding, replace(options, needs_status=True), wanted)
+    is_own = dialect or wanted in ROLES or options.columns
     recognised = None if is_own else agency.recognise(entry, lines, encoding, options)
     if recognised is None:
-        raise own.missing_columns(entry.name, own.likeliest_header(lines, options), options, wanted)
+        # A header without a status could be one that was added to an agency's file, so it comes last.
+        dialect = dialect or own.find_header(lines, encoding, options, wanted)
+        if dialect is None:
+            raise own.missing_columns(entry.name, own.likeliest_header(lines, options), options, wanted)
+        source = own.by_header(entry, dialect.header, dialect, options, wanted, notices)
+        return replace(source, splittable=plain), notices
     size = (entry.member_size or entry.file_size) * (_GZIP_RATIO if zipped else 1)
-    source = replace(recognised, rows=size * len(lines) // len(head), splittable=plain)
+    columns = {**recognised.roles, **recognised.covariates}
+    selection = selection_of(options.expressions_for(recognised.kind), entry.name, columns, _PAST_AGENCY_FIELDS)
+    source = replace(recognised, rows=size * len(lines) // len(head), splittable=plain, selection=selection)
     if plain or size < PIECE:  # reading the end now finds a truncated download before Spark starts
         for _ in source.cells(notices, (max(0, size - HEAD), size) if plain else None):
             pass

@@ -1,15 +1,15 @@
 """The `clean` stage: input files to loans, panel and rejects."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from lmspark._audit.changes import altered_table, known_digest
 from lmspark._cleaning.doubts import doubts
-from lmspark._cleaning.further import FurtherJob, ReadAllError, survey_further
+from lmspark._cleaning.further import FurtherJob, ReadAllError, why_never_further
 from lmspark._cleaning.job import CleaningJob
 from lmspark._cleaning.summary import section, summarise
+from lmspark._cleaning.tally import TALLY
 from lmspark._cleaning.versions import RULES_VERSION
 from lmspark._config.model import Config
 from lmspark._context.context import Context
@@ -24,8 +24,10 @@ from lmspark._warehouse.runs import Run
 
 
 def clean_stage(config: Config) -> Stage:
-    keys = config.input.model_dump(exclude={"paths", "table", "subjects"}) | {"fixed": config.input.fixed or None}
-    settings = keys_of("input", keys) | keys_of("time", config.time.model_dump(exclude_defaults=True))
+    keys = config.input.model_dump(exclude={"paths", "table", "subjects"})
+    keys |= {"fixed": config.input.fixed or None, "compute": [*config.input.compute.items()] or None}
+    settings = keys_of("input", keys) | config.options.subjects_expressions.texts
+    settings |= keys_of("time", config.time.model_dump(exclude_defaults=True))
     settings |= keys_of("clean", dict(config.clean) | {"events": [*config.clean.events.items()] or None})  # in order
     settings |= config.texts.settings(config.texts.for_events)
     moot = partial(_moot_keys, config.input.through)
@@ -51,16 +53,13 @@ def _moot_keys(through: str | None, run: Run) -> set[str]:
 def input_survey(context: Context) -> Survey:
     """Everything about the input that can be known, or refused, before it is cleaned."""
     _refuse_rollback(context)
-    with suppress(ReadAllError):
-        if files := _further_files(context):
-            return survey_further(context, files, context.runs["clean"].details, [])
     return context.inputs.survey(context.warehouse)
 
 
 def _further_files(context: Context) -> list[Entry]:
-    """Those that have joined the input, if nothing else has changed."""
+    """The files added since the last run, or none if any other file or any setting has changed."""
     run, config = context.runs.get("clean"), context.config
-    if not run or context.force or context.inputs.table or config.input.subjects:
+    if not run or context.force or context.inputs.table or config.input.subjects.path:
         return []
     then, now = run.basis["sources"], _sources(context)
     files = [file for file in context.inputs.files if file.name not in then]
@@ -69,10 +68,6 @@ def _further_files(context: Context) -> list[Entry]:
     changed = changed_keys(run.basis["settings"], clean_stage(config).settings)
     if {*changed} - {"input.through"} or run.details.get("rules") != RULES_VERSION or altered_table(context, run):
         return []
-    if run.details["rows_after_through"]:
-        raise ReadAllError("input.through left out rows of the earlier files")
-    if config.clean.events:
-        raise ReadAllError("clean.events may need the earlier rows")
     return files
 
 
@@ -87,40 +82,38 @@ def _refuse_rollback(context: Context) -> None:
         )
 
 
+def _job(context: Context, found: Survey) -> CleaningJob | FurtherJob:
+    """The cleaning of the further files alone, where that is enough, or else of all."""
+    if files := _further_files(context):
+        run = context.runs["clean"]
+        try:
+            checksums = {name: known_digest(context, run, name) for name in run.wrote}
+            job = FurtherJob(context, found, files, run.details, checksums)
+        except ReadAllError as why:
+            context.display.note(f"A further file is not enough, since {why}. So all the input is read.")
+        else:
+            names = ", ".join(file.name for file in files)
+            context.display.note(f"Cleaned only {names}, as the other files are unchanged.")
+            return job
+    return CleaningJob(context, found)
+
+
 def _build(context: Context) -> Built:
-    _refuse_rollback(context)
-    try:
-        if files := _further_files(context):
-            return _add(context, files)
-    except ReadAllError as why:
-        context.display.note(f"A further file is not enough, since {why}. So all the input is read.")
-    return _clean_all(context)
-
-
-def _add(context: Context, files: list[Entry]) -> Built:
-    run, notices = context.runs["clean"], list[str]()
-    job = FurtherJob(context, survey_further(context, files, run.details, notices), run.details)
-    for notice in sorted({*notices, *context.inputs.notices, *job.reading.notices}):
+    """A refresh and a rebuild differ only in how they come by their tally, and in what they write."""
+    found = input_survey(context)
+    job = _job(context, found)
+    tally = job.tally
+    for notice in sorted({*context.inputs.notices, *tally.reading.notices}):
         context.display.notice(notice)
-    job.commit({name: known_digest(context, run, name) for name in run.wrote})
-    context.forget_cleaned()
-    context.display.note(f"Read only {', '.join(file.name for file in files)}, as the other files are unchanged.")
-    details = job.details() | _span(context, {})
-    return Built(details["panel_rows"], details)
-
-
-def _clean_all(context: Context) -> Built:
-    found = context.inputs.survey(context.warehouse)
-    job = CleaningJob(context, found)
-    for notice in sorted(job.reading.notices):
-        context.display.notice(notice)
-    details = summarise(found, job.reading, job.counts) | {"rules": RULES_VERSION}
-    for doubt in doubts(found, job.counts):
+    details = summarise(found, tally.reading, tally.counts) | {"rules": RULES_VERSION}
+    for doubt in doubts(found, tally.counts):
         context.display.notice(doubt)
     job.write()
     context.forget_cleaned(axis := found.timing.axis)
 
-    details |= _span(context, section(job.counts, "real_day"))
+    if not why_never_further(found, bool(context.config.clean.events)):
+        details[TALLY] = tally.stored()
+    details |= _span(context, section(tally.counts, "real_day"))
     last = details["last_month"]
     before = context.runs.get("clean")
     if before and Axis.of(before.details.get("time")) == axis and before.details["last_month"] > last:

@@ -12,11 +12,11 @@ from lmspark._compute.workers import ITEM
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.axis import Axis
 from lmspark._method.months import MAX_HISTORY, day_number
+from lmspark._sources.batches import data_rows
 from lmspark._sources.files.cells import DELIMITERS, Span, parquet_schema, quoted, split
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import head_of, lines_of
 from lmspark._sources.recognising.own import dialect_at
-from lmspark._sources.rows import data_rows
 from lmspark._sources.source import Source
 from lmspark._sources.spelling.dates import settle_dates
 from lmspark._sources.spelling.moments import Moments

@@ -1,6 +1,7 @@
 """Settle an own file's spellings and types from all its rows, which tasks may see a piece at a time."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
@@ -9,13 +10,15 @@ import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
 from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import DAY, YEAR
+from lmspark._method.steps import DAY, YEAR, Step
+from lmspark._sources.batches import batches
 from lmspark._sources.files.cells import Span
-from lmspark._sources.rows import data_rows
+from lmspark._sources.recognising.spreading import SpreadSurvey
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.dates import DateStyle, settle_dates
 from lmspark._sources.spelling.statuses import near_twins, own_status
 from lmspark._sources.spelling.times import TimeSurvey
+from lmspark._sources.spelling.timespans import Timespans
 from lmspark._sources.spelling.values import NumberSurvey, as_text, settle_decimal, status_word
 
 
@@ -23,11 +26,14 @@ from lmspark._sources.spelling.values import NumberSurvey, as_text, settle_decim
 class Evidence:
     """What the cells say. Columns go by position, and times by role."""
 
-    rows: int = 0
+    rows: int = 0  # before `input.where`
+    rows_filtered: int = 0
     numbers: dict[int, NumberSurvey] = field(default_factory=lambda: defaultdict(NumberSurvey))
     stored: dict[int, pa.DataType] = field(default_factory=dict)
     times: dict[str, TimeSurvey] = field(default_factory=lambda: defaultdict(TimeSurvey))
+    units: dict[str, set[Step]] = field(default_factory=lambda: defaultdict(set))  # that the times' cells name
     statuses: Counter[str] = field(default_factory=Counter)
+    spread: SpreadSurvey = field(default_factory=SpreadSurvey)
     notices: set[str] = field(default_factory=set)
 
     def merge(self, other: "Evidence") -> None:
@@ -35,7 +41,11 @@ class Evidence:
             self.numbers[at].merge(column)
         for role, times in other.times.items():
             self.times[role].merge(times)
+        for role, units in other.units.items():
+            self.units[role] |= units
+        self.spread.merge(other.spread)
         self.rows += other.rows
+        self.rows_filtered += other.rows_filtered
         self.stored |= other.stored
         self.statuses += other.statuses
         self.notices |= other.notices
@@ -44,10 +54,15 @@ class Evidence:
 def gather(date_format: str | None, source: Source, span: Span) -> Evidence:
     counts = [source.roles[role] for role in ("age", *source.time_roles) if role in source.roles]
     found = Evidence()
-    for table, misfits in source.cells(found.notices, span):
-        table = data_rows(source, table)
+    for batch in batches(source, found.notices, span):
+        table = batch.table
         cells = {int(name): table[name].combine_chunks() for name in table.column_names}
-        found.rows += len(table) + len(misfits)
+        found.rows += batch.rows
+        found.rows_filtered += len(batch.filtered)
+        if source.spread:
+            found.spread.see(source, table)
+        for role in source.time_roles:
+            cells[source.roles[role]] = _without_units(cells[source.roles[role]], found.units[role])
         for role in set(source.time_roles) - {"duration"}:
             times = cells[source.roles[role]]
             found.times[role].see(
@@ -57,11 +72,26 @@ def gather(date_format: str | None, source: Source, span: Span) -> Evidence:
             for cell in pc.value_counts(as_text(cells[source.roles["status"]])).to_pylist():
                 found.statuses[status_word(cell["values"] or "")] += cell["counts"]
         for at in (*source.covariates.values(), *counts):
-            if source.dialect:
+            if source.dialect and cells[at].type == pa.string():
                 found.numbers[at].see(cells[at])
             else:
                 found.stored[at] = _stored_type(cells[at].type)
     return found
+
+
+def _without_units(times: pa.Array, units: set[Step]) -> pa.Array:
+    """The distinct times, with `45 days` as `45`. The units that they name are added to `units`."""
+    if times.type != pa.string():
+        return times
+    timespans = Timespans.of(times.unique())
+    units |= timespans.units
+    return timespans.counts
+
+
+def unit_in_cells(evidence: Iterable[Evidence]) -> Step | None:
+    """The shortest unit that any time's cell names."""
+    units = {unit for found in evidence for of_role in found.units.values() for unit in of_role}
+    return min(units, key=lambda unit: unit.days, default=None)
 
 
 def settle(
@@ -70,16 +100,21 @@ def settle(
     """The source with its spellings, and the type that each of its covariates needs."""
     notices |= found.notices
     _check_statuses(source, found.statuses, notices)
+    source = replace(source, roles_with_units=frozenset(role for role, units in found.units.items() if units))
     source = _settle_times(source, found.times, options)
     dates = {source.roles[role] for role in source.time_roles if role not in source.numeric}
     file, numbers = source.entry.name, found.numbers
     delimiter = source.dialect.delimiter if source.dialect else ","
-    counted = [column for at, column in numbers.items() if at not in dates]
-    decimal = settle_decimal(counted, delimiter, options.decimal, file, "input.decimal")
-    types = {name: found.stored.get(at) or numbers[at].kind(decimal) for name, at in source.covariates.items()}
-    for name, at in source.covariates.items():
-        if types[name] == pa.string() and numbers[at].some_number and numbers[at].not_a_number:
-            notices.add(f"{name} is kept as text, because {file} has {numbers[at].not_a_number!r} in it.")
+    surveys = {name: numbers[at] for name, at in source.covariates.items()}
+    if source.spread:
+        surveys |= {name: found.spread.values[test] for test, name in source.spread.covariates.items()}
+    counted = [numbers[at] for at in source.roles.values() if at not in dates]
+    decimal = settle_decimal([*surveys.values(), *counted], delimiter, options.decimal, file, "input.decimal")
+    types = {name: survey.kind(decimal) for name, survey in surveys.items()}
+    types |= {name: found.stored[at] for name, at in source.covariates.items() if at in found.stored}
+    for name, survey in surveys.items():
+        if types[name] == pa.string() and survey.some_number and survey.not_a_number:
+            notices.add(f"{name} is kept as text, because {file} has {survey.not_a_number!r} in it.")
     return replace(source, decimal=decimal), types
 
 
@@ -93,6 +128,7 @@ def _settle_times(source: Source, times: dict[str, TimeSurvey], options: Options
         )
     counted = bool(options.unit) and "duration" not in source.roles
     numeric = {role for role, its in times.items() if role not in years and its.are_numbers(given, counted)}
+    numeric |= source.roles_with_units
     if numeric:  # a column of nothing but blanks is like the others
         numeric |= {role for role, its in times.items() if not its.cells}
     dated = [its for role, its in times.items() if role not in numeric]

@@ -55,7 +55,11 @@ def names_of(header: Sequence[str]) -> list[str]:
 
 
 def fit(header: Sequence[str], options: Options, wanted: str) -> Fit | None:
-    """The spare names, and then the row's number for an id, serve only if nothing fits without them."""
+    """The shape and the roles that a header fits, if any.
+
+    The spare names serve only if nothing fits without them. After them, the row's number may serve for an id, and
+    last, where the config allows it, the status may be lacking.
+    """
     names, given = names_of(header), mapped(options, header)
     taken = set(given.values()) | ({"status"} if given.get("censored") else set())
     usual = {role: role for role in KEYS - {*ALIASES, "censored"} - taken}
@@ -65,9 +69,10 @@ def fit(header: Sequence[str], options: Options, wanted: str) -> Fit | None:
         choices = [
             {role: name for role, name in spare if not {role, "status" * (role == "censored")} & {*names, *given}}
         ]
-    for needs_id, more in product((True, False), choices):
+    status_needs = (True,) if options.needs_status else (True, False)
+    for needs_status, needs_id, more in product(status_needs, (True, False), choices):
         found = {role: names.index(name) for role, name in (usual | more | given).items() if name and name in names}
-        if kind := _kind(found, options, wanted, needs_id):
+        if kind := _kind(found, options, wanted, needs_id, needs_status):
             if "status" in found and names[found["status"]] == "cnsr" and not _says_otherwise(options):
                 found["censored"] = found.pop("status")
             return Fit(kind, found)
@@ -81,11 +86,13 @@ def _says_otherwise(options: Options) -> bool:
     return any(own_status(word, options.events) != SURVIVAL for word in options.events)
 
 
-def _kind(found: dict[str, int], options: Options, wanted: str, needs_id: bool) -> Kind | None:
+def _kind(found: dict[str, int], options: Options, wanted: str, needs_id: bool, needs_status: bool) -> Kind | None:
     has, given = found.keys(), mapped(options).keys()
     if wanted == "subjects":
         return "subjects" if "id" in has else None
-    if not ({"status", "censored"} & has or options.subjects) or (needs_id and "id" not in has):
+    if needs_status and not ({"status", "censored"} & has or options.subjects):
+        return None
+    if needs_id and "id" not in has:
         return None
     if wanted == "visits":
         return "visits" if {"id", "month"} <= has else None

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from lmspark._method.coded import coded, plain_rows
 from lmspark._sources.files.cells import Span
-from lmspark._sources.raw import TIMES, UNREADABLE, times_of
+from lmspark._sources.raw import LEFT_OUT, TIMES, UNREADABLE, times_of
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options, Source
 from lmspark._sources.timing import Timing
@@ -24,8 +24,10 @@ class Sizer:
 
     def sample(self, source: Source, span: Span) -> list[pa.Table]:
         """The times of some whole subjects. A spell past the limit is refused here, before any work."""
-        sample = []
-        for rows in map(plain_rows, Reader(replace(source, covariates={}), self.options, {}).rows(Reading(), span)):
+        sample, only_times = [], replace(source, covariates={}, spread=None)
+        for rows in map(plain_rows, Reader(only_times, self.options, {}).rows(Reading(), span)):
+            if LEFT_OUT in rows.column_names:
+                rows = rows.filter(rows[LEFT_OUT].is_null())
             if UNREADABLE in rows.column_names:
                 rows = rows.filter(rows[UNREADABLE].is_null())
             if source.kind != "visits" and (too_long := self.timing.too_long(*self._rows(times_of(rows)))).any():

@@ -25,7 +25,7 @@ SHEET_ERRORS = (
     *("#valor!", "#nome?", "#núm!", "#nulo!", "#valore!", "#rif!", "#nullo!"),  # Portuguese and Italian
     *("#deel/0!", "#waarde!", "#verw!", "#naam?", "#getal!", "#leeg!"),  # Dutch
 )
-_TEXT_NULLS = tuple(word for word in NULL_WORDS if word != "none")  # "None" is a fine treatment or region
+TEXT_NULLS = tuple(word for word in NULL_WORDS if word != "none")  # "None" is a fine treatment or region
 _SPACES = " \t\u00a0\u202f\ufeff"
 
 
@@ -94,7 +94,7 @@ def floats(cells: pa.Array | pa.ChunkedArray) -> np.ndarray:
 
 
 def texts(cells: pa.Array) -> pa.DictionaryArray:
-    return coded_by_value(text_or_codes(cells), lambda values: trimmed(values, _TEXT_NULLS))
+    return coded_by_value(text_or_codes(cells), lambda values: trimmed(values, TEXT_NULLS))
 
 
 def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:

@@ -1,0 +1,77 @@
+"""A source's cells, without the lines that are no data, and after `input.where` and `input.compute`."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lmspark._method.coded import is_coded, plain_rows, whole
+from lmspark._sources.files.cells import Cells, Span
+from lmspark._sources.source import Source
+from lmspark._sources.spelling.timespans import spelt_out
+from lmspark._sources.spelling.values import NULL_WORDS, trimmed
+
+
+class Batch(NamedTuple):
+    """Some rows of a file, with columns named by position."""
+
+    table: pa.Table  # those that `where` keeps
+    misfits: list[list[str]]  # those with the wrong number of fields
+    filtered: pa.Table  # those that `where` leaves out
+    is_kept: np.ndarray  # for each row of `table` and `filtered`, in the file's order
+
+    @property
+    def rows(self) -> int:
+        return len(self.is_kept) + len(self.misfits)
+
+
+def batches(source: Source, notices: set[str], span: Span = None, coded: Collection[int] = ()) -> Iterator[Batch]:
+    """The `coded` positions may come as dictionaries."""
+    selection = source.selection
+    for table, misfits in unselected_cells(source, notices, span, () if selection else coded):
+        if selection is None:
+            yield Batch(table, misfits, table[:0], np.ones(len(table), bool))
+        else:
+            is_kept, table = selection.keeps(table), selection.with_computed(table)
+            yield Batch(table.filter(is_kept), misfits, table.filter(~is_kept), is_kept)
+
+
+def unselected_cells(source: Source, notices: set[str], span: Span, coded: Collection[int] = ()) -> Iterator[Cells]:
+    for cells in source.cells(notices, span, coded):
+        table = cells.table if source.dialect else _as_text_would_have(cells.table)
+        yield Cells(data_rows(source, table), cells.misfits)
+
+
+def _as_text_would_have(stored: pa.Table) -> pa.Table:
+    """Parquet's columns, without dictionaries, and with durations spelt out."""
+    table = plain_rows(stored)
+    for position, column in enumerate(table.columns):
+        if pa.types.is_duration(column.type):
+            table = table.set_column(position, table.column_names[position], spelt_out(whole(column)))
+    return table
+
+
+def data_rows(source: Source, table: pa.Table) -> pa.Table:
+    """The rows that are not empty, and not the header, which files joined end to end repeat."""
+    roles = {role: position for role, position in source.roles.items() if str(position) in table.column_names}
+    positions = [*roles.values()] or [int(name) for name in table.column_names]
+    if source.dialect and (header := source.dialect.header):
+        is_heading = [
+            _equal(whole(table[str(position)]), header[position])
+            for position in positions
+            if position < len(header) and header[position]
+        ]
+        if is_heading and pc.any(repeated := pc.and_(is_heading[0], is_heading[-1]).fill_null(False)).as_py():
+            table = plain_rows(table).filter(pc.invert(repeated))  # a dictionary would keep the heading
+    lead = whole(table[str(roles.get("id", min(positions)))])
+    nulls = ("",) if "id" in roles and not source.agency else NULL_WORDS  # a subject may be called NA
+    if trimmed(lead.dictionary if is_coded(lead) else lead.unique(), nulls).null_count or lead.null_count:
+        filled = [trimmed(lead, nulls), *(trimmed(column.combine_chunks()) for column in table.columns)]
+        table = plain_rows(table).filter(np.any([column.is_valid().to_numpy(False) for column in filled], axis=0))
+    return table
+
+
+def _equal(cells: pa.Array, text: str) -> pa.Array:
+    return pc.equal(cells.dictionary, text).take(cells.indices) if is_coded(cells) else pc.equal(cells, text)
