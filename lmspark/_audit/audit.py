@@ -177,7 +177,7 @@ def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.Recor
     if not holed:
         return batch
     null = np.any([batch[name].is_null().to_numpy(zero_copy_only=False) for name in holed], axis=0)
-    ids = batch["id"].filter(null).dictionary_decode().fill_null("")
+    ids = batch["id"].filter(pa.array(null)).dictionary_decode().fill_null("")
     audit.rows += int(part.holds(ids).sum())
     audit.note("values", part.holds(ids), ids)
     return batch.filter(~null)

@@ -144,7 +144,9 @@ def _join(left: SortedRows, originations: pa.Table | None) -> pa.Array | None:
     ids = originations["id"].combine_chunks()
     first_of_id = originations.take(pc.index_in(ids, ids))
     loans = {
-        name: pc.index_in(ids.filter(values_differ(originations[name], first_of_id[name])), left.ids).drop_null()
+        name: pc.index_in(
+            ids.filter(pa.array(values_differ(originations[name], first_of_id[name]))), left.ids
+        ).drop_null()
         for name in originations.column_names
     }
     left.reject_differing({name: found.to_numpy() for name, found in loans.items()}, lambda _: "two origination rows")

@@ -17,6 +17,7 @@ from lmspark._expressions.nodes import ROLLING, RUNNING, TEXT, Node
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
 from lmspark._method.axis import Axis
+from lmspark._method.coded import whole
 from lmspark._method.columns import count_from
 from lmspark._method.months import months_of_days
 from lmspark._sources.spelling.values import floats
@@ -78,7 +79,7 @@ class Evaluation:
             return rows.axis.step.first_days(self._steps).astype(float)
         if name == "age" and name not in rows.fixed:
             return (self._steps - rows.origination[self._loan]).astype(float)
-        column = pa.chunked_array(rows.fixed[name] if name in rows.fixed else rows.monthly[name]).combine_chunks()
+        column = whole(rows.fixed[name] if name in rows.fixed else rows.monthly[name])
         if pa.types.is_string(column.type):
             return column.take(self._loan) if name in rows.fixed else column
         values = _finite(floats(column.cast(pa.float64(), safe=False)))

@@ -35,8 +35,9 @@ class Tally:
         """Add up what waits, and drop the ends that cancel."""
         if self._waiting:
             groups = pa.concat_tables(self._tables).group_by(["key", "weight"], use_threads=False)
-            sums = groups.aggregate([("stacks", "sum")]).rename_columns({"stacks_sum": "stacks"})
-            self._tables, self._waiting = [sums.select(_SCHEMA.names).filter(pc.field("stacks") != 0)], 0
+            sums = groups.aggregate([("stacks", "sum")])
+            sums = sums.select(["key", "weight", "stacks_sum"]).rename_columns(_SCHEMA.names)
+            self._tables, self._waiting = [sums.filter(pc.field("stacks") != 0)], 0
         return self._tables[0]
 
     def strata(self) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ def holdout_view(context: Context) -> pa.Table:
     for name in context.config.models:
         split = split_of(context, name)
         if split and split.holdout:
-            held = ids.filter(split.held_out(ids))
+            held = ids.filter(pa.array(split.held_out(ids)))
             tables.append(pa.table({"model": pa.repeat(name, len(held)), "id": held}))
     if not tables:
         raise LmsparkError("No model holds out any loans. Give one a share, as in holdout = 0.2.")

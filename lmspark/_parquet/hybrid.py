@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from lmspark._compute.libraries import has_views
+from lmspark._method.columns import count_from
 from lmspark._parquet.thrift import varint
 
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
@@ -48,9 +50,16 @@ def run_length(codes: np.ndarray, lengths: np.ndarray, bits: int, copies: Copies
         shift += 8 * more
     word |= codes << shift
     sizes = (shift + bits + 7) >> 3
-    views = np.empty((len(word), 2), "<i8")
-    views[:, 0], views[:, 1] = sizes | word << 32, word >> 32
-    return b"".join(_copied(_joined(views), sizes, copies))
+    return b"".join(_copied(_low_bytes(word, sizes), sizes, copies))
+
+
+def _low_bytes(words: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """So many bytes of each word, joined."""
+    if not has_views():
+        return words.astype("<i8").view(np.uint8).reshape(-1, 8)[np.arange(8) < sizes[:, None]]
+    views = np.empty((len(words), 2), "<i8")
+    views[:, 0], views[:, 1] = sizes | words << 32, words >> 32
+    return _joined(views)
 
 
 def packed(codes: np.ndarray, starts: np.ndarray, lengths: np.ndarray, size: int, copies: Copies | None) -> Parts:
@@ -87,6 +96,8 @@ def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.nda
     """`data[start : start + length]` for each pair, joined, at the speed of memcpy."""
     if len(starts) == 1:
         return data[starts[0] : starts[0] + lengths[0]]
+    if not has_views():
+        return data[count_from(starts, lengths)]
     padded = np.concatenate([np.zeros(4, np.uint8), data, np.zeros(12, np.uint8)])
     views = np.ndarray(len(data) + 1, "V16", padded, strides=(1,))[starts].view("<u4").reshape(-1, 4)
     views &= _INLINE.take(np.minimum(lengths, 13)).view("<u4").reshape(-1, 4)

@@ -39,7 +39,7 @@ def loan_ids(entry: np.ndarray, first_serial: int) -> np.ndarray:
     long = serial >= 10**7
     base = np.where(long, 36, 10)
     digits = (serial + long * (10 * 36**6 - 10**7)) // base ** np.arange(6, -1, -1) % base
-    return np.strings.add(_QUARTER[entry], _DIGITS[digits].view("S7").ravel())
+    return np.char.add(_QUARTER[entry], _DIGITS[digits].view("S7").ravel())
 
 
 def origination_lines(loans: Loans, ids: np.ndarray, rng: np.random.Generator) -> bytes:

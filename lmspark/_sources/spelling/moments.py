@@ -53,7 +53,8 @@ class Moments(NamedTuple):
             and (zoned := np.isfinite(self.offset) & (moments > FIRST_DAY * _DAY) & (moments < LAST_DAY * _DAY)).any()
         ):
             instants = pd.DatetimeIndex((moments - self.offset)[zoned].astype("datetime64[s]"), tz="UTC")
-            moments[zoned] = instants.tz_convert(ZoneInfo(zone)).tz_localize(None).to_numpy().astype(np.int64)
+            local = instants.tz_convert(ZoneInfo(zone)).tz_localize(None).to_numpy()
+            moments[zoned] = local.astype("datetime64[s]").astype(np.int64)  # pandas 1 holds nanoseconds
         return moments[self.which] / _DAY
 
     def _written(self, style: DateStyle) -> np.ndarray:
