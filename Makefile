@@ -57,7 +57,7 @@ $(VENV)/.run: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lmspark needs Python 3.11 or later: run make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -m lmspark._compute.java >/dev/null || $(BIN)/pip install --quiet --editable '.[java]'
+	$(BIN)/python -c 'from lmspark._compute.java import has_java; raise SystemExit(not has_java())' || $(BIN)/pip install --quiet --editable '.[java]'
 	@touch $@
 
 $(VENV)/.test $(VENV)/.bench $(VENV)/.peers: $(VENV)/.%: $(VENV)/.run

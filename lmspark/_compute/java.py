@@ -40,6 +40,11 @@ def java_home() -> Path:
     )
 
 
+def has_java() -> bool:
+    """Whether there is a Java that Spark can use. The Makefile asks, and installs one if there is not."""
+    return any(java_version(home) in _VERSIONS for home in _candidates())
+
+
 def java_version(home: Path) -> int | None:
     try:
         said = subprocess.run([home / "bin/java", "-version"], capture_output=True, text=True, timeout=60)
@@ -68,10 +73,3 @@ def _candidates() -> Iterator[Path]:
         draft.chmod(0o755)
         draft.replace(wrapper)
     yield wrapper.parent.parent
-
-
-if __name__ == "__main__":  # the Makefile asks whether it has to install one
-    try:
-        print(java_home())
-    except LmsparkError:
-        raise SystemExit(1) from None
