@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SCALE ?= 1
 OUT ?= out
 
-.PHONY: demo test test-deployment lint paper bench bench-derive bench-fit bench-limits bench-run bench-visits faults studies
+.PHONY: demo test test-deployment lint paper bench bench-derive bench-fit bench-limits bench-run bench-spread bench-visits faults studies
 
 demo: $(VENV)/.run
 	$(BIN)/lmspark demo
@@ -40,6 +40,9 @@ bench-limits: $(VENV)/.bench
 bench-run: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.whole_run --scale $(SCALE) --out $(OUT)/run $(FLAGS)
 	$(BIN)/python -m benchmarks.refresh --scale $(SCALE) --out $(OUT)/run
+
+bench-spread: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.spread --scale $(SCALE) --out $(OUT)/spread $(FLAGS)
 
 bench-visits: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.visits --out $(OUT)/visits $(FLAGS)

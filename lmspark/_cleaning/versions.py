@@ -2,7 +2,7 @@
 
 from typing import Any
 
-RULES_VERSION = 2
+RULES_VERSION = 3
 # The version that corrected it, the start of the layouts' names that it touches, and what it is.
 _CORRECTIONS = (
     (
@@ -23,6 +23,13 @@ _CORRECTIONS = (
         ("spells",),
         "censor blank ends, keep the outcome's columns out of the covariates, and add landmark_age where there "
         "are no dates",
+    ),
+    (3, ("Freddie Mac origination",), "read zip3 from a postal code of three digits"),
+    (
+        3,
+        ("panel", "spells", "visits", "intervals"),
+        "read spreadsheets' errors and merged cells, SAS's and R's own types, full-width digits, a row of units and "
+        "quoted line breaks in large files rightly",
     ),
 )
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from lmspark._cleaning.summary import DROPPED
 from lmspark._context.context import Context
 from lmspark._context.macro import SERIES
 from lmspark._errors import LmsparkError
@@ -16,14 +15,6 @@ from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
 from lmspark._stages.errors import stored_segment_sizes
 
-_CLEANING = (
-    "rows_read",
-    "rows_without_id",
-    "rows_after_through",
-    "loans_kept",
-    "panel_rows",
-    "origination_only",
-)
 _MODEL_TABLES = {"projections": "predict", "scores": "score", "calibration": "score"}
 
 
@@ -40,17 +31,13 @@ def write_report(context: Context, out: Path) -> None:
     notes = [f"The stage {name} is left out, as {found[name].why}." for name in late[:1]]
     has_checks = verify.state != "missing"
     failed = has_checks and context.runs["verify"].details["failed"]
-    dropped = {
-        words: clean.details[key] for key, words in DROPPED.items() if clean.details.get(key) and key not in _CLEANING
-    }
     findings = Findings(
         title=context.warehouse.location.rpartition("/")[2],
         synthetic=all(
             "synthetic_historical_data" in name for name in clean.basis["sources"] if not name.startswith(SERIES)
         ),
         notes=[f"The checks are out of date: {verify.why}."] * (has_checks and not (verify.fresh or failed)) + notes,
-        cleaning={key: clean.details[key] for key in (*_CLEANING, "rejects")}
-        | {"read_as": clean.details.get("read_as"), "dropped": dropped, "ended_by": clean.details.get("ended_by", {})},
+        cleaning=clean.details,
         agency=clean.details["agency"],
         rows={name: context.runs[stage_of(name)].details["rows"] for name in dataset_names(config)},
         methods={name: keys["method"] for name, keys in config.samples.items()},

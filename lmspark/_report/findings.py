@@ -18,8 +18,7 @@ class Findings:
     notes: list[str]
     """Warnings for the top of the page."""
     cleaning: dict[str, Any]
-    """The counts rows_read, rows_without_id, rows_after_through, loans_kept, panel_rows and
-    origination_only; rejects, a count of loans by reason; and perhaps read_as, and dropped, other rows by cause."""
+    """The details of the `clean` run. One of an earlier release lacks some counts, such as rows_kept."""
     agency: bool
     """Whether the events come from zero-balance codes, so that `others` needs explaining."""
     rows: dict[str, int]

@@ -7,6 +7,7 @@ from importlib.resources import files
 import jinja2
 from plotly.offline import get_plotlyjs
 
+from lmspark._cleaning.summary import DROPPED, LOANS_LEFT_OUT
 from lmspark._method.segment_errors import list_segments, segment_names
 from lmspark._report.curves import pack_curves
 from lmspark._report.findings import Findings
@@ -38,6 +39,8 @@ def render(findings: Findings) -> str:
     return _template().render(
         findings=findings,
         step=findings.axis.step.name,
+        rows_dropped=DROPPED,
+        loans_left_out=LOANS_LEFT_OUT,
         data={
             "datasets": datasets,
             "time": {"step": findings.axis.step.name, "days": findings.axis.step.days, "byAge": findings.axis.by_age},

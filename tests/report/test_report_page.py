@@ -91,6 +91,9 @@ def findings(sample: str = "thin", event: str = "payoff") -> Findings:
             "rows_read": 1500,
             "rows_without_id": 1,
             "rows_after_through": 20,
+            "rows_rejected": 245,
+            "rows_kept": 1234,
+            "loans_read": 112,
             "loans_kept": 100,
             "panel_rows": 1234,
             "origination_only": 2,
@@ -182,6 +185,15 @@ def test_the_pickers_choose_the_curves(show: Show) -> None:
     page.check("#binomial")
     assert hazard_panel(page, 0)["thin"] == about(0, -0.01, 0)
     assert max(hazard_panel(page, 0)["band"]) == pytest.approx(1.96 * 0.05, rel=0.01)
+
+
+def test_the_counts_of_cleaning_add_up(show: Show) -> None:
+    page = show(findings())
+    for card, expected in ((1, [1500, 1, 20, 245, 1234]), (2, [112, 2, 7, 3, 100])):
+        cells = page.locator(f"#cleaning .card:nth-child({card}) td.number").all_inner_texts()
+        read, *left_out, kept = (int(cell.replace(",", "")) for cell in cells)
+        assert [read, *left_out, kept] == expected
+        assert read - sum(left_out) == kept
 
 
 def test_panels_share_a_scale_until_told_not_to(show: Show) -> None:
