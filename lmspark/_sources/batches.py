@@ -1,5 +1,6 @@
 """A source's cells, without the lines that are no data, and after `input.where` and `input.compute`."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -8,10 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._method.coded import is_coded, plain_rows, whole
+from lmspark._sources.failed_formulas import without_failed_formulas
 from lmspark._sources.files.cells import Cells, Span
 from lmspark._sources.source import Source
 from lmspark._sources.spelling.timespans import spelt_out
-from lmspark._sources.spelling.values import NULL_WORDS, trimmed
+from lmspark._sources.spelling.values import NULL_WORDS, trimmed, with_ascii_digits
 
 
 class Batch(NamedTuple):
@@ -21,6 +23,8 @@ class Batch(NamedTuple):
     misfits: list[list[str]]  # those with the wrong number of fields
     filtered: pa.Table  # those that `where` leaves out
     is_kept: np.ndarray  # for each row of `table` and `filtered`, in the file's order
+    faults: pa.Array | None  # for each row of `table`, the spreadsheet's error that makes it unreadable, or null
+    failed_formulas: Counter[str]  # by column, the other such errors, which are null by now
 
     @property
     def rows(self) -> int:
@@ -30,18 +34,29 @@ class Batch(NamedTuple):
 def batches(source: Source, notices: set[str], span: Span = None, coded: Collection[int] = ()) -> Iterator[Batch]:
     """The `coded` positions may come as dictionaries."""
     selection = source.selection
-    for table, misfits in unselected_cells(source, notices, span, () if selection else coded):
+    for cells, misfits in unselected_cells(source, notices, span, () if selection else coded):
+        table, faults, failed_formulas = without_failed_formulas(source, cells)
         if selection is None:
-            yield Batch(table, misfits, table[:0], np.ones(len(table), bool))
+            yield Batch(table, misfits, table[:0], np.ones(len(table), bool), faults, failed_formulas)
         else:
             is_kept, table = selection.keeps(table), selection.with_computed(table)
-            yield Batch(table.filter(is_kept), misfits, table.filter(~is_kept), is_kept)
+            faults = None if faults is None else faults.filter(is_kept)
+            yield Batch(table.filter(is_kept), misfits, table.filter(~is_kept), is_kept, faults, failed_formulas)
 
 
 def unselected_cells(source: Source, notices: set[str], span: Span, coded: Collection[int] = ()) -> Iterator[Cells]:
     for cells in source.cells(notices, span, coded):
         table = cells.table if source.dialect else _as_text_would_have(cells.table)
-        yield Cells(data_rows(source, table), cells.misfits)
+        yield Cells(_with_ascii_times(source, data_rows(source, table)), cells.misfits)
+
+
+def _with_ascii_times(source: Source, table: pa.Table) -> pa.Table:
+    """The table without full-width digits in its times and ages. Other numbers lose them when they are read."""
+    positions = {str(source.roles[role]) for role in ("age", *source.time_roles) if role in source.roles}
+    for index, name in enumerate(table.column_names):
+        if name in positions:
+            table = table.set_column(index, name, with_ascii_digits(whole(table[name])))
+    return table
 
 
 def _as_text_would_have(stored: pa.Table) -> pa.Table:

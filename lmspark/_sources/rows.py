@@ -15,6 +15,7 @@ from lmspark._method.coded import compact, plain, whole
 from lmspark._method.months import FIRST_DAY, LAST_DAY
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.batches import Batch, batches
+from lmspark._sources.failed_formulas import UNREADABLE_ID, failed_formulas_notice
 from lmspark._sources.files.cells import Span, quoted
 from lmspark._sources.raw import (
     AFTER_THROUGH,
@@ -31,6 +32,8 @@ from lmspark._sources.raw import (
 from lmspark._sources.recognising.layouts import FEW_VALUES, MASKS_BALANCE, NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.moments import Moments
+from lmspark._sources.spelling.postal_codes import freddie_zip3, has_freddie_postal_codes
+from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
 from lmspark._sources.spelling.statuses import agency_status, censoring_status, own_status
 from lmspark._sources.spelling.timespans import Timespans
 from lmspark._sources.spelling.values import (
@@ -60,12 +63,20 @@ class Reading:
     examples: list[str] = field(default_factory=list)  # of unreadable rows
     notices: set[str] = field(default_factory=set)
     last_day: int = FIRST_DAY  # whatever `through` is
+    failed_formulas: Counter[tuple[str, str]] = field(default_factory=Counter)  # by file and column
 
     def merge(self, other: "Reading") -> None:
         self.counts += other.counts
         self.examples = sorted(self.examples + other.examples)[:_EXAMPLES]
+        outdated = self._formula_notices() | other._formula_notices()
+        self.failed_formulas += other.failed_formulas
         self.notices |= other.notices
+        self.notices -= outdated
+        self.notices |= self._formula_notices()
         self.last_day = max(self.last_day, other.last_day)
+
+    def _formula_notices(self) -> set[str]:
+        return {failed_formulas_notice(file, column, count) for (file, column), count in self.failed_formulas.items()}
 
     def check(self) -> None:
         bad, rows = (
@@ -89,6 +100,8 @@ class Reader:
     def rows(self, reading: Reading, span: Span = None) -> Iterator[pa.Table]:
         before = self.source.rows_before.get(span, 0)
         for batch in batches(self.source, reading.notices, span, self._by_value()):
+            failed = {(self.source.entry.name, column): count for column, count in batch.failed_formulas.items()}
+            reading.merge(Reading(failed_formulas=Counter(failed)))
             rows = pa.concat_tables(self._parts(batch, reading, before), promote_options="default")
             rows = self._counted(rows, reading)
             if len(batch.filtered):
@@ -113,7 +126,7 @@ class Reader:
 
     def _parts(self, batch: Batch, reading: Reading, before: int) -> Iterator[pa.Table]:
         source = self.source
-        yield self._read(batch.table, self._ids_of(batch.table, batch.is_kept, before), reading)
+        yield self._read(batch.table, self._ids_of(batch.table, batch.is_kept, before), batch.faults, reading)
         if batch.misfits and source.dialect:
             delimiter, width, at = source.dialect.delimiter, source.dialect.width, source.roles.get("id")
             if at is None:
@@ -121,7 +134,7 @@ class Reader:
             else:
                 ids = pa.array([row[at] if at < min(len(row), width) else "" for row in batch.misfits])
             faults = [f"{len(row)} fields, not {width}: {quoted(row, delimiter)}" for row in batch.misfits]
-            yield pa.table({"id": self._ids(ids), UNREADABLE: faults})
+            yield pa.table({"id": self._ids(blank_sheet_errors(ids)), UNREADABLE: faults})
 
     def _ids_of(self, table: pa.Table, is_among: np.ndarray, before: int) -> pa.Array:
         """The ids of those rows of a batch that `is_among` marks. A file without ids has its rows numbered."""
@@ -148,7 +161,7 @@ class Reader:
 
         return coded_by_value(text_or_codes(cells), tidy)
 
-    def _read(self, table: pa.Table, ids: pa.Array, reading: Reading) -> pa.Table:
+    def _read(self, table: pa.Table, ids: pa.Array, faults: pa.Array | None, reading: Reading) -> pa.Table:
         source = self.source
         cells = {role: whole(table[str(at)]) for role, at in source.roles.items() if role != "id"}
         no_status = pa.nulls(len(ids), pa.dictionary(pa.int32(), pa.string()))
@@ -177,7 +190,10 @@ class Reader:
             if pc.any(failed := pc.and_(values.is_null(), trimmed(ages.dictionary).is_valid())).as_py():
                 unread["age"] = failed.take(ages.indices)
         for name, at in source.covariates.items():
-            columns[stored_as(name)] = self._covariate(name, whole(table[str(at)]), reading)
+            if name == "zip3" and has_freddie_postal_codes(source):
+                columns[name] = freddie_zip3(source, table, reading.notices)
+            else:
+                columns[stored_as(name)] = self._covariate(name, whole(table[str(at)]), reading)
         if source.spread:
             cells["value without a test"] = whole(table[str(source.spread.value_position)])
             columns |= self._tests(whole(table[str(source.spread.name_position)]), cells["value without a test"])
@@ -190,7 +206,7 @@ class Reader:
         if MOVED_SCORE in columns and columns[MOVED_SCORE].null_count == len(ids):
             del columns[MOVED_SCORE]
 
-        fault = pa.nulls(len(ids), pa.string())
+        fault = pa.nulls(len(ids), pa.string()) if faults is None else faults
         for role, failed in unread.items():
             if pc.any(failed).as_py():
                 word = "zero-balance code" if role == "status" else role
@@ -276,8 +292,7 @@ class Reader:
         kind = pa.int64() if name == MOVED_SCORE else self.types[name]
         absent = NOT_AVAILABLE.get(name, ()) if self.source.agency else ()
         if name == "zip3" and self.source.agency:
-            digits = 5 if self.source.layout.startswith("Freddie") else 3  # it writes 021 as 02100
-            return coded_by_value(cells, each(lambda t: (code := _code(t, absent)) and code.zfill(digits)[:3], kind))
+            return coded_by_value(cells, each(lambda t: (code := _code(t, absent)) and code.zfill(3)[:3], kind))
         if kind == pa.string() and self.source.agency:
             return coded_by_value(cells, each(partial(_code, absent=absent), kind))
         if kind == pa.string():
@@ -310,19 +325,25 @@ class Reader:
             if pc.any(is_late).as_py():
                 late_ids, rows = rows["id"].filter(is_late), rows.filter(pc.invert(is_late))
                 counts["rows_after_through"] += len(late_ids)
+        if UNREADABLE in rows.column_names:
+            self._count_unreadable(rows, reading)
         if rows["id"].null_count:
             counts["origination_rows_without_id" if origination else "rows_without_id"] += rows["id"].null_count
             rows = rows.filter(rows["id"].is_valid())
-        if UNREADABLE in rows.column_names and len(bad := rows.filter(rows[UNREADABLE].is_valid())):
-            if origination:
-                raise LmsparkError(
-                    f"{self.source.entry.name} has a row of {bad[UNREADABLE][0]}. Correct or remove that row."
-                )
-            counts["rows_unreadable"] += len(bad)
-            shown = bad.slice(0, _EXAMPLES).to_pylist()
-            examples = [f"{self.source.entry.name}, id {row['id']}: {row[UNREADABLE][:160]}" for row in shown]
-            reading.merge(Reading(examples=examples))
         return _with_left_out(rows, whole(late_ids), AFTER_THROUGH) if len(late_ids) else rows
+
+    def _count_unreadable(self, rows: pa.Table, reading: Reading) -> None:
+        """A row whose id is blank is not counted, since it is left out whatever else it holds."""
+        file, faulty = self.source.entry.name, rows.filter(rows[UNREADABLE].is_valid())
+        bad = faulty.filter(pc.or_(faulty["id"].is_valid(), pc.starts_with(faulty[UNREADABLE], UNREADABLE_ID)))
+        if len(bad) and self.source.kind == "origination":
+            raise LmsparkError(f"{file} has a row of {bad[UNREADABLE][0]}. Correct or remove that row.")
+        reading.counts.update(rows_unreadable=len(bad))
+        examples = []
+        for row in bad.slice(0, _EXAMPLES).to_pylist():
+            place = file if row["id"] is None else f"{file}, id {row['id']}"
+            examples.append(f"{place}: {row[UNREADABLE][:160]}")
+        reading.merge(Reading(examples=examples))
 
 
 def _with_left_out(rows: pa.Table, ids: pa.Array, cause: int) -> pa.Table:

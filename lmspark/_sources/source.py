@@ -79,6 +79,7 @@ class Source:
     spread: Spread | None = None
     implied_status: str | None = None  # of every row, in a file that gives the outcome without a column for it
     roles_with_units: frozenset[str] = frozenset()  # whose cells say what they count
+    postal_width: int | None = None  # of Freddie Mac's postal codes, if the file's head tells
 
     @property
     def agency(self) -> bool:

@@ -19,12 +19,16 @@ from lmspark._sources.recognising import agency, own
 from lmspark._sources.recognising.clock import timing_of
 from lmspark._sources.recognising.evidence import Evidence, gather, settle, unit_in_cells
 from lmspark._sources.recognising.layouts import FIXED, MONTHLY
+from lmspark._sources.recognising.lookalikes import lookalike_notices
 from lmspark._sources.recognising.roles import ROLES, format_of
 from lmspark._sources.recognising.selecting import selection_of, settle_selections, survey_columns
 from lmspark._sources.recognising.sizing import SAMPLE_ROWS, Sizer
 from lmspark._sources.recognising.spreading import with_tests
 from lmspark._sources.recognising.subjects import joined, with_shared_covariates
+from lmspark._sources.recognising.units import with_units_named
 from lmspark._sources.source import PIECE, Options, Source
+from lmspark._sources.spelling.postal_codes import postal_width
+from lmspark._sources.spelling.values import FULL_WIDTH_TO_ASCII
 from lmspark._sources.timing import Timing
 
 IN_TASKS = 64 << 20  # bytes of own files, past which the driver leaves their reading to tasks
@@ -149,6 +153,8 @@ def survey(
     sources, evidence = _gather_own(joined(sources, options, found) if subjects else sources, options, each)
     options = replace(options, unit=options.unit or unit_in_cells(evidence.values()))
     settled = _settle_own(sources, evidence, options, found)
+    odd_values = [of_file.odd_values for of_file in evidence.values()]
+    found.update(lookalike_notices(odd_values, _text_covariates(settled), partial(_by_piece, each, sources)))
     sources = [source for source, _ in settled]
     notices += sorted(found)
     timing, rows = timing_of(sources, options), sum(source.rows for source in sources)
@@ -157,6 +163,12 @@ def survey(
         sample = [table for pieces in _by_piece(each, sources, sizer.sample) for tables in pieces for table in tables]
         rows = max(rows, sizer.panel_rows(sample))
     return Survey(sources, *_covariates(settled, options), timing, rows, converter, options)
+
+
+def _text_covariates(settled: list[tuple[Source, _Types]]) -> set[str]:
+    """Those that hold text, also by the name that a subjects' file gave one before it was kept as NAME_fixed."""
+    names = {name for _, types in settled for name, kind in types.items() if kind == pa.string()}
+    return names | {name.removesuffix("_fixed") for name in names}
 
 
 def _covariates(settled: list[tuple[Source, _Types]], options: Options) -> tuple[pa.Schema, pa.Schema]:
@@ -213,6 +225,14 @@ def _fits(options: Options, wanted: str, entry: Entry) -> bool:
         return False
 
 
+def _recognise_agency(entry: Entry, lines: list[str], encoding: str | None, options: Options) -> Source | None:
+    lines = [line if line.isascii() else line.translate(FULL_WIDTH_TO_ASCII) for line in lines]
+    source = agency.recognise(entry, lines, encoding, options)
+    if source is None or source.dialect is None:
+        return None
+    return replace(source, dialect=with_units_named(source.dialect, lines), postal_width=postal_width(source, lines))
+
+
 def open_source(options: Options, entry: Entry, wanted: str) -> tuple[Source, set[str]]:
     """What the file's head tells, with any notices."""
     notices: set[str] = set()
@@ -227,7 +247,7 @@ def open_source(options: Options, entry: Entry, wanted: str) -> tuple[Source, se
 
     dialect = own.find_header(lines, encoding, replace(options, needs_status=True), wanted)
     is_own = dialect or wanted in ROLES or options.columns
-    recognised = None if is_own else agency.recognise(entry, lines, encoding, options)
+    recognised = None if is_own else _recognise_agency(entry, lines, encoding, options)
     if recognised is None:
         # A header without a status could be one that was added to an agency's file, so it comes last.
         dialect = dialect or own.find_header(lines, encoding, options, wanted)

@@ -35,6 +35,7 @@ class Dialect:
     skip: int = 0  # lines above the data
     header: tuple[str, ...] = ()
     other_widths: frozenset[int] = frozenset()  # that whole rows may also have
+    units: tuple[str, ...] = ()  # a row under the header, which `skip` includes
 
 
 class Cells(NamedTuple):
@@ -70,6 +71,8 @@ def text_cells(
         table = regular_cells(data, dialect.delimiter, dialect.width, positions, coded) if coded else None
         return _parse(data, entry, dialect, positions) if table is None else Cells(table, [])
 
+    if dialect.units:
+        notices.add(f"Skipped the row of units in {entry.name}: {quoted(dialect.units, dialect.delimiter)}.")
     has_end = not span or span[1] == entry.file_size
     for block, is_last in with_footer_whole(_blocks(entry, dialect, notices, span)):
         if not (is_last and has_end):

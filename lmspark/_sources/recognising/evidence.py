@@ -13,9 +13,11 @@ from lmspark._method.names import SURVIVAL
 from lmspark._method.steps import DAY, YEAR, Step
 from lmspark._sources.batches import batches
 from lmspark._sources.files.cells import Span
+from lmspark._sources.recognising.lookalikes import OddValues
 from lmspark._sources.recognising.spreading import SpreadSurvey
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.dates import DateStyle, settle_dates
+from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
 from lmspark._sources.spelling.statuses import near_twins, own_status
 from lmspark._sources.spelling.times import TimeSurvey
 from lmspark._sources.spelling.timespans import Timespans
@@ -34,6 +36,7 @@ class Evidence:
     units: dict[str, set[Step]] = field(default_factory=lambda: defaultdict(set))  # that the times' cells name
     statuses: Counter[str] = field(default_factory=Counter)
     spread: SpreadSurvey = field(default_factory=SpreadSurvey)
+    odd_values: OddValues = field(default_factory=OddValues)
     notices: set[str] = field(default_factory=set)
 
     def merge(self, other: "Evidence") -> None:
@@ -44,6 +47,7 @@ class Evidence:
         for role, units in other.units.items():
             self.units[role] |= units
         self.spread.merge(other.spread)
+        self.odd_values.merge(other.odd_values)
         self.rows += other.rows
         self.rows_filtered += other.rows_filtered
         self.stored |= other.stored
@@ -59,10 +63,12 @@ def gather(date_format: str | None, source: Source, span: Span) -> Evidence:
         cells = {int(name): table[name].combine_chunks() for name in table.column_names}
         found.rows += batch.rows
         found.rows_filtered += len(batch.filtered)
+        found.odd_values.see(source, table)
         if source.spread:
             found.spread.see(source, table)
         for role in source.time_roles:
-            cells[source.roles[role]] = _without_units(cells[source.roles[role]], found.units[role])
+            times = blank_sheet_errors(cells[source.roles[role]])
+            cells[source.roles[role]] = _without_units(times, found.units[role])
         for role in set(source.time_roles) - {"duration"}:
             times = cells[source.roles[role]]
             found.times[role].see(

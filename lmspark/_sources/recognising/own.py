@@ -12,6 +12,7 @@ from lmspark._sources.files.streams import Entry
 from lmspark._sources.recognising.roles import NEEDS, ROLES, ROW_NAMES, fit, mapped, names_of
 from lmspark._sources.recognising.selecting import selection_of
 from lmspark._sources.recognising.spreading import spread_of
+from lmspark._sources.recognising.units import with_units_skipped
 from lmspark._sources.source import Kind, Options, Source
 from lmspark._sources.spelling.statuses import with_labels
 from lmspark._sources.spelling.values import column_name
@@ -49,7 +50,7 @@ def dialect_at(lines: list[str], at: int, delimiter: str, encoding: str | None) 
     names = {row[0] for row in rows if len(row) == len(cells) + 1 and row[-1]}
     if len(names) == len(rows) > 1:  # R's write.table gives its row names no heading
         return replace(dialect, width=len(cells) + 1, header=("", *cells), other_widths=frozenset())
-    return dialect
+    return with_units_skipped(dialect, lines)
 
 
 def likeliest_header(lines: list[str], options: Options) -> list[str]:

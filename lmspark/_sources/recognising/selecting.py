@@ -17,6 +17,7 @@ from lmspark._sources.selection import Selection
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.dates import DateStyle, looks_like_date, settle_dates
 from lmspark._sources.spelling.moments import Moments
+from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
 from lmspark._sources.spelling.values import NumberSurvey, settle_decimal, trimmed
 
 
@@ -83,7 +84,7 @@ def survey_columns(date_format: str | None, source: Source, span: Span) -> dict[
     surveys, style = defaultdict[str, ColumnSurvey](ColumnSurvey), DateStyle(date_format, agency=source.agency)
     for table, _ in unselected_cells(replace(source, covariates={}), set(), span):
         for name, position in source.selection.used.items():
-            surveys[name].see(plain(whole(table[str(position)])), style)
+            surveys[name].see(blank_sheet_errors(plain(whole(table[str(position)]))), style)
     return dict(surveys)
 
 

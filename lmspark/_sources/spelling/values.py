@@ -26,12 +26,14 @@ SHEET_ERRORS = (
     *("#deel/0!", "#waarde!", "#verw!", "#naam?", "#getal!", "#leeg!"),  # Dutch
 )
 TEXT_NULLS = tuple(word for word in NULL_WORDS if word != "none")  # "None" is a fine treatment or region
+# The wide forms that East Asian keyboards type. Unlike NFKC, this leaves 10² and ½ as they are.
+FULL_WIDTH_TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3000: 0x20}
 _SPACES = " \t\u00a0\u202f\ufeff"
 
 
 def _number_pattern(decimal: str, group: str) -> str:
     whole = rf"(\d+|[1-9]\d{{0,2}}([{group} \u00a0\u202f'’]\d{{3}})+)".replace(r"\u00a0\u202f", "\u00a0\u202f")
-    digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d{{1,2}})?"
+    digits = rf"({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d{{1,3}})?"
     return f"^[-+−]?[$€£]? ?{digits}[ \u00a0]?[$€£%]?$"
 
 
@@ -56,6 +58,31 @@ def as_text(cells: pa.Array) -> pa.Array:
         digits = pc.if_else(whole, cells, 0).cast(pa.int64(), safe=False).cast(pa.string())
         return pc.if_else(whole, digits, cells.cast(pa.string()))
     return cells.cast(pa.string())
+
+
+def is_text(cells: pa.Array | pa.ChunkedArray) -> bool:
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
+
+
+def text_bytes(cells: pa.Array) -> np.ndarray:
+    """The bytes behind an array of text, for a quick look at what it cannot hold. A slice gives its whole's."""
+    return np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+
+
+def is_ascii(cells: pa.Array) -> bool:
+    return bool(text_bytes(cells).max(initial=0) < 0x80)
+
+
+def with_ascii_digits(cells: pa.Array) -> pa.Array:
+    """Cells that are to be read as numbers or times, with any full-width characters as ASCII."""
+    if is_coded(cells):
+        values = with_ascii_digits(cells.dictionary)
+        return pa.DictionaryArray.from_arrays(cells.indices, values, safe=False)
+    if not is_text(cells) or is_ascii(cells):
+        return cells
+    is_wide = pc.match_substring_regex(cells, "[\uff01-\uff5e\u3000]").fill_null(False)
+    narrowed = [cell.translate(FULL_WIDTH_TO_ASCII) for cell in cells.filter(is_wide).to_pylist()]
+    return pc.replace_with_mask(cells, is_wide, pa.array(narrowed, cells.type))
 
 
 def text_or_codes(cells: pa.Array) -> pa.Array:
@@ -107,10 +134,11 @@ def numbers(cells: pa.Array, decimal: str) -> tuple[pa.Array, int]:
         except pa.ArrowInvalid:
             pass
     coded = cells.dictionary_encode()
-    text = trimmed(coded.dictionary)
+    text = trimmed(with_ascii_digits(coded.dictionary))
     number = pc.if_else(pc.match_substring_regex(text, _NUMBER[decimal]), text, None)
     bare = pc.replace_substring_regex(pc.replace_substring(number, "−", "-"), f"[^-0-9eE{decimal}]", "")
-    values = pc.replace_substring(bare, ",", ".").cast(pa.float64()).take(coded.indices)
+    values = pc.replace_substring(bare, ",", ".").cast(pa.float64())
+    values = pc.if_else(pc.is_finite(values), values, None).take(coded.indices)
     return values, values.null_count - text.take(coded.indices).null_count
 
 
@@ -126,7 +154,7 @@ class NumberSurvey:
     empty: bool = True
 
     def see(self, cells: pa.Array) -> None:
-        text = trimmed(cells.unique()).drop_null()
+        text = trimmed(with_ascii_digits(cells.unique()), (*NULL_WORDS, *SHEET_ERRORS)).drop_null()
         self.empty &= len(text) == 0
         if not len(text) or not self.marks:
             return
