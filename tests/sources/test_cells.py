@@ -123,6 +123,13 @@ def test_full_width_digits_in_times_ages_and_statuses(read_text, text):
     assert read_text(text.translate(FULL_WIDTH)) == read_text(text)
 
 
+def test_numbers_that_all_carry_a_unit_are_text_with_a_notice(read_text):
+    found = read_text(PANEL.replace(".5,a", ".5 mg,3A"))
+    assert found.panel[0]["dose"] == "0.5 mg"
+    [notice] = found.notices
+    assert notice.startswith("dose is kept as text")
+
+
 def test_a_full_width_id_stays_as_typed(read_text):
     wide = "12".translate(FULL_WIDTH)
     assert [loan["id"] for loan in read_text(f"id,duration,status\n12,1,0\n{wide},1,1\n").loans] == ["12", wide]

@@ -15,7 +15,7 @@ from lmspark._method.coded import is_coded
 
 NULL_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
 # What a spreadsheet shows where a formula failed, in lower case. Its #N/A only means "no value", and is a null word.
-SHEET_ERRORS = (
+SHEET_ERRORS: tuple[str, ...] = (
     *("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
     *("#spill!", "#calc!", "#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#python!", "#getting_data"),
     "#error!",  # Google Sheets
@@ -38,6 +38,7 @@ def _number_pattern(decimal: str, group: str) -> str:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_WITH_UNIT = r"^[-+]?\d+([.,]\d+ ?| )[\pL°][\pL/²³]*$"  # 70 kg or 1.5mg, but no code such as 3A
 
 
 def column_name(text: str) -> str:
@@ -149,7 +150,7 @@ class NumberSurvey:
     marks: set[str] = field(default_factory=lambda: {".", ","})  # under which every cell is a number
     whole: dict[str, bool] = field(default_factory=lambda: {".": True, ",": True})
     marked: str = ""  # a cell with a point or a comma
-    some_number: bool = False
+    some_number: bool = False  # or all have a unit behind them
     not_a_number: str = ""
     empty: bool = True
 
@@ -162,7 +163,7 @@ class NumberSurvey:
         fits = {mark: pc.and_not(pc.match_substring_regex(text, _NUMBER[mark]), code) for mark in ".,"}
         self.marks &= {mark for mark in ".," if pc.all(fits[mark]).as_py()}
         number = pc.or_(*fits.values())
-        self.some_number |= pc.any(number).as_py()
+        self.some_number |= pc.any(number).as_py() or pc.all(pc.match_substring_regex(text, _WITH_UNIT)).as_py()
         self.not_a_number = next(iter(text.filter(pc.invert(number))[:1].to_pylist()), self.not_a_number)
         self.marked = next(iter(text.filter(pc.match_substring_regex(text, "[.,]"))[:1].to_pylist()), self.marked)
         for mark in self.marks:
