@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.common import lmspark, parser, print_table, scratch, sets
+from benchmarks.common import Measured, lmspark, parser, print_table, scratch, sets
 from lmspark._warehouse.warehouse import Warehouse
 
 _TESTS = ("alb", "alp", "alt", "ast", "bili", "chol", "creat", "gluc", "hgb", "plat")
@@ -46,26 +46,18 @@ def main() -> None:
         write_labs(folder, round(flags.scale * 1e7))
         keys = [*_KEYS, f"input.subjects={folder / 'subjects.csv'}"]
         keys_of = {"wide": keys, "long": [*keys, 'input.spread={name="test", value="value"}']}
-        runs = [
-            (name, lmspark("clean", folder / name, "--input", folder / f"{name}.csv", "--force", *sets(*keys_of[name])))
-            for _ in range(flags.repeats)
-            for name in keys_of
-        ]
-        panels = [Warehouse(str(folder / name)).table("panel") for name in keys_of]
-        if panels[0].digest is None or panels[0].digest != panels[1].digest:
+        runs: dict[str, list[Measured]] = {name: [] for name in keys_of}
+        for _ in range(flags.repeats):
+            for name, file_keys in keys_of.items():
+                file = folder / f"{name}.csv"
+                runs[name].append(lmspark("clean", folder / name, "--input", file, "--force", *sets(*file_keys)))
+        wide, long = (Warehouse(str(folder / name)).table("panel") for name in keys_of)
+        if wide.digest is None or wide.digest != long.digest:
             raise SystemExit("The two panels differ.")
-        seconds = {name: median(run.seconds for its_name, run in runs if its_name == name) for name in keys_of}
-        peaks = {name: max(run.peak_bytes for its_name, run in runs if its_name == name) for name in keys_of}
-        lines = [
-            (
-                name,
-                panels[0].rows,
-                f"{seconds[name]:.1f}",
-                f"{seconds[name] / seconds['wide']:.2f}",
-                f"{peak / 1e9:.2f}",
-            )
-            for name, peak in peaks.items()
-        ]
+        seconds, lines = {name: median(run.seconds for run in runs[name]) for name in runs}, []
+        for name in runs:
+            ratio, peak = seconds[name] / seconds["wide"], max(run.peak_bytes for run in runs[name])
+            lines.append((name, wide.rows, f"{seconds[name]:.1f}", f"{ratio:.2f}", f"{peak / 1e9:.2f}"))
     print_table("clean, with equal panels", ["file", "panel rows", "seconds", "ratio", "peak GB"], lines)
 
 
