@@ -2,54 +2,56 @@
 
 from lmspark._cli.tables import print_rows
 from lmspark._context.display import say
-from lmspark._inspection.inspect import Described, Inspection
+from lmspark._inspection.described import Described
+from lmspark._inspection.inspect import Inspection
 
 _SHAPES = {
     "panel": "a panel, with a row a subject and step",
     "spells": "spells, with a row a subject",
     "visits": "visits, with a row a measurement",
     "intervals": "intervals, with a row a period from start to stop",
+    "series": "a file of series, with a row a date",
 }
 
 
 def print_inspection(found: Inspection) -> None:
     headers = []
     for file in found.files:
-        _print_file(file, briefly=file.sample.header in headers)
+        _print_file(file, found.trial.covariates, briefly=file.sample.header in headers)
         headers.append(file.sample.header)
-    if summary := found.summary:
+    if summary := found.trial.summary:
         rejects = "".join(f", {count:,} rejected as {reason}" for reason, count in summary["rejects"].items())
         statuses = ", ".join(f"{status} {count:,}" for status, count in summary["statuses"].items())
-        guesses = " and its guesses" * bool(found.ambiguous)
+        guesses = " and its guesses" if found.questions else ""
         say(
             f"With the config below{guesses}, these rows give {summary['loans_kept']:,} subjects ({statuses}){rejects}."
         )
     for notice in found.notices:
         say(f"Warning: {notice}", "yellow")
-    for doubt in found.ambiguous:
-        say(f"Ambiguous: {doubt}", "bold yellow")
+    for question in found.questions:
+        say(f"Ambiguous: {question}", "bold yellow")
     say("\nA config to start from (--toml prints it alone):\n", "bold")
 
 
-def _print_file(file: Described, briefly: bool) -> None:
+def _print_file(file: Described, covariates: set[str] | None, briefly: bool) -> None:
     sample, shape = file.sample, file.found.shape
     rows = (
         f"{len(sample.columns[0]):,} rows"
         if sample.whole
         else f"only the first {len(sample.columns[0]):,} rows were read"
     )
-    sheet = f" ({file.sheet})" * bool(file.sheet)
+    sheet = f" ({file.sheet})" if file.sheet else ""
     say(f"{sample.entry.name}{sheet}: {_SHAPES.get(shape, shape)}; {rows}.", "bold")
     if briefly:
         return
-
-    def role(at: int) -> str:
-        taken = [role for role, column in file.found.roles.items() if column is file.columns[at]]
-        return taken[0] if taken else "covariate" if file.columns[at].name else "row name"
-
     columns = [
-        (column.name, role(at), column.kind, f"{column.cells.null_count / len(column.cells):.1%}")
-        for at, column in enumerate(file.columns)
+        (
+            column.name,
+            file.use_of(column, covariates),
+            column.kind,
+            f"{column.cells.null_count / len(column.cells):.1%}",
+        )
+        for column in file.columns
     ]
     print_rows(["column", "taken for", "type", "nulls"], columns, ["nulls"])
     if file.statuses:

@@ -1,140 +1,115 @@
-"""From a guess to a config, which is then tried on the sample by the pipeline's own readers and rules."""
-
-import re
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+"""From a guess at a file's shape and columns to the keys of a config."""
 
 import numpy as np
-import pyarrow as pa
 
-from lmspark._cleaning.doubts import doubts
-from lmspark._cleaning.kept import Rules
-from lmspark._cleaning.rules import clean
-from lmspark._cleaning.summary import summarise
-from lmspark._config.model import Clean, Config, Input, Time
-from lmspark._errors import LmsparkError
 from lmspark._inspection.columns import Column
 from lmspark._inspection.draft import Draft
+from lmspark._inspection.events import advise_status
 from lmspark._inspection.guess import Guess
-from lmspark._method.months import date_of
-from lmspark._method.names import SURVIVAL
-from lmspark._sources.files.streams import Entry
+from lmspark._inspection.outcome import Coalesced
 from lmspark._sources.recognising.clock import unit_in
-from lmspark._sources.rows import Reader, Reading
-from lmspark._sources.spelling.statuses import own_status
-from lmspark._sources.spelling.values import status_word
-from lmspark._sources.survey import survey
 
-_NO_EVENT = r"^(alive|living|current|active|open|ongoing|performing|well|stay|still|cens|surviv|not?[ _-]|f$)"
-_SETTLED_BY = r'(input\.(?:date_format|decimal|encoding|time_zone|through|format)|time\.step)(?: =| to) "([^"]+)"'
 _MOST_WEEKS = 2600
-_MOST_PANEL_ROWS = 3_000_000
+_MOST_DAYS = 36_525
+_OTHER_MEASURES = r"hour|hrs|minute|second|cycle|mile|distance|(^|_)km($|_)"
+# The role that `clean` gives a column of this name in each shape, unless the config says otherwise.
+_OF_AN_OUTCOME = ("id", "status", "start", "end", "duration")
+_TAKEN_BY_NAME = {
+    "panel": ("id", "status", "age"),
+    "spells": _OF_AN_OUTCOME,
+    "visits": _OF_AN_OUTCOME,
+    "intervals": ("id", "status"),
+}
+_IN_PLACE_OF = {"end": "duration", "duration": "end", "status": "censored"}
 
 
-class Trial(NamedTuple):
-    summary: dict[str, Any] | None  # of cleaning, unless it failed or would take long
-    notices: list[str]
-
-
-def advise(draft: Draft, found: Guess, columns: Sequence[Column], labels: dict[str, str]) -> None:
-    draft.put("input.format", found.shape, "no id was found, so each row is a subject" * ("id" not in found.roles))
+def advise(draft: Draft, found: Guess, labels: dict[str, str], subjects: Guess | None = None) -> None:
+    """`found` has the roles of `subjects` too, which is the guess for the file of `input.subjects`."""
+    draft.put("input.format", found.shape, "" if "id" in found.roles else "no id was found, so each row is a subject")
+    _advise_rows(draft, found)
+    if subjects and subjects.selection:
+        draft.ask("input.subjects.where", subjects.selection.condition, subjects.selection.question)
     for role, column in found.roles.items():
-        key = "censored" if role == "status" and column.word in ("cnsr", "censored") else role
-        if rivals := [its.name for its in found.rivals.get(role, ()) if role != "id"]:
-            draft.ask(f"input.columns.{key}", column.name, f"the {role} could also be {' or '.join(rivals[:4])}.")
-        elif key == "status" and column.called("^cens"):
-            draft.ask(
-                "input.columns.status",
-                column.name,
-                "this if 0 means censored, or columns.censored if 0 means an event.",
-            )
+        if role != "status":
+            draft.put(f"input.columns.{role}", column.name)
+            if role in found.questions:
+                draft.doubt(f"input.columns.{role}", found.questions[role])
+    if found.coalesced:
+        _advise_two_times(draft, found, found.coalesced)
+    _ask_for_missing_time(draft, found)
+    advise_status(draft, found, labels)
+    _keep_as_covariates(draft, found.shape, found.free + (subjects.free if subjects else []))
+    _advise_unit(draft, found)
+    doubted = [found.roles[role] for role in found.questions if role != "status" and found.roles[role].is_number]
+    if doubted and "time.unit" in draft.keys.keys() - draft.choices:
+        draft.ask("time.unit", draft.keys["time.unit"], f"this suits {doubted[0].name}. Another column may differ.")
+    if found.shape == "visits" and "start" in found.roles and found.roles["start"].is_date:
+        question = f'is a landmark a time since each subject\'s {found.roles["start"].name}, or a date ("calendar")?'
+        draft.ask("time.clock", "age", question)
+
+
+def _advise_rows(draft: Draft, found: Guess) -> None:
+    if found.selection:
+        draft.ask("input.where", found.selection.condition, found.selection.question)
+    if spread := found.spread:
+        columns = {"name": spread.name.name, "value": spread.value.name}
+        if spread.is_sure:
+            draft.put("input.spread", columns, "a row for each test becomes a covariate for each test")
         else:
-            draft.put(f"input.columns.{key}", column.name, "0 means an event" * (key == "censored"))
-    time = "duration" if found.shape == "spells" else "time"
-    for role, given in (("status", {"status"}), (time, {"time", "duration", "end", "stop"})):
-        if not given & found.roles.keys():
-            draft.ask(f"input.columns.{role}", "COLUMN", f"no column looks like the {role}. Name it.")
-    if "input.columns.status" in draft.keys and "status" in found.roles:
-        _advise_events(draft, found.roles["status"], labels)
-    if counts := [column for role, column in found.roles.items() if role not in ("id", "status") and column.is_number]:
-        _advise_unit(draft, counts, found.shape)
-    if found.shape == "panel" and any(column.word == "age" and not _counts_rows(column, found) for column in columns):
-        draft.put("input.columns.age", "", "this age is not the time since the start")
+            question = f"a visit has a row for each {spread.name.name}. Is each a test, with its value in this column?"
+            draft.ask("input.spread", columns, question)
 
 
-def _counts_rows(age: Column, found: Guess) -> bool:
-    order = np.lexsort((found.roles["time"].values, found.roles["id"].codes))
-    return bool((np.diff(age.values[order]) == 1)[np.diff(found.roles["id"].codes[order]) == 0].mean() > 0.8)
+def _advise_two_times(draft: Draft, found: Guess, times: Coalesced) -> None:
+    of_event, of_others = times
+    role = "duration" if "duration" in found.roles else "end"
+    expression = f"coalesce({of_event.in_expression}, {of_others.in_expression})"
+    question = f"is the {role} in {of_event.name}, and in {of_others.name} where that is blank?"
+    draft.ask(f"{found.table_of(of_event)}.compute.whole_{role}", expression, question)
+    draft.put(f"input.columns.{role}", f"whole_{role}")
 
 
-def _advise_events(draft: Draft, status: Column, labels: dict[str, str]) -> None:
-    words = Counter(status_word(cell or "") for cell in status.cells.to_pylist())
-    events = [word for word, _ in words.most_common() if own_status(word, {}) != SURVIVAL]
-    harmless = [word for word in events if re.search(_NO_EVENT, labels.get(word, word).lower())]
-    if harmless or len(events) == len(words):
-        guessed = harmless or ["1" if words.keys() == {"1", "2"} else events[0]]
-        question = f"which of {', '.join(map(repr, events))} mean no event? Any that is not mapped is an event."
-        draft.ask("input.events", dict.fromkeys(guessed, SURVIVAL), question)
+def _ask_for_missing_time(draft: Draft, found: Guess) -> None:
+    if found.shape == "spells" and not {"duration", "end"} & found.roles.keys():
+        draft.ask_for_column("input.columns.duration", "no column looks like the duration. Name it.")
+    elif found.shape == "visits" and "time" not in found.roles:
+        draft.ask_for_column("input.columns.time", "no column looks like the time. Name it.")
 
 
-def _advise_unit(draft: Draft, counts: list[Column], shape: str) -> None:
-    largest, names = max(np.nanmax(column.values) for column in counts), " and ".join(column.name for column in counts)
-    named = {unit for column in counts if (unit := unit_in(column.name))}
-    if min(np.nanmin(column.values) for column in counts) >= 1800 and largest < 2300:
-        draft.put("time.step", "year", f"{names} holds years")
-    elif len(named) == 1:
-        draft.put("time.unit", (unit := named.pop()).plural, f"by the name of {names}")
-        if shape == "panel":
+def _keep_as_covariates(draft: Draft, shape: str, covariates: list[Column]) -> None:
+    """Stop `clean` from giving a role to a covariate that happens to have the role's name."""
+    for column in covariates:
+        role = column.cleaned_name
+        key, other_key = f"input.columns.{role}", f"input.columns.{_IN_PLACE_OF.get(role)}"
+        is_settled = key in draft.keys or (other_key in draft.keys and other_key not in draft.choices)
+        if role in _TAKEN_BY_NAME[shape] and not is_settled:
+            draft.put(key, "", f"{column.name} is a covariate, whatever its name")
+
+
+def _advise_unit(draft: Draft, found: Guess) -> None:
+    counts = [column for role, column in found.roles.items() if role not in ("id", "status", "age")]
+    counts = [column for column in dict.fromkeys([*counts, *(found.coalesced or ())]) if column.is_number]
+    if not counts:
+        return
+    smallest = min(np.nanmin(column.values) for column in counts)
+    largest = max(np.nanmax(column.values) for column in counts)
+    column_names = " and ".join(column.name for column in counts)
+    named_units = {unit for column in counts if (unit := unit_in(column.name))}
+    counts_no_time = any(column.called(_OTHER_MEASURES) for column in counts)
+    is_panel = found.shape == "panel"
+    if smallest >= 1800 and largest < 2300:
+        draft.put("time.step", "year", f"{column_names} holds years")
+    elif len(named_units) == 1:
+        unit = named_units.pop()
+        draft.put("time.unit", unit.plural, f"by the name of {column_names}")
+        if is_panel:
             draft.put("time.step", unit.name)
-    elif largest > _MOST_WEEKS and shape != "panel":
+    elif _MOST_WEEKS < largest <= _MOST_DAYS and not is_panel and not counts_no_time:
         draft.put("time.unit", "days", f"{largest:g} would be too many of anything longer")
     else:
-        step = " Set time.step to match." * (shape == "panel")
-        question = f"are the times in {names} days, weeks, months, quarters or years? They reach {largest:g}.{step}"
-        draft.ask("time.unit", "days" if largest > 600 and shape != "panel" else "months", question)
-
-
-def try_out(draft: Draft, entries: Sequence[Entry], subjects: Sequence[Entry], last_day: int | None) -> Trial:
-    """A refusal that names a key becomes a choice, and a reject or a lost event that a key prevents gets that key."""
-    while True:
-        try:
-            trial = _clean(draft, entries, subjects)
-        except LmsparkError as error:
-            named = re.search(_SETTLED_BY, str(error))
-            if "late_entry" in str(error) and _keep_late_entry(draft):
-                continue
-            if not named or named[1] in draft.choices:
-                return Trial(None, [str(error)])
-            through = named[1] == "input.through" and last_day is not None
-            draft.ask(named[1], str(date_of(last_day or 0))[:7] if through else named[2], str(error))
-            continue
-        summary = trial.summary or {}
-        if "late_entry" in summary.get("rejects", ()) and not summary["agency"] and _keep_late_entry(draft):
-            continue
-        exact = draft.keys.get("input.format") not in (None, "panel")
-        if not (exact and summary.get("events_at_entry") and summary["time"]["clock"] == "calendar"):
-            return trial
-        draft.put("time.clock", "age", f"on the calendar, {summary['events_at_entry']:,} events would be in no hazard")
-
-
-def _keep_late_entry(draft: Draft) -> bool:
-    is_new = "clean.late_entry" not in draft.keys
-    draft.put("clean.late_entry", "keep", "some are first seen after their start")
-    return is_new
-
-
-def _clean(draft: Draft, entries: Sequence[Entry], subjects: Sequence[Entry]) -> Trial:
-    options, notices, reading = (
-        Input(**draft.section("input")).options(Time(**draft.section("time"))),
-        list[str](),
-        Reading(),
-    )
-    found = survey(entries, options, notices, subjects=subjects)
-    rules = Rules.of(found, Config(warehouse="", clean=Clean(**draft.section("clean"))))
-    monthly = [source for source in found.sources if source.kind != "origination"]
-    rows = [rows for source in monthly for rows in Reader(source, options, found.types).rows(reading)]
-    if found.rows > _MOST_PANEL_ROWS or not rows:
-        return Trial(None, [*notices, *reading.notices])
-    counts = clean(pa.concat_tables(rows, promote_options="default"), None, rules).counts
-    return Trial(summarise(found, reading, counts), [*notices, *reading.notices, *doubts(found, counts)])
+        question = f"are the times in {column_names} days, weeks, months, quarters or years? They reach {largest:g}."
+        if counts_no_time:
+            question += " If they count something else, let one of these stand for it."
+        if is_panel:
+            question += " Set time.step to match."
+        draft.ask("time.unit", "days" if largest > 600 and not is_panel else "months", question)

@@ -1,20 +1,26 @@
 """What one column of a sample looks like."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
+from lmspark._expressions.nodes import ExpressionError
+from lmspark._expressions.parse import parse
 from lmspark._sources.spelling.dates import DateStyle, looks_like_date
 from lmspark._sources.spelling.moments import Moments
-from lmspark._sources.spelling.values import NumberSurvey, column_name, floats, numbers
+from lmspark._sources.spelling.values import NumberSurvey, column_name, floats, numbers, status_word
+
+_WITH_UNIT = r"(?i)^(\d+(?:\.\d+)?) ?(?:day|week|month|quarter|year)s?\b"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     name: str
+    cleaned_name: str  # as expressions and the tables spell it
     cells: pa.Array
     delimiter: str
 
@@ -24,6 +30,34 @@ class Column:
 
     def called(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.word))
+
+    def only(self, rows: np.ndarray) -> "Column":
+        return replace(self, cells=self.cells.filter(rows))
+
+    @property
+    def in_expression(self) -> str:
+        """The name, in quotes if it would otherwise read as a number or a word of SQL."""
+        try:
+            is_plain = parse(self.cleaned_name).op == "name"
+        except ExpressionError:
+            is_plain = False
+        return self.cleaned_name if is_plain else f'"{self.cleaned_name}"'
+
+    def equals(self, cell: str) -> str:
+        """The condition that the column holds this cell."""
+        if self.is_number:
+            return f"{self.in_expression} = {self.values[self.cells.index(cell).as_py()]:.15g}"
+        text = cell.replace("'", "''")
+        return f"{self.in_expression} = '{text}'"
+
+    @property
+    def given(self) -> np.ndarray:
+        return self.codes >= 0
+
+    @property
+    def levels(self) -> list[str]:
+        """The different cells, in the order in which they first come."""
+        return self.cells.drop_null().unique().to_pylist()
 
     @cached_property
     def codes(self) -> np.ndarray:
@@ -47,6 +81,8 @@ class Column:
     @cached_property
     def kind(self) -> str:
         some = self.cells.drop_null().unique()[:200].to_pylist()
+        if some and all(re.match(_WITH_UNIT, cell) for cell in some):
+            return "duration"
         counts = sum(bool(re.fullmatch(r"\d{5}([.,]\d+)?|\d{1,4}[.,]\d{1,3}", cell)) for cell in some)
         dated = sum(map(looks_like_date, some)) - counts
         if some and dated > 0.9 * len(some) and not (self._survey.marks and self.called("id$|amo?u?nt|bal|upb|income")):
@@ -58,9 +94,31 @@ class Column:
     def is_number(self) -> bool:
         return self.kind.endswith("number")
 
+    @property
+    def is_date(self) -> bool:
+        return self.kind == "date"
+
+    @property
+    def is_count(self) -> bool:
+        """Whether it could count time from a start: it is no age, no year and never negative."""
+        if self.kind == "duration":
+            return True
+        if not self.is_number or self.called(r"^age|_age$"):
+            return False
+        known = self.values[self.given]
+        return bool(known.min() >= 0 and not ((known >= 1800) & (known < 2300)).all())
+
+    @property
+    def is_flag(self) -> bool:
+        words = {status_word(cell) for cell in self.levels} if self.distinct == 2 else set()
+        return words in ({"0", "1"}, {"no", "yes"}, {"n", "y"}, {"false", "true"})
+
     @cached_property
     def values(self) -> np.ndarray:
         """Numbers, or dates as days. Of dates that could be read two ways, only the order is roughly right."""
+        if self.kind == "duration":
+            found = (re.match(_WITH_UNIT, cell or "") for cell in self.cells.to_pylist())
+            return np.array([float(match[1]) if match else np.nan for match in found])
         if self.kind != "date":
             return floats(numbers(self.cells, self._decimal)[0])
         styles = [DateStyle(day_first=first, agency=True) for first in (False, True)]
@@ -71,3 +129,30 @@ class Column:
             if np.isnan(first).sum() == self.cells.null_count
             else min(first, *readings, key=lambda days: np.isnan(days).sum())
         )
+
+
+def group_numbers(*columns: Column) -> np.ndarray:
+    """A number for each row, from 0, which rows share if they agree in all of these columns."""
+    groups = np.zeros(len(columns[0].cells), np.int64)
+    for column in columns:
+        groups = np.unique(groups * (column.distinct + 1) + column.codes + 1, return_inverse=True)[1]
+    return groups
+
+
+def group_count(*columns: Column) -> int:
+    return int(group_numbers(*columns).max()) + 1
+
+
+def varies_within(column: Column, *keys: Column) -> bool:
+    """Whether some rows that agree in the keys have different values in the column. A blank differs from nothing."""
+    groups = group_numbers(*keys)[column.given]
+    return len(np.unique(groups * column.distinct + column.codes[column.given])) > len(np.unique(groups))
+
+
+def listed(words: Sequence[str], conjunction: str = "or", most: int = 6) -> str:
+    """Words as a sentence lists them."""
+    if len(words) > most:
+        return f"{', '.join(words[:most])} {conjunction} {len(words) - most} more"
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"

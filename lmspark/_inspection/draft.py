@@ -5,12 +5,16 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+PLACEHOLDER = "COLUMN"  # the guess where there is none
+
 
 @dataclass
 class Draft:
     keys: dict[str, Any] = field(default_factory=dict)  # dotted
     comments: dict[str, str] = field(default_factory=dict)
     choices: set[str] = field(default_factory=set)  # keys whose value is a guess, and is commented out
+    blanks: set[str] = field(default_factory=set)  # choices without even a guess
+    series: list["Draft"] = field(default_factory=list)  # one for each [[macro]], whose keys begin with "macro."
 
     def put(self, key: str, value: Any, comment: str = "") -> None:
         self.keys[key], self.comments[key] = value, comment
@@ -19,29 +23,44 @@ class Draft:
         self.put(key, guess, question)
         self.choices.add(key)
 
-    def section(self, name: str) -> dict[str, Any]:
-        """With the guesses."""
-        found: dict[str, Any] = {}
-        for key, value in self.keys.items():
-            section, *route = key.split(".")
-            if section == name and route:
-                (found.setdefault(route[0], {}) if route[1:] else found)[route[-1]] = value
-        return found
+    def ask_for_column(self, key: str, question: str) -> None:
+        self.ask(key, PLACEHOLDER, question)
+        self.blanks.add(key)
 
-    def toml(self) -> str:
+    def doubt(self, key: str, reason: str) -> None:
+        """Make a choice of a key that is set. If it is one already, its question gains the reason."""
+        if key in self.choices:
+            reason = f"{self.comments[key]} {reason[0].upper()}{reason[1:]}"
+        self.ask(key, self.keys[key], reason)
+
+    @property
+    def questions(self) -> list[str]:
+        own = [f"{key}: {self.comments[key]}" for key in self.keys if key in self.choices]
+        return own + [question for series in self.series for question in series.questions]
+
+    def toml(self, with_guesses: bool = False) -> str:
         lines = ['warehouse = "warehouse"']
-        for name in ("input", "time", "clean"):
-            keys = [key for key in self.keys if key.startswith(f"{name}.")]
-            lines += ["", f"[{name}]"] * bool(keys)
-            for key in keys:
-                line = f"{key.partition('.')[2]} = {_value(self.keys[key])}"
-                comment = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", self.comments[key])
-                lines += (
-                    [f"# CHOOSE: {comment}", f"# {line}"]
-                    if key in self.choices
-                    else [f"{line}  # {comment}".removesuffix("  # ")]
-                )
+        for section in ("input", "time", "clean"):
+            if section_lines := self._lines(section, with_guesses):
+                lines += ["", f"[{section}]", *section_lines]
+        for series in self.series:
+            lines += ["", "[[macro]]", *series._lines("macro", with_guesses)]
         return "\n".join(lines)
+
+    def _lines(self, section: str, with_guesses: bool) -> list[str]:
+        lines = []
+        for key, value in self.keys.items():
+            if not key.startswith(f"{section}."):
+                continue
+            line = f"{key.partition('.')[2]} = {_value(value)}"
+            comment = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", self.comments[key])
+            if key in self.choices and not with_guesses:
+                lines += [f"# CHOOSE: {comment}", f"# {line}"]
+            elif comment:
+                lines.append(f"{line}  # {comment}")
+            else:
+                lines.append(line)
+        return lines
 
 
 def _value(value: Any) -> str:

@@ -1,179 +1,244 @@
 """Which shape a sample has, and which column is what: from the names, and from how values vary within an id."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from lmspark._inspection.columns import Column
+from lmspark._inspection import long_rows, names, outcome
+from lmspark._inspection.columns import Column, group_count, listed, varies_within
+from lmspark._inspection.long_rows import Selection, Spread
+from lmspark._inspection.names import Names
+from lmspark._inspection.outcome import MOST_STATUSES, Coalesced, Pick
 from lmspark._sources.recognising.roles import ROW_NAMES
-from lmspark._sources.spelling.values import column_name
 
-# For each role, patterns of a column's name, the surest first.
-_ID = (
-    r"^(id|usubjid)$",
-    r"^(subject|patient|loan|customer|person|individual|account|case)_?(id|no|nr|num|number|key)?$",
-    r"^(subj|pat|pt|p|s|obs)_?(id|no|num)$",
-    r"(^|_)id$|^id_",
-    r"id$|identifier",
-)
-_STATUS = (
-    r"^(status|cnsr|censored)$",
-    r"^(event|outcome|delta|fustat)$",
-    r"status|event|outcome|churn|exit_?type|^(dead|death|died|default(ed)?|fail(ed|ure)?)$",
-    r"^cens|dea[dt]|default|relapse|arrest|attrition|cancel|fail|^(d|state|stat|rel)$",
-)
-_START = (
-    r"^t?_?(start|begin|entry|enter|from|t0|time0|time1)(_?(dt|date|time|day)s?)?$",
-    r"start|begin|entry|issue|orig|enrol|random|diagnos|^dx|accept|open|admi|hire|sign",
-)
-_END = (
-    r"^t?_?(end|stop|exit|to|adt|t1|time2)(_?(dt|date|time|day)s?)?$",
-    r"(^|_)end|stop|exit|last|^fu|follow|clos|dea[dt]|event|cancel|term",
-)
-_DURATION = (
-    r"^(duration|futime|tenure|aval|time|t|stime|survtime)$",
-    r"^(day|week|month|quarter|year)s$|durat|surv|follow|^fu|^os|^tte",
-    r"time|^(day|week|month|year)$|(^|_)(day|week|month|year)s($|_)|length|^t\d$",
-)
-_TIME = (
-    r"^(time|month|period|date|day|obstime|visit_?(date|day|time))$",
-    r"time|date|period|^(t|week|year|quarter)s?$|^t_|dt$|(^|_)(day|week|month|year)s?($|_)",
-    r"visit|wave",
-)
-_MOST_STATUSES = 20
+_ANY_NAME = Names((), ("",))
 
 
 @dataclass
 class Guess:
+    columns: list[Column]  # with the rows that `selection` and `spread` leave
     shape: str = "spells"
     roles: dict[str, Column] = field(default_factory=dict)  # by the keys of input.columns
-    rivals: dict[str, list[Column]] = field(default_factory=dict)  # that could as well have a role
-    subject: np.ndarray | None = None  # each row's, if some have several
+    questions: dict[str, str] = field(default_factory=dict)  # for the roles that their user must confirm
+    selection: Selection | None = None
+    spread: Spread | None = None
+    coalesced: Coalesced | None = None  # the two columns of the duration or the end
 
-    def take(
-        self, role: str, columns: Sequence[Column], patterns: Sequence[str], fits: Callable[[Column], object]
-    ) -> bool:
-        free = [column for column in columns if all(column is not taken for taken in self.roles.values())]
-        for pattern in patterns:
-            if found := [column for column in free if column.called(pattern) and fits(column)]:
-                self.roles[role], self.rivals[role] = found[0], found[1:]
-                return True
-        return False
+    @property
+    def free(self) -> list[Column]:
+        """The columns without a role, other than row names."""
+        named = [column for column in self.columns if column.cleaned_name not in ROW_NAMES]
+        return [column for column in named if column not in self.roles.values()]
 
-    def drop(self, *roles: str) -> None:
-        self.roles = {role: column for role, column in self.roles.items() if role not in roles}
+    @property
+    def time_of_event(self) -> Column | None:
+        """A time with blanks, which may be given only for those who had the event."""
+        if self.coalesced:
+            return self.coalesced.of_event
+        end = self.roles.get("end")
+        return end if end and not end.given.all() else None
+
+    def table_of(self, column: Column) -> str:
+        """The config's table for expressions over the column: a role's may be in the subjects' file."""
+        return "input" if column in self.columns else "input.subjects"
+
+    def assign(self, role: str, pick: Pick | None) -> bool:
+        if pick is None:
+            return False
+        self.roles[role] = pick.column
+        if pick.question:
+            self.questions[role] = pick.question
+        return True
+
+    def take(self, role: str, role_names: Names, fits: Callable[[Column], bool]) -> bool:
+        """Give the role to the likeliest of the free columns that fit it, and say whether there was one."""
+        candidates = [column for column in role_names.among(self.free) if fits(column)]
+        if not candidates:
+            return False
+        best = candidates[0]
+        rivals = [other.name for other in candidates[1:] if role_names.rank(other) == role_names.rank(best)]
+        if rivals:
+            return self.assign(role, Pick(best, f"the {role} could also be {listed(rivals)}."))
+        if not role_names.are_sure_of(best):
+            return self.assign(role, Pick(best, f"is {best.name} the {role}? Its name does not say so."))
+        return self.assign(role, Pick(best))
+
+    def drop(self, role: str) -> None:
+        self.roles.pop(role, None)
+        self.questions.pop(role, None)
 
 
-def guess(columns: Sequence[Column]) -> Guess:
-    found, rows = Guess(), len(columns[0].cells)
-
-    def can_be_id(column: Column) -> bool:
-        return column.kind != "number" and column.cells.null_count < rows / 10 and (column.distinct > 2 or rows < 10)
-
-    if not found.take("id", columns, _ID, can_be_id):
-        first = columns[column_name(columns[0].name) in ROW_NAMES]
-        if (first.kind == "text" and first.distinct == rows > _MOST_STATUSES) or _groups_rows(first):
-            found.roles["id"] = first
-    found.take(
-        "status",
-        columns,
-        _STATUS,
-        lambda column: column.kind not in ("date", "number") and column.distinct <= _MOST_STATUSES,
-    )
-    if "id" in found.roles and found.roles["id"].distinct < 0.9 * rows:
-        found.subject = found.roles["id"].codes
-        _several_rows(found, columns, found.subject)
+def guess(columns: list[Column]) -> Guess:
+    found, subject = Guess(columns), _id_column(columns)
+    if subject and _repeats(subject):
+        subject = _narrow_rows(found, subject)
+    if subject:
+        found.roles["id"] = subject
+    found.assign("status", outcome.pick_status(found.free))
+    if subject and _repeats(subject):
+        _several_rows_each(found, subject)
     else:
-        _one_row(found, columns)
+        _one_row_each(found)
     return found
 
 
+def _id_column(columns: list[Column]) -> Column | None:
+    rows = len(columns[0].cells)
+    for column in names.ID.among(columns):
+        if column.kind != "number" and column.cells.null_count < rows / 10 and (column.distinct > 2 or rows < 10):
+            return column
+    first = columns[1] if columns[0].cleaned_name in ROW_NAMES and columns[1:] else columns[0]
+    if (first.kind == "text" and first.distinct == rows > MOST_STATUSES) or _groups_rows(first):
+        return first
+    return None
+
+
 def _groups_rows(column: Column) -> bool:
-    """Many values, each on a run of rows of its own, as an id has in sorted visits."""
+    """Whether it has many values, each on a run of rows of its own, as an id has in sorted visits."""
     runs, rows = int(np.count_nonzero(np.diff(column.codes))) + 1, len(column.codes)
     return (
         column.kind in ("text", "whole number")
-        and _MOST_STATUSES < column.distinct == runs < rows / 1.5
-        and not column.called(_DURATION[-1])
+        and MOST_STATUSES < column.distinct == runs < rows / 1.5
+        and names.DURATION.rank(column) is None
     )
 
 
-def _is_date(column: Column) -> bool:
-    return column.kind == "date"
+def _repeats(subject: Column) -> bool:
+    return subject.distinct < 0.9 * len(subject.cells)
 
 
-def _is_count(column: Column) -> bool:
-    if not column.is_number or column.called(r"^age|_age$"):
-        return False
-    return bool(np.nanmin(column.values) >= 0 and not ((column.values >= 1800) & (column.values < 2300)).all())
+def _narrow_rows(found: Guess, subject: Column) -> Column:
+    """Guess `where` and `spread`, and leave the rows that they would. The id of those rows is returned."""
+
+    def narrowed_id() -> Column:
+        return next(column for column in found.columns if column.name == subject.name)
+
+    found.selection = long_rows.one_endpoint(found.columns, subject) or long_rows.measured_rows(found.columns)
+    if found.selection:
+        found.columns = [column.only(found.selection.rows) for column in found.columns]
+    found.spread = long_rows.row_for_each_test(found.columns, narrowed_id())
+    if found.spread:
+        found.columns = found.spread.visits(found.columns, narrowed_id())
+    return narrowed_id()
 
 
-def _one_row(found: Guess, columns: Sequence[Column]) -> None:
-    if found.take("start", columns, _START, _is_date) and found.take("end", columns, (*_END, ""), _is_date):
+def _one_row_each(found: Guess) -> None:
+    def is_date(column: Column) -> bool:
+        return column.is_date
+
+    def is_count(column: Column) -> bool:
+        return column.is_count
+
+    if found.take("start", names.START, is_date) and found.take("end", names.END, is_date):
+        _join_two_times(found, "end", names.END.among([*filter(is_date, found.free)]))
         return
     found.drop("start")
-    if found.take("start", columns, _START[:1], _is_count) and found.take("end", columns, _END[:1], _is_count):
+    surest_start, surest_end = Names(names.START.sure[:1]), Names(names.END.sure[:1])
+    if found.take("start", surest_start, is_count) and found.take("end", surest_end, is_count):
         return
     found.drop("start")
-    if not found.take("duration", columns, _DURATION, _is_count):
-        dates = sorted(filter(_is_date, columns), key=lambda column: np.nanmean(column.values))
-        found.roles |= {"start": dates[0], "end": dates[-1]} if len(dates) > 1 else {}
-        found.rivals |= {"start": dates[1:], "end": dates[:-1]}
+    durations = outcome.duration_candidates(found.free)
+    if _take_duration(found, durations):
+        _join_two_times(found, "duration", durations)
+        return
+    dates = sorted(filter(is_date, found.free), key=lambda column: np.nanmean(column.values))
+    if len(dates) > 1:
+        if not found.take("start", names.START, is_date):
+            found.take("start", _ANY_NAME, lambda column: column is dates[0])
+        found.take("end", _ANY_NAME, is_date)
 
 
-def _several_rows(found: Guess, columns: Sequence[Column], subject: np.ndarray) -> None:
-    subjects = len(np.unique(subject))
+def _take_duration(found: Guess, candidates: list[Column]) -> bool:
+    statuses = outcome.status_candidates(found.columns)
+    candidates = [column for column in candidates if not column.is_flag]
+    return found.assign("duration", outcome.pick_duration(candidates, found.roles.get("status"), statuses))
 
-    def pairs(column: Column) -> int:
-        return len(np.unique(subject.astype(np.int64) * (column.distinct + 1) + column.codes))
+
+def _join_two_times(found: Guess, role: str, candidates: list[Column]) -> None:
+    found.coalesced = outcome.coalesced(found.roles[role], candidates)
+    if found.coalesced:
+        found.questions.pop(role, None)
+
+
+def _several_rows_each(found: Guess, subject: Column) -> None:
+    later_rows = len(subject.cells) - subject.distinct
+
+    def is_time(column: Column) -> bool:
+        return column.is_date or column.is_number
 
     def changes(column: Column) -> bool:
-        return (_is_date(column) or column.is_number) and pairs(column) > subjects + 0.8 * (len(subject) - subjects)
+        return is_time(column) and group_count(subject, column) - subject.distinct > 0.8 * later_rows
 
     def stays(column: Column) -> bool:
-        given = column.codes >= 0
-        return len(np.unique(subject[given].astype(np.int64) * column.distinct + column.codes[given])) == len(
-            np.unique(subject[given])
-        )
+        return not varies_within(column, subject)
 
-    if found.take("start", columns, _START, changes) and found.take("stop", columns, (*_END, "^time$"), changes):
+    stop_names = Names((*names.END.sure, "^time$"))
+    if found.take("start", names.START, changes) and found.take("stop", stop_names, changes):
         found.shape = "intervals"
+        _take_status_of_each_interval(found, subject)
         return
     found.drop("start")
     found.shape = "visits"
-    if not (
-        found.take("time", columns, _TIME, changes)
-        or found.take("time", columns, [""], lambda column: _is_date(column) and changes(column))
-        or found.take("time", columns, _TIME[:2], lambda c: (_is_date(c) or c.is_number) and not stays(c))
-    ):
+    has_time = (
+        found.take("time", names.TIME, changes)
+        or found.take("time", _ANY_NAME, lambda column: column.is_date and changes(column))
+        or found.take("time", Names(names.TIME.sure[:2]), lambda column: is_time(column) and not stays(column))
+    )
+    if not has_time:
         return
     time = found.roles["time"]
 
-    def ends_it(column: Column) -> bool:
-        return stays(column) and (column.values >= time.values).mean() > 0.8
+    def is_fixed_date(column: Column) -> bool:
+        return column.is_date and stays(column) and not column.called("matur")
 
-    if _is_date(time):
-        found.take("start", columns, _START, lambda column: _is_date(column) and stays(column))
-        found.take(
-            "end", columns, _END, lambda column: _is_date(column) and stays(column) and not column.called("matur")
-        )
+    def ends_the_visits(column: Column) -> bool:
+        return stays(column) and not column.called("^mat|term") and (column.values >= time.values).mean() > 0.8
+
+    if time.is_date:
+        found.take("start", names.START, is_fixed_date)
+        found.take("end", names.END, is_fixed_date)
     else:
-        found.take("duration", columns, _DURATION, lambda c: _is_count(c) and ends_it(c) and not c.called("^mat|term"))
-    if not {"end", "duration"} & found.roles.keys() and _is_panel(found, time, subject, stays):
+        _take_duration(found, [*filter(ends_the_visits, outcome.duration_candidates(found.free))])
+    if not {"end", "duration"} & found.roles.keys() and _is_panel(found, subject, time):
         found.shape = "panel"
         found.drop("start")
+        found.take("age", Names(("^age$",)), lambda column: column.is_number and _counts_rows(column, subject, time))
 
 
-def _is_panel(found: Guess, time: Column, subject: np.ndarray, stays: Callable[[Column], bool]) -> bool:
-    """Rows a month apart, or numbered periods that do not all start alike, with a status that changes."""
-    if "status" in found.roles and found.roles["status"].distinct > 1 and stays(found.roles["status"]):
+def _take_status_of_each_interval(found: Guess, subject: Column) -> None:
+    """A status that repeats the subject's outcome on every row would end the history at its first interval."""
+    status = found.roles.get("status")
+    if status is None or status.distinct < 2 or group_count(subject, status) > subject.distinct:
+        return
+    found.drop("status")
+    changing = [column for column in found.free if group_count(subject, column) > subject.distinct]
+    if not found.assign("status", outcome.pick_status(changing)):
+        question = (
+            f"{status.name} never changes within a subject. If it is their outcome, each event would fall at the end "
+            "of the first interval: name a column that marks the interval of the event."
+        )
+        found.assign("status", Pick(status, question))
+
+
+def _is_panel(found: Guess, subject: Column, time: Column) -> bool:
+    """Whether rows are a month apart, or number calendar periods, under a status that changes."""
+    status = found.roles.get("status")
+    if status and status.distinct > 1 and group_count(subject, status) == subject.distinct:
         return False
     periods = time.values
-    if _is_date(time):
+    if time.is_date:
         periods = np.nan_to_num(periods).astype("datetime64[D]").astype("datetime64[M]").astype(float)
-    order = np.lexsort((periods, subject))
-    same = np.diff(subject[order]) == 0
-    firsts = periods[order][np.append(True, ~same)]
-    steps = np.diff(periods[order])[same]
-    return bool((steps == 1).mean() > 0.9 and (steps > 0).all() and (_is_date(time) or len(np.unique(firsts)) > 1))
+    order = np.lexsort((periods, subject.codes))
+    same_subject = np.diff(subject.codes[order]) == 0
+    first_periods = periods[order][np.append(True, ~same_subject)]
+    steps = np.diff(periods[order])[same_subject]
+    # Times since each subject's own start would all begin alike, and none would be negative.
+    on_calendar = time.is_date or len(np.unique(first_periods)) > 1 or first_periods[0] < 0
+    return bool((steps == 1).mean() > 0.9 and (steps > 0).all() and on_calendar)
+
+
+def _counts_rows(age: Column, subject: Column, time: Column) -> bool:
+    order = np.lexsort((time.values, subject.codes))
+    same_subject = np.diff(subject.codes[order]) == 0
+    return bool((np.diff(age.values[order]) == 1)[same_subject].mean() > 0.8)

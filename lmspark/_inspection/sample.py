@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
@@ -30,6 +31,7 @@ class Sample:
     whole: bool
     delimiter: str = ","
     agency: Source | None = None
+    lines: Sequence[str] = ()  # the first of a text file
 
 
 def sample_of(entry: Entry, converter: Converter, notices: set[str]) -> Sample:
@@ -57,7 +59,7 @@ def sample_of(entry: Entry, converter: Converter, notices: set[str]) -> Sample:
     header = [name for name, at in named.items() if at in positions] or [*dialect.header]
     columns = _filled(entry, cells)
     whole &= not entry.converted or len(cells) < ROWS - 100
-    return Sample(entry, header, columns, whole, dialect.delimiter, source)
+    return Sample(entry, header, columns, whole, dialect.delimiter, source, lines)
 
 
 def _local(entry: Entry, path: str, size: int) -> Entry:

@@ -4,8 +4,8 @@ import pytest
 
 from lmspark import LmsparkError
 from lmspark._inspection.inspect import inspect
+from tests.inspection.offers import case
 from tests.reading import read
-from tests.sources.test_cases import case
 from tests.sources.test_spellings import save
 
 

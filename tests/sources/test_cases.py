@@ -2,17 +2,15 @@
 
 import datetime as dt
 import re
-import tomllib
-from collections import Counter
-from pathlib import Path
 
 import pytest
 
-from lmspark._cli.main import main
+from lmspark._config.model import MacroSeries
+from lmspark._context.inputs import read_all
+from lmspark._method.months import month_number
+from tests.inspection.offers import Offer, case, outcomes
 from tests.reading import read
 from tests.running import sets
-from tests.sources.test_formats import FILES, FORMATS
-from tests.sources.test_spellings import save
 
 MONTHS, VISITS, INTERVALS = {"time": {"unit": "months"}}, {"format": "visits"}, {"format": "intervals"}
 OUTCOME = {"id": "individual", "time": "period", "status": "exit_type"}
@@ -61,18 +59,6 @@ CASES = {
 }
 
 
-def case(name):
-    [path] = (Path(__file__).parent / "cases").glob(f"{name}.*")
-    return path
-
-
-def outcomes(found):
-    assert not found.rejects
-    return [*Counter(row["id"] for row in found.panel).values()], [
-        loan["status"].removeprefix("survival") for loan in found.loans
-    ]
-
-
 @pytest.mark.parametrize("name", CASES)
 def test_each_case_gives_its_rows_and_statuses(name):
     keys, *expected = CASES[name]
@@ -119,63 +105,90 @@ def test_events_in_the_start_month_count_on_the_age_clock(lmspark):
     assert [row["cumulative_incidence"] for row in hazards] == pytest.approx([0.6, 0.6])
 
 
-def suggested(capsys, *paths):
-    """What `inspect`'s config reads with its guesses taken, and the choices that it marks."""
-    assert main(["inspect", *map(str, paths), "--toml"]) == 0
-    toml = capsys.readouterr().out
-    keys = tomllib.loads(re.sub(r"(?m)^# CHOOSE: .*\n# ", "", toml))
-    return keys, re.findall(r"# CHOOSE: .*\n# (\S+)", toml)
-
-
-def read_with(keys, **answers):
-    return read(*keys["input"].pop("paths"), **keys["input"] | answers, time=keys.get("time"), keep="clean" in keys)
-
-
 @pytest.mark.parametrize("name", CASES)
-def test_inspects_config_runs_rightly_with_at_most_one_choice(name, capsys):
-    keys, choices = suggested(capsys, case(name))
+def test_inspects_config_runs_rightly_with_at_most_one_choice(name):
+    offer = Offer(case(name))
     needed = {"status_1_2": "events", "current_is_event": "events", "blank_end": "through"}
-    assert choices in ([[needed[name]]] if name in needed else [[], ["unit"]])
-    assert [*outcomes(read_with(keys, **{"through": "2015-12"} if name == "blank_end" else {}))] == [*CASES[name][1:]]
+    assert offer.choices in ([[needed[name]]] if name in needed else [[], ["unit"]])
+    answers = {"through": '"2015-12"'} if name == "blank_end" else {}
+    assert outcomes(offer.read(answers)) == CASES[name][1:]
 
 
-@pytest.mark.parametrize("suffix", [FORMATS[0], FORMATS[3]])
-def test_inspect_explains_a_file_and_writes_nothing(suffix, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("lmspark._compute.workers.start_spark", None)
-    assert main(["inspect", str(FILES / f"visits.{suffix}")]) == 0
-    said = " ".join(capsys.readouterr().out.split())
-    for part in (
-        "visits, with a row a measurement; 7 rows",
-        "visit time date 0.0%",
-        "marker covariate number 28.6%",
-        "from 1959-12-31 to 2020-07-02",
-    ):
-        assert part in said
-    assert ("0 (Alive): 5" if suffix == "dta" else 'sheet = "Data"') in said
-    assert not list(tmp_path.iterdir())
+def test_a_row_for_each_endpoint():
+    offer = Offer(case("endpoints"))
+    assert offer.choices == ["where"]
+    assert "PARAMCD" in offer.questions["where"] and "OS or PFS" in offer.questions["where"]
+    assert outcomes(offer.read()) == ([9, 11, 9, 5], ["event", "", "", "event"])
+    assert outcomes(offer.read({"where": "\"paramcd = 'PFS'\""})) == ([4, 5, 9, 5], ["event", "event", "", "event"])
 
 
-def test_inspect_reads_part_of_a_large_file_and_keeps_names_as_text(tmp_path, capsys):
-    name = 'status "x"\\[y]'
-    header = 'id;duration;"' + name.replace('"', '""') + '"\n'
-    path = save(tmp_path / "a.csv", header + "".join(f"subject {n:020d};{n % 9};{n % 2}\n" for n in range(120_000)))
-    assert main(["inspect", str(path)]) == 0
-    assert re.search(r"only the first [\d,]+ rows were read", capsys.readouterr().out)
-    assert suggested(capsys, path)[0]["input"]["columns"]["status"] == name
+def test_a_row_for_each_test():
+    found = Offer(case("long_labs"), case("long_labs_subjects")).read()
+    assert outcomes(found) == ([4, 5], ["event", ""])
+    assert [(row["alt"], row["bili"]) for row in found.panel[1:4]] == [(35, 0.9)] * 3
+    assert (found.panel[-1]["alt"], found.panel[-1]["bili"]) == (18, 0.5)
 
 
-def test_inspect_joins_visits_and_subjects_and_asks_about_ambiguous_dates(tmp_path, capsys):
-    save(tmp_path / "a.csv", "id,date,x\n1,01/02/2020,1\n1,03/04/2020,2\n2,01/02/2020,3\n2,02/02/2020,3\n")
-    save(tmp_path / "b.csv", "id,start,end,status\n1,2020-02-01,2020-05-01,1\n2,2020-02-01,2020-03-01,0\n")
-    keys, choices = suggested(capsys, tmp_path)
-    assert choices == ["date_format"]
-    keys["input"]["paths"] = [tmp_path / "a.csv"]
-    assert [row["x"] for row in read_with(keys).panel] == [1, 1, 2, 2, 3, 3]
+def test_a_row_that_was_carried_forward():
+    offer = Offer(case("locf_rows"), case("locf_subjects"))
+    assert offer.choices == ["where", "clock"]
+    assert offer.keys()["input"]["where"] == "dtype is null"
+    assert outcomes(offer.read()) == ([6, 8], ["event", ""])
 
 
-def test_inspect_finds_an_id_by_how_it_groups_the_rows(tmp_path, capsys):
-    lines = [f"{n},{visit / 2},{2 + n % 3},{n % 2}\n" for n in range(30) for visit in range(3)]
-    keys, choices = suggested(capsys, save(tmp_path / "a.csv", "num,time,fuyrs,status\n" + "".join(lines)))
-    assert (keys["time"]["unit"], choices) == ("years", [])
-    assert outcomes(read_with(keys))[0][:1] == [25]
+def test_ratings_that_go_on_after_a_default():
+    offer = Offer(case("ratings"))
+    assert offer.choices == ["events.default"]
+    loans = offer.read().loans
+    assert [(loan["status"], f"{loan['exit_month']:%Y-%m}") for loan in loans] == [
+        ("default", "2001-06"),
+        ("survival", "2002-05"),
+        ("default", "2001-08"),
+    ]
+
+
+def test_one_duration_for_the_dead_and_another_for_the_living():
+    offer = Offer(case("two_durations"))
+    assert offer.choices == ["compute.whole_duration", "events"]
+    assert outcomes(offer.read()) == ([5, 15, 10, 4, 24, 3], ["dead", "", "dead", "", "", "dead"])
+
+
+def test_durations_with_their_unit_in_the_cell():
+    offer = Offer(case("timedelta"))
+    assert offer.choices == []
+    assert outcomes(offer.read()) == ([3, 5, 8, 2], ["true", "", "true", ""])
+
+
+def test_machines_that_run_until_they_fail():
+    offer = Offer(case("run_to_failure"))
+    assert offer.choices == ["ends_in", "unit"]
+    assert [(row["id"], row["age"]) for row in offer.read().panel if row["status"] == "failure"] == [("1", 3), ("2", 2)]
+
+
+def test_delinquency_codes_in_negative_months():
+    offer = Offer(case("card_codes"))
+    assert offer.choices == ["events"]
+    codes = dict.fromkeys("XC1", "survival") | dict.fromkeys("2345", "default")
+    events = ", ".join(f'{code} = "{name}"' for code, name in codes.items())
+    assert outcomes(offer.read({"events": f"{{ {events} }}"})) == ([4, 4, 3], ["", "", "default"])
+
+
+def test_a_cohort_code_named_year():
+    offer = Offer(case("year_as_duration"))
+    assert "LENFOL" in offer.questions["columns.duration"]
+    found = offer.read({"unit": '"days"'})
+    assert outcomes(found) == ([70, 12, 47, 3, 18, 5], ["", "1", "", "1", "", "1"])
+
+
+def test_visits_as_wide_as_an_agencys_file():
+    offer = Offer(case("wide_as_agency"))
+    assert offer.keys()["input"]["format"] == "visits"
+    assert outcomes(offer.read({"unit": '"years"'})) == ([12, 31, 37], ["2", "1", ""])
+
+
+def test_a_table_of_many_series():
+    keys = Offer(case("fed_macro")).keys({"columns.value": '"Unemployment rate"'})
+    assert "input" not in keys
+    [series] = read_all([MacroSeries(**entry) for entry in keys["macro"]], pytest.fail).values()
+    assert [*series.values.values()] == [5] * 3 + [6] * 3 + [7] * 3 + [8] * 3
+    assert min(series.values) == month_number(dt.date(2020, 1, 1))

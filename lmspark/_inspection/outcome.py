@@ -1,0 +1,124 @@
+"""Which columns give the outcome: a status, and the time that belongs to that status."""
+
+import re
+from typing import NamedTuple
+
+from lmspark._inspection import names
+from lmspark._inspection.columns import Column, listed
+
+MOST_STATUSES = 20
+_HANDFUL = 6
+# What is left of a name without these says whose time or status it is: the r of rtime, the os of os_months.
+_COMMON_WORDS = r"status|stat|event|time|duration|date|(day|week|month|year)s?|(^|_)(to|of|t|d)(?=_|\d)|[_\W]"
+
+
+class Pick(NamedTuple):
+    """The column for a role, and why its user must confirm it, if they must."""
+
+    column: Column
+    question: str | None = None
+
+
+class Coalesced(NamedTuple):
+    """A time that is in one column for those with the event, and in another for the rest."""
+
+    of_event: Column
+    of_others: Column
+
+
+def status_candidates(columns: list[Column]) -> list[Column]:
+    """The likeliest first. A flag counts if a time is named after it, as `os_time` is after `os`."""
+    coded = [column for column in columns if column.kind not in ("date", "number") and column.distinct <= MOST_STATUSES]
+    named = sorted(names.STATUS.among(coded), key=_is_unlikely_status)
+    stems = {_stem(column) for column in duration_candidates(columns) if not column.is_flag} - {""}
+    return named + [column for column in coded if column not in named and column.is_flag and _stem(column) in stems]
+
+
+def _is_unlikely_status(column: Column) -> bool:
+    """A column such as `marital_status`: its name only hints at an outcome, and it has more values than most do."""
+    return not names.STATUS.are_sure_of(column) and column.distinct > 2
+
+
+def duration_candidates(columns: list[Column]) -> list[Column]:
+    return names.DURATION.among([column for column in columns if column.is_count])
+
+
+def pick_status(columns: list[Column]) -> Pick | None:
+    candidates = status_candidates(columns)
+    if not candidates:
+        return None
+    status, others = candidates[0], candidates[1:]
+    durations = [column for column in duration_candidates(columns) if column not in candidates]
+    own_times = {column: _own_time(column, durations) for column in candidates}
+    if names.STATUS.are_sure_of(status):
+        others = [
+            other
+            for other in others
+            if names.STATUS.are_sure_of(other) or own_times[other] not in (None, own_times[status])
+        ]
+        if not others:
+            return Pick(status)
+    if not others:
+        return Pick(status, f"is {status.name} the outcome? Its name only hints at that.")
+    rivals = [f"{other.name} (with {time.name})" if (time := own_times[other]) else other.name for other in others]
+    return Pick(status, f"the status could also be {listed(rivals)}.")
+
+
+def pick_duration(candidates: list[Column], status: Column | None, statuses: list[Column]) -> Pick | None:
+    """The status' own time, or else the likeliest by name. `statuses` are all the columns that could be one."""
+    if not candidates:
+        return None
+    candidates = sorted(candidates, key=has_a_handful_of_values)
+    own_time = _own_time(status, candidates) if status else None
+    duration = own_time or candidates[0]
+    others = [column for column in candidates if column is not duration]
+    times_of_others = {_own_time(other, others): other for other in statuses if other is not status}
+    if names.DURATION.are_sure_of(duration):
+        rank = names.DURATION.rank(duration) or 0
+        others = [other for other in others if other in times_of_others or (names.DURATION.rank(other) or 0) <= rank]
+        if not others:
+            return Pick(duration)
+    if not others:
+        return Pick(duration, f"is {duration.name} the time to the event or to censoring? Its name only hints at that.")
+    rivals = [
+        f"{other.name} (with {times_of_others[other].name})" if other in times_of_others else other.name
+        for other in others
+    ]
+    return Pick(duration, f"the duration could also be {listed(rivals)}.")
+
+
+def has_a_handful_of_values(column: Column) -> bool:
+    """As a code or a cohort has, and few durations do."""
+    return column.distinct <= min(_HANDFUL, column.given.sum() / 2)
+
+
+def coalesced(time: Column, candidates: list[Column]) -> Coalesced | None:
+    """The time and another of the candidates, if one of them is blank where the other is needed."""
+    for other in candidates:
+        if other is time:
+            continue
+        of_event, of_others = sorted((time, other), key=_is_of_last_contact)
+        blank = ~of_event.given
+        fills_blanks = blank.any() and of_others.given[blank].mean() >= 0.8
+        never_both = not (of_event.given & of_others.given).any()
+        is_incomplete = not time.given.all() or _is_of_last_contact(time)
+        if fills_blanks and is_incomplete and (never_both or _is_of_last_contact(of_others)):
+            return Coalesced(of_event, of_others)
+    return None
+
+
+def _is_of_last_contact(column: Column) -> bool:
+    return column.called(r"last_?(follow|contact|seen|known|visit|fu)|follow_?up|alive|censor")
+
+
+def _stem(column: Column) -> str:
+    return re.sub(_COMMON_WORDS, "", column.word)
+
+
+def _own_time(status: Column, times: list[Column]) -> Column | None:
+    """The time that is named after the status, in full (`os_months`) or by its first letters (`rtime`, `recur`)."""
+    stem = _stem(status)
+    if not stem:
+        return None
+    named = [time for time in times if _stem(time) and stem.startswith(_stem(time))]
+    return max(named, key=lambda time: len(_stem(time)), default=None)
