@@ -55,8 +55,9 @@ def test_the_credit_modellers_page(here, capsys):
             assert page.eval_on_selector(chart, "chart => chart.data.at(-1).y.filter(y => y).length") > 3
 
 
-def test_the_biostatisticians_page(here, capsys):
-    page = ROOT / "docs/biostatistics.md"
+@pytest.mark.parametrize("name", ["biostatistics", "reshaping"])
+def test_a_page_prints_what_it_shows(here, capsys, name):
+    page = ROOT / f"docs/{name}.md"
     shown = "".join(re.findall(r"```text\n(.*?)```", page.read_text(), re.DOTALL))
     said = [line.split() for line in follow(page, capsys).splitlines()]
     assert all(line.split() in said for line in shown.splitlines())
