@@ -100,7 +100,7 @@ MERGED = [
 ]
 
 
-def merged_xlsx(rows, *ranges):
+def of_openpyxl(rows, *ranges):
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
@@ -111,7 +111,7 @@ def merged_xlsx(rows, *ranges):
 
 
 def test_an_id_in_merged_cells_is_on_each_row(tmp_path):
-    content = merged_xlsx([["Trial 7"], [], *MERGED], "A1:D2", "A4:A6", "A7:A8")
+    content = of_openpyxl([["Trial 7"], [], *MERGED], "A1:D2", "A4:A6", "A7:A8")
     found = read(save(tmp_path / "a.xlsx", content))
     assert [(row["id"], row["age"], row["note"]) for row in found.panel] == [
         ("a", 0, None),
@@ -126,7 +126,7 @@ def test_an_id_in_merged_cells_is_on_each_row(tmp_path):
 
 def test_a_merged_heading_is_not_repeated(tmp_path):
     rows = [["id", "dose"], [None, "mg"], ["a", 1], [None, 2], [None, 3]]
-    columns, _ = converted(tmp_path, merged_xlsx(rows, "A1:A2", "A3:A4"), "Excel")
+    columns, _ = converted(tmp_path, of_openpyxl(rows, "A1:A2", "A3:A4"), "Excel")
     assert columns["id"] == ["", "a", "a", ""]
 
 
@@ -198,3 +198,13 @@ def test_an_xls_file_that_is_cut_short_is_refused(tmp_path):
     whole = xls(SPELLS * 100)
     with pytest.raises(LmsparkError, match=r"cut\.xls is a truncated or damaged"):
         read(save(tmp_path / "cut.xls", whole[: len(whole) // 2]))
+
+
+def test_error_cells_are_unreadable_and_never_events(tmp_path):
+    """openpyxl stores these texts as cells of the error type."""
+    rows = [["id", "duration", "status", "dose"], ["a", 2, "death", 1.5], ["b", 3, 0, "#DIV/0!"], ["c", 1, 0, 2.5]]
+    found = read(save(tmp_path / "a.xlsx", of_openpyxl(rows)))
+    assert [loan["dose"] for loan in found.loans] == [1.5, None, 2.5]
+    assert any("dose" in notice and "#DIV/0!" in notice for notice in found.notices)
+    with pytest.raises(LmsparkError, match=r"id d: unreadable status '#REF!'"):
+        read(save(tmp_path / "b.xlsx", of_openpyxl([*rows, ["d", 1, "#REF!", 1.0]])))
