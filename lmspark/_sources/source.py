@@ -55,6 +55,7 @@ class Spread:
     name_position: int
     value_position: int
     covariates: Mapping[str, str] = field(default_factory=dict)  # for each test, as it is typed
+    sample_one_in: int = 1  # subjects, whose rows the survey compares across pieces and files
 
 
 @dataclass(frozen=True)

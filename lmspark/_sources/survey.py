@@ -23,7 +23,7 @@ from lmspark._sources.recognising.lookalikes import lookalike_notices
 from lmspark._sources.recognising.roles import ROLES, format_of
 from lmspark._sources.recognising.selecting import selection_of, settle_selections, survey_columns
 from lmspark._sources.recognising.sizing import SAMPLE_ROWS, Sizer
-from lmspark._sources.recognising.spreading import with_tests
+from lmspark._sources.recognising.spreading import varying_within_visits, with_sample_sized, with_tests
 from lmspark._sources.recognising.subjects import joined, with_shared_covariates
 from lmspark._sources.recognising.units import with_units_named
 from lmspark._sources.source import PIECE, Options, Source
@@ -87,6 +87,7 @@ def _with_selections(sources: list[Source], options: Options, each: Each) -> lis
 
 def _gather_own(sources: list[Source], options: Options, each: Each) -> tuple[list[Source], dict[_File, Evidence]]:
     """The sources with their rows counted, and the evidence of each. Files of one name are the copy of one table."""
+    sources = with_sample_sized(sources)
     by_source = _by_piece(each, sources, partial(gather, options.date_format))
     evidence, before, counted = defaultdict[_File, Evidence](Evidence), 0, []
     for source, pieces in zip(sources, by_source, strict=True):
@@ -115,8 +116,9 @@ def _file_of(source: Source) -> _File:
 def _settle_own(
     sources: list[Source], evidence: dict[_File, Evidence], options: Options, notices: set[str]
 ) -> list[tuple[Source, _Types]]:
+    varying = varying_within_visits([found.spread for found in evidence.values()], options)
     sources = [
-        with_tests(source, evidence[_file_of(source)].spread, options, notices) if source.spread else source
+        with_tests(source, evidence[_file_of(source)].spread, varying, notices) if source.spread else source
         for source in sources
     ]
     changing = {name for source in sources if source.kind == "visits" for name in source.covariate_names}

@@ -192,6 +192,17 @@ def test_long_rows_in_any_order_and_pieces_read_as_the_wide_file_does(tmp_path, 
     assert any(notice.endswith("which vary within a visit: unit.") for notice in found.notices)
 
 
+def test_a_file_for_each_test(file):
+    header = "USUBJID,ADY,PARAMCD,AVAL,UNIT"
+    paths = file(f"{header} / A,0,ALT,20,U/L"), file(f"{header} / A,0,BILI,0.7,mg/dL", "b.csv")
+    found = read(*paths, subjects=[str(CASES / "long_labs_subjects.csv")], **LABS)
+    assert {name: found.panel[0].get(name) for name in ("alt", "bili", "unit")} == {
+        "alt": 20,
+        "bili": 0.7,
+        "unit": None,
+    }
+
+
 def test_two_values_of_one_test_reject_the_subject_and_name_the_test(file):
     rows = "A,1,ALT,20 / A,1,ALT,21 / A,1,BILI,1 / B,1,ALT,18 / B,1,ALT,18.0"
     path = file(f"USUBJID,ADY,PARAMCD,AVAL / {rows}")

@@ -1,16 +1,16 @@
 """Settle `input.spread`: which tests a file has, of what type, and which other columns belong to one test only."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lmspark._compute.packing import split_by
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.coded import coded, whole
-from lmspark._method.columns import group_numbers
+from lmspark._method.columns import group_numbers, values_differ
 from lmspark._method.names import LOANS, PANEL, START_DATE, clear_of
 from lmspark._sources.source import Options, Source, Spread
 from lmspark._sources.spelling.values import NumberSurvey, as_text, column_name, trimmed
@@ -18,6 +18,7 @@ from lmspark._warehouse.slices import id_hash
 
 MAX_TESTS = 2000
 SAMPLE_BYTES = 8 << 20  # of the input, about, whose subjects' rows are compared across batches
+_ID, _TIME = "Id", "Time"  # beside covariates, whose names are lower case
 
 
 def spread_of(options: Options, file: str, positions: dict[str, int], roles: dict[str, int]) -> Spread:
@@ -65,22 +66,17 @@ class SpreadSurvey:
                     "you need with input.where."
                 )
         if source.covariates:
-            self.varying |= _varying(source, table, self.varying)
-            ids = coded(as_text(whole(table[str(source.roles["id"])])).fill_null(""))
-            one_in = (source.entry.member_size or source.entry.file_size) // SAMPLE_BYTES + 1
-            self.sample.append(table.filter((id_hash(ids.dictionary) % one_in == 0)[ids.indices.to_numpy()]))
+            visits = _visits(source, table)
+            self.varying |= _varying(visits, self.varying)
+            ids = coded(visits[_ID].fill_null(""))
+            is_sampled = id_hash(ids.dictionary) % source.spread.sample_one_in == 0
+            self.sample.append(visits.filter(is_sampled[ids.indices.to_numpy()]))
 
     def merge(self, other: "SpreadSurvey") -> None:
         for test, survey in other.values.items():
             self.values[test].merge(survey)
         self.varying |= other.varying
         self.sample += other.sample
-
-    def all_varying(self, source: Source) -> set[str]:
-        """A file that is sorted by test has a visit's rows in different batches, where only the sample joins them."""
-        if not self.sample:
-            return self.varying
-        return self.varying | _varying(source, pa.concat_tables(self.sample), self.varying)
 
 
 def _spelt(values: pa.Array) -> pa.Array:
@@ -90,29 +86,48 @@ def _spelt(values: pa.Array) -> pa.Array:
     return pa.array(["1e-1"] if values.null_count < len(values) else [], pa.string())
 
 
-def _varying(source: Source, table: pa.Table, known: set[str]) -> set[str]:
+def _visits(source: Source, table: pa.Table) -> pa.Table:
+    """The id and the time that make a visit, and the covariates, as text under names that all files share."""
+    positions = {_ID: source.roles["id"], **source.covariates}
+    if source.kind != "spells":
+        positions[_TIME] = source.roles["start" if source.kind == "intervals" else "month"]
+    return pa.table({name: as_text(whole(table[str(position)])) for name, position in positions.items()})
+
+
+def _varying(visits: pa.Table, known: set[str]) -> set[str]:
     """The covariates, besides the `known` ones, that have two values in a visit. A blank counts as a value."""
-    if not len(table) or source.covariates.keys() <= known:
+    covariates = {*visits.column_names} - {_ID, _TIME} - known
+    if not len(visits) or not covariates:
         return set()
-    when = {"spells": (), "intervals": ("start",)}.get(source.kind, ("month",))
-    visit = group_numbers([table[str(source.roles[role])] for role in ("id", *when)], len(table))
+    visit = group_numbers([visits[name] for name in (_ID, _TIME) if name in visits.column_names], len(visits))
     last_of_visit = np.zeros(visit.max() + 1, np.int64)
-    last_of_visit[visit] = np.arange(len(table))
-    varying = set()
-    for name in source.covariates.keys() - known:
-        codes = group_numbers([pc.cast(table[str(source.covariates[name])], pa.string())], len(table))
-        if (codes != codes[last_of_visit[visit]]).any():
-            varying.add(name)
-    return varying
+    last_of_visit[visit] = np.arange(len(visits))
+    return {name for name in covariates if values_differ(visits[name], visits[name].take(last_of_visit[visit])).any()}
 
 
-def with_tests(source: Source, found: SpreadSurvey, options: Options, notices: set[str]) -> Source:
-    """The source with a covariate's name for each test, and without the columns that vary within a visit."""
+def with_sample_sized(sources: list[Source]) -> list[Source]:
+    """The sources, each of which will put the same subjects in its sample."""
+    one_in = sum(source.entry.member_size or source.entry.file_size for source in sources) // SAMPLE_BYTES + 1
+    return [
+        replace(source, spread=replace(source.spread, sample_one_in=one_in)) if source.spread else source
+        for source in sources
+    ]
+
+
+def varying_within_visits(surveys: Sequence[SpreadSurvey], options: Options) -> set[str]:
+    """The columns to drop. Where the input is in order of test, only the sample brings a visit's rows together."""
+    varying = {name for survey in surveys for name in survey.varying}
+    if sample := [table for survey in surveys for table in survey.sample]:
+        varying |= _varying(pa.concat_tables(sample, promote_options="default"), varying)
+    return {name for name in varying if name.removesuffix("_covariate") not in options.fixed}
+
+
+def with_tests(source: Source, found: SpreadSurvey, dropped: set[str], notices: set[str]) -> Source:
+    """The source with a covariate's name for each test, and without the `dropped` columns."""
     assert source.spread
     file = source.entry.name
-    dropped = {name for name in found.all_varying(source) if name.removesuffix("_covariate") not in options.fixed}
-    if dropped:
-        notices.add(f"Skipped these columns of {file}, which vary within a visit: {', '.join(sorted(dropped))}.")
+    if skipped := sorted(dropped & source.covariates.keys()):
+        notices.add(f"Skipped these columns of {file}, which vary within a visit: {', '.join(skipped)}.")
     covariates = {name: position for name, position in source.covariates.items() if name not in dropped}
 
     names: dict[str, str] = {}
