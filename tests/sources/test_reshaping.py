@@ -89,6 +89,16 @@ def test_where_reads_numbers_dates_and_text_as_they_are_spelt(file, tmp_path, fo
     assert (found.counts["loans_read"], found.counts["loans_filtered"]) == (4, 4 - len(kept))
 
 
+@pytest.mark.parametrize(
+    ("began", "seen", "keys"),
+    [("20200229", "20200301", {}), ("43890", "43891", {"date_format": "excel"})],
+)
+def test_dates_that_look_like_numbers_are_dates(file, began, seen, keys):
+    path = file(f"id,start,time,status / a,{began},{seen},1")
+    found = read(path, format="visits", where="time > '2020-02-29'", compute={"days": "time - start"}, **keys)
+    assert found.panel[-1]["days"] == 1
+
+
 def test_where_leaves_rows_without_ids_their_numbers_in_the_file(file):
     found = read(file("duration,status,arm / 1,1,a / 2,0,b / 3,1,b"), where="arm = 'b'")
     assert outcomes(found) == {"2": "survival", "3": "1"}

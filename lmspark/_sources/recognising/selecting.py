@@ -20,6 +20,8 @@ from lmspark._sources.spelling.moments import Moments
 from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
 from lmspark._sources.spelling.values import NumberSurvey, settle_decimal, trimmed
 
+_COMPACT_DATE = r"(19|20)\d\d(\d\d){1,2}"  # as numbers, 20200301 less 20200229 would be 72
+
 
 @dataclass
 class ColumnSurvey:
@@ -31,11 +33,8 @@ class ColumnSurvey:
 
     def see(self, cells: pa.Array, style: DateStyle) -> None:
         kind = cells.type
-        if any(test(kind) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
-            self.is_stored_as_number = True
-            return
-        if pa.types.is_boolean(kind):
-            self.is_stored_as_number = True
+        if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
+            self.is_stored_as_number, self.dates = True, None
             return
         distinct = trimmed(cells.unique()).drop_null()
         self.numbers.see(distinct)
@@ -57,7 +56,8 @@ class ColumnSurvey:
     def kind(self) -> str:
         if self.numbers.empty:
             return NUMBER if self.is_stored_as_number else NULL
-        if self.numbers.marks:
+        is_compact = self.dates and all(re.fullmatch(_COMPACT_DATE, date) for date in self.dates)
+        if self.numbers.marks and not is_compact:
             return NUMBER
         return DATE if self.dates else TEXT
 
@@ -95,8 +95,9 @@ def settle_selections(
     first, expressions = sources[0], options.expressions_for(sources[0].kind)
     everywhere = _merged([piece for of_source in pieces for piece in of_source])
     kinds = {name: everywhere[name].kind for name in expressions.columns_used()}
-    if first.agency and "month" in kinds:
-        kinds["month"] = DATE
+    if first.agency or DateStyle(options.date_format).counts_days:  # such dates are numbers, but for their role
+        dated = {first.roles[role] for role in first.time_roles if role != "duration"}
+        kinds |= {name: DATE for name in kinds if first.selection and first.selection.used[name] in dated}
     try:
         program = expressions.compile(kinds)
     except LmsparkError as error:

@@ -1,5 +1,6 @@
 """Settle `input.spread`: which tests a file has, of what type, and which other columns belong to one test only."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -133,7 +134,7 @@ def with_tests(source: Source, found: SpreadSurvey, dropped: set[str], notices: 
     names: dict[str, str] = {}
     tests_by_name: dict[str, str] = {}
     for test in sorted(found.values):
-        name = clear_of(column_name(test), [*LOANS.names, *PANEL.names, START_DATE])
+        name = clear_of(_name_of(test), [*LOANS.names, *PANEL.names, START_DATE])
         if name in source.covariates:
             name += "_test"
         if not name or name in tests_by_name:
@@ -142,7 +143,12 @@ def with_tests(source: Source, found: SpreadSurvey, dropped: set[str], notices: 
                 f"In {file}, the test {test!r} {cause}, so it cannot name a covariate. Rename it in a column of "
                 "input.compute, or leave it out with input.where."
             )
-        if name != column_name(test):
-            notices.add(f"The test {test!r} is kept as {name}, because {column_name(test)} names another column.")
+        if name != _name_of(test):
+            notices.add(f"The test {test!r} is kept as {name}, because {_name_of(test)} names another column.")
         names[test], tests_by_name[name] = name, test
     return replace(source, covariates=covariates, spread=replace(source.spread, covariates=names))
+
+
+def _name_of(test: str) -> str:
+    """A test's name as a column's, with full-width letters and the like as plain ones."""
+    return column_name(unicodedata.normalize("NFKC", test))
