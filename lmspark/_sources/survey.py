@@ -13,7 +13,7 @@ import pyarrow as pa
 from lmspark._errors import LmsparkError, suggest
 from lmspark._sources.files.cells import Span, parquet_schema
 from lmspark._sources.files.streams import Entry, unpack
-from lmspark._sources.files.text import HEAD, head_of, is_wide, lines_of
+from lmspark._sources.files.text import HEAD, head_lines, head_of, is_wide
 from lmspark._sources.formats import Converter
 from lmspark._sources.recognising import agency, own
 from lmspark._sources.recognising.clock import timing_of
@@ -227,7 +227,8 @@ def _fits(options: Options, wanted: str, entry: Entry) -> bool:
         return False
 
 
-def _recognise_agency(entry: Entry, lines: list[str], encoding: str | None, options: Options) -> Source | None:
+def recognise_agency(entry: Entry, lines: list[str], encoding: str | None, options: Options) -> Source | None:
+    """The agency's file that these first lines begin, with its spellings, or None if they begin none."""
     lines = [line if line.isascii() else line.translate(FULL_WIDTH_TO_ASCII) for line in lines]
     source = agency.recognise(entry, lines, encoding, options)
     if source is None or source.dialect is None:
@@ -244,12 +245,12 @@ def open_source(options: Options, entry: Entry, wanted: str) -> tuple[Source, se
         source = own.by_header(entry, parquet_schema(entry).names, None, options, wanted, notices)
         return replace(source, splittable=not (zipped or entry.members)), notices
     head, encoding = head_of(entry, options.encoding, notices)
-    lines = lines_of(head)
+    lines = head_lines(head)
     plain = not (zipped or entry.members or is_wide(encoding)) and b"\n" in head and b'"' not in head
 
     dialect = own.find_header(lines, encoding, replace(options, needs_status=True), wanted)
     is_own = dialect or wanted in ROLES or options.columns
-    recognised = None if is_own else _recognise_agency(entry, lines, encoding, options)
+    recognised = None if is_own else recognise_agency(entry, lines, encoding, options)
     if recognised is None:
         # A header without a status could be one that was added to an agency's file, so it comes last.
         dialect = dialect or own.find_header(lines, encoding, options, wanted)

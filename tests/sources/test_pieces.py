@@ -120,3 +120,13 @@ def test_a_line_break_in_the_last_row_is_no_truncation_unless_its_quote_stays_op
     for cut in ("first", "first\n", "first\nsec"):
         with pytest.raises(LmsparkError, match="truncated"):
             read(save(tmp_path / "a.csv", text[: text.index(cut) + len(cut)]))
+
+
+@pytest.mark.parametrize("position", [0, 1, 3])
+def test_a_heading_that_is_wrapped_over_several_lines(tmp_path, position):
+    rows = [["id", "month", "status"], ["a", "2001-01", ""], ["b", "2001-01", ""]]
+    for row, cell in zip(rows, ['"Body\r\nmass\n(kg)"', "70", "71"], strict=True):
+        row.insert(position, cell)
+    found = read(save(tmp_path / "a.csv", '"Trial\nof 2001"\n' + "".join(",".join(row) + "\n" for row in rows)))
+    assert [(row["id"], row["body_mass_kg"]) for row in found.panel] == [("a", 70), ("b", 71)]
+    assert found.counts["rows_read"] == 2

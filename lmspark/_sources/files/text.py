@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _FIX = 'Save it as UTF-8, or name its code page, as in input.encoding = "cp1250" (for a series, under [[macro]])'
+_QUOTED_CELL = re.compile(r'(?<![^|\t;,\n])"(?:[^"]|"")*+"(?![^|\t;,\n])')
 _LINE_END = re.compile(rb"\r\n|\n|\r")
 
 
@@ -126,6 +127,20 @@ def head_of(entry: Entry, given_encoding: str | None, notices: set[str]) -> tupl
 
 def lines_of(block: bytes) -> list[str]:
     return [line.decode() for line in _LINE_END.split(block)]
+
+
+def head_lines(head: bytes) -> list[str]:
+    """A file's first lines, among which to find its header.
+
+    A row that has line breaks in a quoted cell, as a wrapped heading does, is given whole in place of its last line.
+    Its other lines are empty, so that every line keeps its number.
+    """
+    text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), "\n".join(lines_of(head)))
+    lines = []
+    for row in text.split("\n"):
+        lines += [""] * row.count("\0")
+        lines.append(row.replace("\0", " "))
+    return lines
 
 
 def _check_line_lengths(data: bytes, entry: Entry) -> None:
