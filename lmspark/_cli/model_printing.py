@@ -26,8 +26,21 @@ def print_models(summary: dict[str, Any]) -> None:
             causes = ", ".join(null["columns"])
             say(f"  null in {null['model']}, {null['scenario']}: {null['rows']:,} of {null['of']:,} ({causes})")
     if scores := summary.get("scores"):
-        header = ["model", "part", "event", "within", "cases", "AUC", "Brier", "null Brier"]
-        print_rows(header, ([*row.values()] for row in scores["means"]))
-        say(f"Scores are means over landmarks, and within counts {scores['step']}s.", "dim")
+        _print_scores(scores)
     if summary.keys() & {"models", "predictions", "scores"}:
         say()
+
+
+def _print_scores(scores: dict[str, Any]) -> None:
+    means = scores["means"]
+    headings = {name: name for name in ("model", "part", "event", "within", "landmarks")}
+    headings |= {"loans_with_event": "loans with event", "auc": "AUC", "brier": "Brier", "null_brier": "null Brier"}
+    loans_differ = any(mean["loan_set"] for mean in means)
+    if loans_differ:
+        headings["loan_set"] = "loan set"
+    print_rows(list(headings.values()), ([mean[key] for key in headings] for mean in means))
+    say(f"Scores are plain means over the landmarks that have them, and within counts {scores['step']}s.", "dim")
+    if loans_differ:
+        say("Some models were scored on different loans. Compare two only where their loan set is the same.", "yellow")
+    if any(mean["loans_with_event"] is None for mean in means):
+        say("To count the loans with the event, run: lmspark score --force", "dim")

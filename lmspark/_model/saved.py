@@ -27,7 +27,7 @@ COEFFICIENTS = "coefficients"
 FORMAT, VERSION = "lmspark model", 1
 _MAX_BYTES, _ATTEMPTS = 256 << 20, 20
 _COLUMNS = "lmspark._model.formula.columns"  # imported late, since formulaic takes a second
-_SCHEMA = pa.schema(
+COEFFICIENTS_SCHEMA = pa.schema(
     dict.fromkeys(("model", "event", "term"), pa.string()) | dict.fromkeys(("estimate", "se"), pa.float64())
 )
 
@@ -179,7 +179,7 @@ def keep_coefficients(context: Context) -> None:
                 location = _location(context, name)
                 model = parse(_read(location), location)  # read anew, since another fit may have ended meanwhile
                 rows += [
-                    dict(zip(_SCHEMA.names, (name, event, *cells), strict=True))
+                    dict(zip(COEFFICIENTS_SCHEMA.names, (name, event, *cells), strict=True))
                     for event, estimates, errors in zip(model.events, model.estimates, model.errors, strict=True)
                     for cells in zip(model.terms, estimates, errors.tolist(), strict=True)
                 ]
@@ -187,5 +187,5 @@ def keep_coefficients(context: Context) -> None:
             if stored and stored.files.read().to_pylist() == rows:
                 return None
         with suppress(OvertakenError):
-            return context.warehouse.put(COEFFICIENTS, pa.Table.from_pylist(rows, _SCHEMA))
+            return context.warehouse.put(COEFFICIENTS, pa.Table.from_pylist(rows, COEFFICIENTS_SCHEMA))
     raise OvertakenError(f"{context.warehouse.location}/{COEFFICIENTS}")

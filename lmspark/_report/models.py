@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from lmspark._method.axis import Axis
 from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._model.saved import Saved
-from lmspark._model.scoring.score import mean_scores
+from lmspark._model.scoring.means import mean_scores
 from lmspark._report.findings import Findings
 
 _MOST_LANDMARKS, _POINTS = 60, 80

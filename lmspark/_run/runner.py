@@ -22,6 +22,7 @@ from lmspark._model.checking import check_models
 from lmspark._model.names import Names
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
+from lmspark._run.removed_models import clear_removed_models
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stacking.plan import check_plan
 from lmspark._stacking.stored import catalogue_of
@@ -80,6 +81,8 @@ def _run_locked(context: Context, stages: dict[str, Stage], names: Sequence[str]
             warn_about(context, context.config.texts.for_events)
             _check_plan(context, stages, names)
     context.warehouse.store_config(context.config.stored())
+    if list(names) == list(stages):  # a whole run, which has every lock
+        clear_removed_models(context, stages)
     return built
 
 

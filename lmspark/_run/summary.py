@@ -8,6 +8,7 @@ from lmspark._cleaning.versions import outdated
 from lmspark._compute.session import active_session
 from lmspark._context.context import Context
 from lmspark._model.saved import COEFFICIENTS, fit_of
+from lmspark._model.scoring.means import mean_scores
 from lmspark._run.freshness import states
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
@@ -38,11 +39,20 @@ def run_summary(context: Context, built: Mapping[str, bool]) -> dict[str, Any]:
         summary["checks"] = {"run": runs["verify"].rows, "failed": runs["verify"].details["failed"]}
     if models := {name: runs[fit_of(name)].details for name in context.config.fitted if fit_of(name) in runs}:
         summary["models"] = models
-    summary |= {
-        key: runs[name].details for key, name in (("predictions", "predict"), ("scores", "score")) if name in runs
-    }
+    if "predict" in runs:
+        summary["predictions"] = runs["predict"].details
+    if "score" in runs:
+        summary["scores"] = score_details(context)
     summary["passed"] = not summary.get("checks", {}).get("failed")
     return summary
+
+
+def score_details(context: Context) -> dict[str, Any]:
+    """The details of the last `score`. An earlier lmspark recorded weighted means, so those are worked out anew."""
+    details, table = context.runs["score"].details, context.warehouse.find("scores")
+    if table and any("loans_with_event" not in mean for mean in details["means"]):
+        return details | {"means": mean_scores(table.files.read())}
+    return details
 
 
 def status(context: Context) -> dict[str, Any]:

@@ -19,6 +19,10 @@ class Followed(NamedTuple):
     def only(self, some: slice) -> "Followed":
         return Followed(*(column[some] for column in self))
 
+    def cases(self, within: int) -> np.ndarray:
+        """Whether each loan has the scored event within so many months."""
+        return np.asarray(self.with_this & (self.months <= within))
+
     def tally(self, which: np.ndarray | None, within: int) -> np.ndarray:
         """By last month, from 0, with all later than `within` together."""
         months = self.months if which is None else self.months[which]
@@ -26,7 +30,7 @@ class Followed(NamedTuple):
 
 
 def scores(loans: Followed, within: int) -> dict[str, Any]:
-    count, cases = len(loans.risk), loans.with_this & (loans.months <= within)
+    count, cases = len(loans.risk), loans.cases(within)
     found: dict[str, Any] = {"loans": count, "cases": int(cases.sum())}
     if loans.months.max() < within:
         return found

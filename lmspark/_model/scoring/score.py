@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lmspark._compute.shuffle import hold
 from lmspark._context.context import Context
@@ -15,6 +14,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.names import LANDMARK_AGE
 from lmspark._model.compatibility import scored_events, split_of
 from lmspark._model.predicting.predict import landmarks_of, with_ages
+from lmspark._model.scoring.means import mean_scores
 from lmspark._model.scoring.outside import Outside, open_risks
 from lmspark._model.scoring.scorer import NULL, OUTSIDE, Judged, Scorer, send, stored_risks
 from lmspark._sources.files.locate import locate
@@ -73,7 +73,8 @@ def score(context: Context) -> dict[str, Any]:
         order = [(column, "ascending") for column in schema.names if column in (*_KEY, "group")]
         context.warehouse.put(name, pa.Table.from_pylist(rows, with_ages(schema, axis)).sort_by(order))
     unscored = {name: left_out[name, OUTSIDE] + left_out[name, NULL] for name, _ in left_out}
-    means = mean_scores(context.warehouse.table("scores").files.read())
+    scored_loans = [loans for result in found for loans in result.loans]
+    means = mean_scores(context.warehouse.table("scores").files.read(), scored_loans)
     return {"step": axis.step.name, "means": means, "not_scored": unscored}
 
 
@@ -112,19 +113,3 @@ def _outside_risks(
             yield read, source.rows
     for notice in (*notices, *sorted(said)):
         context.display.notice(notice)
-
-
-def mean_scores(scores: pa.Table) -> list[dict[str, Any]]:
-    """Over the landmarks that have them: the AUC weighed by cases, and the Brier scores by loans."""
-    keys, sums = ["model", "part", "event", "within"], {}
-    for measure, weight in (("auc", "cases"), ("brier", "loans"), ("null_brier", "loans")):
-        sums[measure] = pc.multiply(scores[measure], scores[weight])
-        sums[f"{measure} weight"] = pc.if_else(scores[measure].is_valid(), scores[weight], 0)
-    table = pa.table({name: scores[name] for name in (*keys, "cases")} | sums)
-    groups = table.group_by(keys, use_threads=False).aggregate([(name, "sum") for name in ("cases", *sums)])
-    return [
-        {key: row[key] for key in keys}
-        | {"cases": row["cases_sum"]}
-        | {its: row[f"{its}_sum"] and row[f"{its}_sum"] / row[f"{its} weight_sum"] for its in sums if " " not in its}
-        for row in groups.to_pylist()
-    ]

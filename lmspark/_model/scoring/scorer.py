@@ -14,16 +14,18 @@ from lmspark._compute.shuffle import Arrived, Chunk
 from lmspark._compute.workers import ITEM
 from lmspark._errors import LmsparkError
 from lmspark._method.axis import Axis
-from lmspark._method.columns import gathered
+from lmspark._method.columns import gathered, mix
 from lmspark._method.loan_counts import SHAPE_COLUMNS
 from lmspark._method.months import days_of
 from lmspark._method.names import START_DATE, SURVIVAL
+from lmspark._model.scoring.means import Key, ScoredLoans
 from lmspark._model.scoring.measures import Followed, calibration, scores
 from lmspark._model.split import Split
 from lmspark._warehouse.files import DataFile, TableFiles
 
 PARTS = ("fitted", "holdout", "later", "all")
 OUTSIDE, NULL = "are for ids that are not in their landmark's cohort", "are null"
+_POSITION = "position"  # of a loan in the table loans
 _CODED = ("model", "scenario", "id", "event")
 
 
@@ -39,7 +41,17 @@ class Judged(NamedTuple):
 class Scored(NamedTuple):
     scores: list[dict[str, Any]]
     calibration: list[dict[str, Any]]
+    loans: list[ScoredLoans]  # for each row of `scores` that has a score
     counts: Counter[tuple[str, str]]  # of risks that are left out, by model and cause
+
+    def add(self, key: Key, landmark: int, followed: Followed, positions: np.ndarray) -> None:
+        """Score these loans, whose `positions` are those in the table loans."""
+        cells, measures = key._asdict() | {"landmark": landmark}, scores(followed, key.within)
+        self.scores.append(cells | measures)
+        self.calibration.extend(cells | group for group in calibration(followed, key.within))
+        if "brier" in measures:
+            checksum = int(mix(positions.astype(np.uint64) + np.uint64(1)).sum())
+            self.loans.append(ScoredLoans(key, landmark, checksum, positions[followed.cases(key.within)]))
 
 
 def send(risks: Iterable[pa.Table]) -> Iterator[Chunk]:
@@ -77,12 +89,13 @@ class Scorer:
     statuses: Sequence[str]
 
     def score(self, item: tuple[Judged, int], arrived: Arrived) -> Iterator[Scored]:
-        (model, landmark), risks, found = item, unpack(arrived["risks"]), Scored([], [], Counter())
+        (model, landmark), risks, found = item, unpack(arrived["risks"]), Scored([], [], [], Counter())
         cohort = self._cohort(landmark)
         loan, event = _positions(risks["id"], cohort["id"]), risks["event"].unify_dictionaries().combine_chunks()
         within, risk = risks["within"].to_numpy(), risks["risk"].to_numpy()
         months = self.axis.step.from_dates(cohort["exit_month"]) - landmark
         status = pc.index_in(cohort["status"], pa.array(self.statuses)).to_numpy()
+        position = cohort[_POSITION].to_numpy()
         part = self._parts(model.split, cohort, landmark)
         found.counts[model.name, OUTSIDE] = int((loan < 0).sum())
         found.counts[model.name, NULL] = int(np.isnan(risk).sum())
@@ -104,15 +117,7 @@ class Scorer:
                     rows = at[part[loan[at]] == number]
                     its = status[loan[rows]]
                     followed = Followed(risk[rows], months[loan[rows]], its > 0, its == this)
-                    key = {
-                        "model": model.name,
-                        "part": PARTS[number],
-                        "landmark": landmark,
-                        "event": name,
-                        "within": window,
-                    }
-                    found.scores.append(key | scores(followed, window))
-                    found.calibration.extend(key | group for group in calibration(followed, window))
+                    found.add(Key(model.name, PARTS[number], name, window), landmark, followed, position[loan[rows]])
         yield found
 
     def _cohort(self, landmark: int) -> pa.Table:
@@ -122,9 +127,12 @@ class Scorer:
             (exit_ > date) | ((exit_ == date) & (pc.field("status") == SURVIVAL))
         )
         batches = (batch for file in self.loans.files for batch in self.loans.batches(file, columns))
-        return pa.concat_tables(
-            rows.filter(survives) for rows in gathered(map(pa.table, batches), 1 << 18)
-        ).combine_chunks()
+        cohort, first = [], 0
+        for rows in gathered(map(pa.table, batches), 1 << 18):
+            positions = pa.array(np.arange(first, first + len(rows), dtype=np.uint32))
+            cohort.append(rows.append_column(_POSITION, positions).filter(survives))
+            first += len(rows)
+        return pa.concat_tables(cohort).combine_chunks()
 
     def _parts(self, split: Split | None, cohort: pa.Table, landmark: int) -> np.ndarray:
         if split is None:

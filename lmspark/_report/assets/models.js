@@ -18,10 +18,19 @@ function fillTable(table, header, rows, texts = 1) {
 }
 
 function showScores({ event, within }) {
-  const rows = where(data.models.means, { event, within }).map((row) => [
-    row.model, row.part, thousands(row.cases), figure(row.auc), figure(row.brier), figure(row.null_brier),
-  ]);
-  fillTable(byId("model-scores"), ["Model", "Part", "Cases", "AUC", "Brier", "Null Brier"], rows, 2);
+  const means = where(data.models.means, { event, within });
+  const loansDiffer = means.some((row) => row.loan_set);
+  const count = (number) => (number == null ? "" : thousands(number));
+  const header = ["Model", "Part", "Landmarks", "Loans with the event", "AUC", "Brier", "Null Brier"];
+  if (loansDiffer) header.push("Loan set");
+  const rows = means.map((row) => {
+    const cells = [row.model, row.part, count(row.landmarks), count(row.loans_with_event)];
+    cells.push(figure(row.auc), figure(row.brier), figure(row.null_brier));
+    if (loansDiffer) cells.push(count(row.loan_set));
+    return cells;
+  });
+  fillTable(byId("model-scores"), header, rows, 2);
+  byId("loan-sets").hidden = !loansDiffer;
 }
 
 function showCoefficients(fit, event) {
@@ -55,6 +64,9 @@ function showComparisons({ event, within }) {
           `${label}, ${part}`, ...fits.map((fit) => figure(where(scoresOf(fit), { part })[0]?.[key])),
         ]),
       ),
+      ...scoresOf(whole).filter((row) => row.loan_set).map(({ part }) => [
+        `Loan set, ${part}`, ...fits.map((fit) => figure(where(scoresOf(fit), { part })[0]?.loan_set)),
+      ]),
       ...whole.terms.map((term, column) => [
         term, ...fits.map((fit) => `${figure(fit.estimates[at][column])} ± ${figure(fit.errors[at][column], 2)}`),
       ]),
