@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,14 @@ from lmspark._model.design import Design
 from lmspark._model.fitting.cox import Cox
 from lmspark._model.fitting.learning import learn, no_rows
 from lmspark._model.fitting.logit import Logit
-from lmspark._model.fitting.newton import Newton
+from lmspark._model.fitting.newton import Newton, TermError
+from lmspark._model.fitting.outliers import describe, loan_with, outlier_in
 from lmspark._model.fitting.passes import Passes
 from lmspark._model.fitting.selection import Selection
 from lmspark._model.fitting.sums import Point, Sums
-from lmspark._model.fitting.survey import counts_of
+from lmspark._model.fitting.survey import counts_of, values_of
 from lmspark._model.formula.basis import INTERCEPT, Basis
+from lmspark._model.formula.terms import SCALINGS
 from lmspark._model.names import Names, about, sources_of
 from lmspark._model.split import Split
 
@@ -49,9 +52,31 @@ class Fit:
         self._on = {dataset: Passes(context, self._variables, dataset) for dataset in (SUPER, self._keys.on)}
 
     def run(self) -> saved.Saved:
-        with about(f"models.{self._name}"):
-            self._survey()
-            return self._saved(*self._estimate())
+        with about(f"models.{self._name}"), np.errstate(over="ignore", invalid="ignore"):
+            try:
+                self._survey()
+                return self._saved(*self._estimate())
+            except TermError as error:
+                raise LmsparkError(self._outlier_behind(error.term) or str(error)) from None
+
+    def _outlier_behind(self, term: str) -> str | None:
+        """What to say if a factor of the term that failed has an extreme value. It takes one more pass."""
+        factors = [self._formula.factors[text] for text, _ in self._rows.basis.columns[term]]
+        numbers = {factor.text: factor.inner for factor in factors if factor.kind != "levels"}
+        if not numbers:
+            return None
+        unscaled = replace(self._rows, basis=Basis(self._formula))
+        found = self._pass("extreme values", SUPER, unscaled, partial(values_of, list(numbers)))
+        for text, inner in numbers.items():
+            if outlier := outlier_in(found[text].settled()):
+                while inner.op in SCALINGS:
+                    inner = inner.args[0]
+                if inner.op != "name":
+                    return describe(text, outlier, None)
+                covariate = self._variables[str(inner.value)].covariate
+                loan = loan_with(self._context, covariate, outlier.value) if covariate else None
+                return describe(str(inner.value), outlier, loan)
+        return None
 
     def _pass(self, what: str, dataset: str, selection: Selection, work: Callable[[Design], Sums]) -> Sums:
         start, self._count = time.monotonic(), self._count + 1
@@ -91,14 +116,22 @@ class Fit:
             )
         moments, self._free = counts[SUPER]["moments"], np.array([term == INTERCEPT for term in self._terms])
         self._means, self._sds = moments.mean, np.sqrt(moments.squares / moments.count)
-        for at in np.flatnonzero(~self._free & ~(self._sds > 1e-12 * np.abs(self._means))):
-            raise LmsparkError(f"{self._terms[at]} has one value on all its fitted rows. Leave it out.")
+        for term, mean, sd in zip(self._terms, self._means, self._sds, strict=True):
+            if not np.isfinite(sd):
+                raise TermError(term, f"{term} has values too large to fit. Give it in larger units.")
+            if term != INTERCEPT and sd <= 1e-12 * abs(mean):
+                raise TermError(term, f"{term} has one value on all its fitted rows. Leave it out.")
         self._centre = self._means * ~self._free * (self._free.any() or keys.family == "cox")
         self._scale = np.where(self._free, 1, self._sds)
 
     def _warn(self) -> None:
         keys, samples = self._keys, self._context.config.samples
         warn_of_age(self._context, self._names, self._name, self._variables)
+        for factor in import_module("lmspark._model.formula.parse").idle_powers(self._formula.text):
+            self._context.display.notice(
+                f"In models.{self._name}, a power of {factor} is only {factor} itself, since outside I() ^ and ** "
+                f"multiply terms out. For a square, write I({factor} ** 2)."
+            )
         by_ending = (SampleDesign.ONE_PER_LOAN, SampleDesign.WHOLE_LOANS, SampleDesign.STRATIFIED)
         if keys.through is not None and keys.on != SUPER and make_sampler(samples[keys.on]).design in by_ending:
             self._context.display.notice(
@@ -127,8 +160,7 @@ class Fit:
             return *newton.climb(whole.at, beta, whole.at(beta, True), _LARGE_TOLERANCE), whole
         point = whole.at(beta, True)
         newton = Newton(self._events, self._terms, ridge, point.information)
-        if collinear := newton.collinear():
-            raise LmsparkError(f"Its terms are collinear: {collinear}. Leave one out, or set a penalty.")
+        newton.refuse_collinear()
         return *newton.climb(whole.at, beta, point, _TOLERANCE), whole
 
     def _start(
@@ -146,12 +178,12 @@ class Fit:
         with suppress(LmsparkError):  # whether the fit fails is for all its rows to say
             point = few.at(beta, True)
             newton = Newton(self._events, self._terms, ridge, point.information)
-            if not newton.collinear():
-                steady = replace(newton, ridge=ridge + 1e-6 * np.outer(counts["event_weights"], ~self._free).ravel())
-                beta, _ = steady.climb(few.at, beta, point, _START_TOLERANCE)
-                beta, point = newton.climb(thin.at, beta, thin.at(beta, True), 2 * _START_TOLERANCE)
-                beta = newton.approach(whole.at, beta, point.information, np.inf)  # one step
-                return newton, beta, thin.at(beta, True).information + np.diag(ridge)
+            newton.refuse_collinear()
+            steady = replace(newton, ridge=ridge + 1e-6 * np.outer(counts["event_weights"], ~self._free).ravel())
+            beta, _ = steady.climb(few.at, beta, point, _START_TOLERANCE)
+            beta, point = newton.climb(thin.at, beta, thin.at(beta, True), 2 * _START_TOLERANCE)
+            beta = newton.approach(whole.at, beta, point.information, np.inf)  # one step
+            return newton, beta, thin.at(beta, True).information + np.diag(ridge)
         return None
 
     def _saved(self, beta: np.ndarray, point: Point, family: Logit | Cox) -> saved.Saved:

@@ -19,6 +19,14 @@ _SEPARATED = 1e-9  # the share of its first information that a direction keeps
 _NOISE = 1e-6  # below this, a step that stops shrinking is rounding
 
 
+class TermError(LmsparkError):
+    """A fit failed on the numbers of one term."""
+
+    def __init__(self, term: str, message: str) -> None:
+        super().__init__(message)
+        self.term = term
+
+
 @dataclass(frozen=True)
 class Newton:
     events: Sequence[str]
@@ -35,17 +43,19 @@ class Newton:
         squares = np.einsum("ka,kab,kb->k", steps, blocks, steps) * len(self.terms) / np.einsum("kaa->k", blocks)
         return float(np.sqrt(squares.max().clip(0)))
 
-    def collinear(self) -> str | None:
-        """The first term that the earlier ones explain, and which of them do."""
+    def refuse_collinear(self) -> None:
+        """Name the first term that the earlier ones explain, and which of them do."""
         for block in self._blocks(self.first + np.diag(self.ridge)):
             left, unit = block.copy(), max(block.diagonal().max(), 1e-6)
             for at, term in enumerate(self.terms):
                 if left[at, at] <= _COLLINEAR * max(block[at, at], 1e-3 * unit):
                     shares = np.abs(np.linalg.solve(block[:at, :at], block[:at, at]))
                     others = [self.terms[other] for other in np.flatnonzero(shares > 1e-4).tolist()]
-                    return f"{term} follows from {', '.join(others[:6]) or 'the baseline'}" + ", …" * bool(others[6:])
+                    listed = ", ".join([*others[:6], "…"] if len(others) > 6 else others) or "the baseline"
+                    raise TermError(
+                        term, f"Its terms are collinear: {term} follows from {listed}. Leave one out, or set a penalty."
+                    )
                 left[at + 1 :, at + 1 :] -= np.outer(left[at + 1 :, at], left[at + 1 :, at] / left[at, at])
-        return None
 
     def climb(
         self, likelihood: Likelihood, beta: np.ndarray, point: Point, tolerance: float
@@ -71,9 +81,11 @@ class Newton:
             else:
                 break
             beta, point = beta + step, trial
-        raise LmsparkError(
-            f"It did not converge: {self._name(np.abs(step))} was still moving. Set penalty = 1e-6, or leave out "
-            "or cap that term's extreme values."
+        term, event = self._largest(np.abs(step))
+        raise TermError(
+            term,
+            f"It did not converge: the coefficient of {term} for {event} was still moving. Set penalty = 1e-6, or "
+            "leave out or cap that term's extreme values.",
         )
 
     def approach(self, likelihood: Likelihood, beta: np.ndarray, information: np.ndarray, aim: float) -> np.ndarray:
@@ -100,13 +112,16 @@ class Newton:
         whiten = np.linalg.inv(np.linalg.cholesky(self.first + np.diag(self.ridge)))
         kept, directions = np.linalg.eigh(whiten @ information @ whiten.T)
         if not kept[0] > _SEPARATED:
-            raise LmsparkError(
-                f"The data are separated: {self._name(np.abs(whiten.T @ directions[:, 0]))} grows without bound, as "
+            term, event = self._largest(np.abs(whiten.T @ directions[:, 0]))
+            raise TermError(
+                term,
+                f"The data are separated: the coefficient of {term} for {event} grows without bound, as "
                 "when a level or a range has no such event. Set penalty = 1e-6, say, or merge levels or events, or "
-                "leave out the term."
+                "leave out the term.",
             )
 
-    def _name(self, sizes: np.ndarray) -> str:
+    def _largest(self, sizes: np.ndarray) -> tuple[str, str]:
+        """The term and the event of the coefficient with the largest size. An intercept is the last to be blamed."""
         sizes = sizes.reshape(len(self.events), -1) * [1e-3 if term == "Intercept" else 1 for term in self.terms]
         event, term = np.unravel_index(sizes.argmax(), sizes.shape)
-        return f"the coefficient of {self.terms[term]} for {self.events[event]}"
+        return self.terms[term], self.events[event]

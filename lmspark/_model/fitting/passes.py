@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, reduce
 
+import numpy as np
+
 from lmspark._compute.packing import pack, unpack
 from lmspark._compute.shuffle import Arrived, Chunk, Held, hold
 from lmspark._context.context import Context
@@ -29,7 +31,9 @@ class Passes:
         def task(sources: list[HistoryFiles], arrived: Arrived | None = None) -> Iterator[Sums]:
             picks = (unpack(arrived[str(at)]) if arrived else None for at in range(len(sources)))
             designs = (design for pair in zip(sources, picks, strict=True) for design in selection.designs(*pair))
-            yield reduce(add, map(work, designs), {})
+            with np.errstate(over="ignore", invalid="ignore"):  # the fit refuses sums that are not finite
+                sums: Sums = reduce(add, map(work, designs), {})
+            yield sums
 
         if self._dataset == SUPER:
             return reduce(add, self._workers.each_task(self._items, task))

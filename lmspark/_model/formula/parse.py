@@ -22,6 +22,7 @@ from formulaic.parser.types import Term
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.nodes import Node
 from lmspark._model.formula.bases import BASES, MAX_COLUMNS
+from lmspark._model.formula.r_spellings import r_hint
 from lmspark._model.formula.terms import FUNCTIONS, IS_TEXT, OPERATORS, SCALINGS, TRUTHS, Factor, Formula
 
 MAX_LENGTH = 4000
@@ -34,6 +35,27 @@ _BACKTICKS = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
 def parse(text: str) -> Formula:
     if len(text) > MAX_LENGTH:
         raise LmsparkError(f"It is over {MAX_LENGTH:,} characters, which is the limit. Move some of it to [derive].")
+    try:
+        return _formula(text)
+    except LmsparkError:
+        if hint := r_hint(text):
+            raise LmsparkError(hint) from None
+        raise
+
+
+def idle_powers(text: str) -> list[str]:
+    """The factors of a valid formula that stand alone under ** or ^, which leaves them as they are."""
+    found, pending = [], [DefaultFormulaParser().get_ast(text)]
+    while pending:
+        node = pending.pop()
+        if hasattr(node, "operator"):
+            if node.operator.symbol in ("**", "^") and hasattr(node.args[0], "token"):
+                found.append(node.args[0].token)
+            pending += node.args
+    return found
+
+
+def _formula(text: str) -> Formula:
     try:
         with warnings.catch_warnings(action="ignore"):
             _check_size(text)
@@ -103,7 +125,8 @@ def _factor(factor: TheirFactor) -> Factor:
             return Factor(text, kind, _node(tree.args[0], 0), _options(kind, tree))
         return Factor(text, "plain", _node(tree, 0), {})
     except LmsparkError as error:
-        raise LmsparkError(f"In {text}: {str(error).rstrip('.')}.") from None
+        ending = "" if str(error).endswith((".", "?")) else "."
+        raise LmsparkError(f"In {text}: {error}{ending}") from None
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
         raise LmsparkError(f"{text} cannot be read. Check its brackets and quotes.") from None
 
