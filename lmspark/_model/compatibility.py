@@ -134,6 +134,8 @@ def split_of(context: Context, name: str) -> Split | None:
 
     record = saved.load(context, name).recorded_split
     holdout = keys.holdout if record.holdout is None else record.holdout
+    if record.seed is None and not keys.holdout:  # nobody vouches for the seed, so no loan counts as held out
+        holdout = 0
     if keys.holdout and keys.holdout != holdout:
         context.display.notice(
             f"models.{name} was fitted with holdout = {holdout:g}, so that is used in place of {keys.holdout:g}."

@@ -42,7 +42,8 @@ def mean_scores(scores: pa.Table, scored_loans: Sequence[ScoredLoans] | None = N
     for loans in scored_loans or ():
         loans_by_key[loans.key].append(loans)
 
-    means, loan_sets = {}, {}
+    means: dict[Key, dict[str, Any]] = {}
+    loan_sets: dict[Key, frozenset[Any]] = {}
     for key, rows in sorted(rows_by_key.items()):
         scored_rows = [row for row in rows if row["brier"] is not None]
         mean = key._asdict() | {"cases": sum(row["cases"] for row in rows)}
@@ -71,7 +72,7 @@ def _number_loan_sets(loan_sets: dict[Key, frozenset[Any]]) -> dict[Key, int]:
     for key, loan_set in loan_sets.items():
         if loan_set:
             rivals[key.part, key.event, key.within].append(key)
-    numbers = {}
+    numbers: dict[Key, int] = {}
     for keys in rivals.values():
         distinct = list(dict.fromkeys(loan_sets[key] for key in keys))
         if len(distinct) > 1:
