@@ -20,12 +20,14 @@ _TAKEN_BY_NAME = {
     "visits": _OF_AN_OUTCOME,
     "intervals": ("id", "status"),
 }
-_IN_PLACE_OF = {"end": "duration", "duration": "end", "status": "censored"}
+_IN_PLACE_OF = {"end": "duration", "duration": "end"}
 
 
 def advise(draft: Draft, found: Guess, labels: dict[str, str], subjects: Guess | None = None) -> None:
     """`found` has the roles of `subjects` too, which is the guess for the file of `input.subjects`."""
     draft.put("input.format", found.shape, "" if "id" in found.roles else "no id was found, so each row is a subject")
+    if found.shape_question:
+        draft.doubt("input.format", found.shape_question)
     _advise_rows(draft, found)
     if subjects and subjects.selection:
         draft.ask("input.subjects.where", subjects.selection.condition, subjects.selection.question)
@@ -81,6 +83,8 @@ def _keep_as_covariates(draft: Draft, shape: str, covariates: list[Column]) -> N
     for column in covariates:
         role = column.cleaned_name
         key, other_key = f"input.columns.{role}", f"input.columns.{_IN_PLACE_OF.get(role)}"
+        if role == "status" and "input.columns.censored" in draft.keys:
+            continue  # that key stands in for the status, and the two cannot both be set
         is_settled = key in draft.keys or (other_key in draft.keys and other_key not in draft.choices)
         if role in _TAKEN_BY_NAME[shape] and not is_settled:
             draft.put(key, "", f"{column.name} is a covariate, whatever its name")

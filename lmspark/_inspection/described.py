@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmspark._inspection.columns import Column
-from lmspark._inspection.guess import Guess, guess
+from lmspark._inspection.guess import Guess
+from lmspark._inspection.guessing import guess
 from lmspark._inspection.sample import Sample
 from lmspark._inspection.series import SeriesFile, series_in
 from lmspark._method.months import date_of

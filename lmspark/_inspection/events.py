@@ -10,7 +10,7 @@ from lmspark._inspection import names
 from lmspark._inspection.columns import listed, varies_within
 from lmspark._inspection.draft import Draft
 from lmspark._inspection.guess import Guess
-from lmspark._inspection.outcome import MOST_STATUSES
+from lmspark._inspection.outcome import MOST_STATUSES, status_candidates
 from lmspark._method.names import SURVIVAL
 from lmspark._sources.spelling.statuses import own_status
 from lmspark._sources.spelling.values import status_word
@@ -82,6 +82,8 @@ def _statuses_that_pass(found: Guess, words: list[str]) -> set[str]:
 def _advise_without_status(draft: Draft, found: Guess) -> None:
     if time := found.time_of_event:
         question = f"{_NO_STATUS} Did those with a value in {time.name} have the event, and the others not?"
+        if hinted := [column.name for column in status_candidates(found.free)]:
+            question += f" If not, the status could be {listed(hinted)}."
         draft.ask(f"{found.table_of(time)}.compute.has_ended", f"{time.in_expression} is not null", question)
         draft.put("input.columns.status", "has_ended")
     elif condition := _ending_condition(found):

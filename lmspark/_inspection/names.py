@@ -28,11 +28,12 @@ class Names(NamedTuple):
 _UNITS = "(day|week|month|quarter|year)"
 _OF_A_TIME = "(_?(dt|date|time|day)s?)?"
 
+ANY = Names((), ("",))
 ID = Names(
     (
         r"^(id|usubjid)$",
         r"^(subject|patient|loan|customer|person|individual|account|case)_?(id|no|nr|num|number|key)?$",
-        r"^(subj|pat|pt|p|s|obs)_?(id|no|num)$",
+        r"^(subj|pat|pt|p|s|obs)_?(id|no|nr|num)$",
         r"(^|_)id$|^id_",
         r"id$|identifier",
         r"^(unit|engine|machine|device|serial)_?(no|nr|num|number)?$",
@@ -60,7 +61,7 @@ START = Names(
 )
 END = Names(
     (
-        rf"^t?_?(end|stop|exit|to|adt|t1|time2){_OF_A_TIME}$",
+        rf"^t?_?(end|stop|exit|to|adt|t1|time1|time2){_OF_A_TIME}$",
         r"(^|_)end|stop|exit|last|^fu|follow|clos|dea[dt]|event|cancel|term|endtc?$",
     )
 )
@@ -71,6 +72,7 @@ DURATION = Names(
     ),
     (rf"time|^{_UNITS}$|(^|_){_UNITS}s($|_)|length|follow|^t\d$|^(hours?|cycles?|distance|mileage)$",),
 )
+ONLY_A_DURATION = r"^(duration|futime|survtime|lifetime)$"  # and never the time of a visit
 TIME = Names(
     (
         r"^(time|month|period|date|day|obstime|visit_?(date|day|time))$",

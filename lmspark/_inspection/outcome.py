@@ -4,12 +4,12 @@ import re
 from typing import NamedTuple
 
 from lmspark._inspection import names
-from lmspark._inspection.columns import Column, listed
+from lmspark._inspection.columns import Column, listed, varies_within
 
 MOST_STATUSES = 20
 _HANDFUL = 6
 # What is left of a name without these says whose time or status it is: the r of rtime, the os of os_months.
-_COMMON_WORDS = r"status|stat|event|time|duration|date|(day|week|month|year)s?|(^|_)(to|of|t|d)(?=_|\d)|[_\W]"
+_COMMON_WORDS = r"status|stat|event|cens|time|duration|date|(day|week|month|year)s?|(^|_)(to|of|t|d)(?=_|\d)|[_\W]"
 
 
 class Pick(NamedTuple):
@@ -54,7 +54,9 @@ def pick_status(columns: list[Column]) -> Pick | None:
         others = [
             other
             for other in others
-            if names.STATUS.are_sure_of(other) or own_times[other] not in (None, own_times[status])
+            if names.STATUS.are_sure_of(other)
+            or other.called("^cens")
+            or own_times[other] not in (None, own_times[status])
         ]
         if not others:
             return Pick(status)
@@ -73,7 +75,8 @@ def pick_duration(candidates: list[Column], status: Column | None, statuses: lis
     duration = own_time or candidates[0]
     others = [column for column in candidates if column is not duration]
     times_of_others = {_own_time(other, others): other for other in statuses if other is not status}
-    if names.DURATION.are_sure_of(duration):
+    status_is_open = status is not None and len(statuses) > 1 and not names.STATUS.are_sure_of(status)
+    if names.DURATION.are_sure_of(duration) and not (status_is_open and others):
         rank = names.DURATION.rank(duration) or 0
         others = [other for other in others if other in times_of_others or (names.DURATION.rank(other) or 0) <= rank]
         if not others:
@@ -85,6 +88,12 @@ def pick_duration(candidates: list[Column], status: Column | None, statuses: lis
         for other in others
     ]
     return Pick(duration, f"the duration could also be {listed(rivals)}.")
+
+
+def duration_of_each_row(columns: list[Column], group: Column) -> Column | None:
+    """A duration that differs between the rows of a group, as it would if each row were a spell."""
+    durations = [column for column in columns if column.called(names.ONLY_A_DURATION) and column.is_count]
+    return next((duration for duration in durations if varies_within(duration, group)), None)
 
 
 def has_a_handful_of_values(column: Column) -> bool:

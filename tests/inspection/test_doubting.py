@@ -171,3 +171,28 @@ def test_start_stop_rows_for_each_transition(offer_for):
     rows = [(n, start, stop, trans, int(trans == taken)) for n, start, stop, taken in stays for trans in (1, 2)]
     offer = offer_for("id,Tstart,Tstop,trans,status", rows)
     assert outcomes(offer.read({"where": '"trans = 2"'})) == ([6, 5, 7], ["", "1", ""])
+
+
+def test_a_duration_that_the_start_and_the_end_belie(offer_for):
+    rows = [(n, 3 * n + 2, n % 2, 0, 1 + n % 3) for n in range(8)]
+    assert "Time" in offer_for("id,Time,death,start,stop", rows).questions["columns.end"]
+    agreeing = [(n, 3 * n + 2, n % 2, 0, 3 * n + 2) for n in range(8)]
+    assert offer_for("id,Time,death,start,stop", agreeing).choices == ["unit"]
+
+
+def test_a_choice_of_statuses_is_a_choice_of_durations(offer_for):
+    rows = [(n, n + 1, n % 2, n + 5, int(n % 3 == 0)) for n in range(12)]
+    offer = offer_for("id,rectime,censrec,survtime,censdead", rows)
+    assert offer.keys()["input"]["columns"] == {"id": "id", "status": "censrec", "duration": "rectime"}
+    assert "ptime" in offer_for("id,ptime,relapse,survtime,gone_status", rows).questions["columns.duration"]
+
+
+def test_spells_in_groups_are_no_visits(offer_for):
+    rows = [(f"land {n // 3}", 1950 + n, 1 + n % 8, n % 2) for n in range(75)]
+    assert len(offer_for("country,start_year,duration,event", rows).read().loans) == 75
+    assert "spell of its own" in offer_for("id,start_year,duration,event", rows).questions["format"]
+
+
+def test_intervals_from_time0_to_time1(offer_for):
+    rows = [(1, 0, 2, 0), (1, 2, 5, 1), (2, 0, 3, 0), (2, 3, 4, 0)]
+    assert offer_for("id,time0,time1,event", rows).keys()["input"]["format"] == "intervals"

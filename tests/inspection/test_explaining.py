@@ -109,3 +109,10 @@ def test_subjects_who_start_a_day_apart_are_no_series(tmp_path):
     rows = "".join(f"2020-01-0{day},{10 * day},{day % 2}\n" for day in range(1, 9))
     keys = Offer(save(tmp_path / "a.csv", f"enrolled,days,event\n{rows}")).keys()
     assert (keys["input"]["format"], "macro" in keys) == ("spells", False)
+
+
+def test_a_column_named_status_beside_a_doubtful_censoring_flag(tmp_path):
+    rows = "".join(f"{n},{n + 1},{n % 2},{n}.5\n" for n in range(8))
+    offer = Offer(save(tmp_path / "a.csv", f"id,months,alive,status\n{rows}"))
+    assert offer.choices == ["columns.censored"]
+    assert outcomes(offer.read())[1] == ["event", ""] * 4
