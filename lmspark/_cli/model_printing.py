@@ -22,6 +22,7 @@ def print_models(summary: dict[str, Any]) -> None:
             f"Scenarios: {', '.join(made['scenarios'])}.",
             "bold",
         )
+        _print_live_book(made)
         for null in made["null_risks"]:
             causes = ", ".join(null["columns"])
             say(f"  null in {null['model']}, {null['scenario']}: {null['rows']:,} of {null['of']:,} ({causes})")
@@ -29,6 +30,15 @@ def print_models(summary: dict[str, Any]) -> None:
         _print_scores(scores)
     if summary.keys() & {"models", "predictions", "scores"}:
         say()
+
+
+def _print_live_book(predictions: dict[str, Any]) -> None:
+    if "live_loans" not in predictions:  # an earlier lmspark did not count them
+        return
+    say(f"  live loans: {predictions['live_loans']:,}")
+    for name, count in (predictions["ended_but_reported"] or {}).items():
+        if count:
+            say(f"  still reported, but ended by the condition {name}, so not predicted: {count:,}")
 
 
 def _print_scores(scores: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._method.axis import Axis
-from lmspark._method.names import ORIGINAL, SUPER
+from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._model.saved import Saved
 from lmspark._model.scoring.means import mean_scores
 from lmspark._report.findings import Findings
@@ -45,9 +45,21 @@ def pack_models(findings: Findings) -> dict[str, Any] | None:
             "fits": [_fit(name, model) for name, model in saved.items()],
             "observed": _rows(observed, axis),
             "means": means,
+            "liveBook": _live_book(findings),
             "comparisons": [*_comparisons(saved)],
         }
     )
+
+
+def _live_book(findings: Findings) -> dict[str, Any]:
+    """The loans that survive the data's last step, and by condition those that are reported there but were ended."""
+    sizes = findings.size_table
+    is_live = (pc.field("month") == pc.max(sizes["month"])) & (pc.field("status") == SURVIVAL)
+    ended = findings.cleaning.get("ended_but_reported", {})
+    return {
+        "loans": sum(sizes.filter(is_live)["count"].to_pylist()),
+        "ended": {name: count for name, count in ended.items() if count},
+    }
 
 
 def _rows(table: pa.Table, axis: Axis) -> list[dict[str, Any]]:

@@ -2,9 +2,11 @@
 
 import json
 
+import pandas as pd
 import pytest
 from deltalake import write_deltalake
 
+from tests.browser import chromium, open_report
 from tests.loans import number, write_rows
 from tests.model import portfolio
 from tests.model.portfolio import model
@@ -64,10 +66,50 @@ def test_the_weighted_means_of_an_earlier_run_are_not_shown(fitted, tmp_path):
     assert_plain_means(cli, cli.json("score")["scores"]["means"])
 
 
-def test_removed_models_leave_no_table_and_their_files_are_moved_aside(spark, tmp_path):
-    cli, conf = Lmspark(tmp_path / "warehouse"), portfolio.write(tmp_path, portfolio.rows(loans=60))
-    models = [model(name, formula="coupon") for name in ("kept", "dropped")]
-    cli.ok("run", "--conf", conf, *sets(*models, "samples={}", "derive={}", "stack.horizon=3"))
+@pytest.fixture(scope="module")
+def whole_run(spark, tmp_path_factory):
+    """A whole run with two models, of which one has null risks, and a condition that ends loans."""
+    folder = tmp_path_factory.mktemp("whole_run")
+    cli, conf = Lmspark(folder / "warehouse"), portfolio.write(folder, portfolio.rows(loans=90))
+    models = model("kept", formula="coupon"), model("dropped", formula="score")
+    keys = "samples={}", "derive={}", "stack.horizon=3", "clean.events.default=balance < 0.8"
+    cli.output = cli.ok("run", "--conf", conf, *sets(*models, *keys))
+    return cli
+
+
+def live_and_ended():
+    """Of the loans that the raw rows report as live in the last month, those never below 0.8, and the others."""
+    panel = pd.DataFrame(portfolio.rows(loans=90))
+    reported = set(panel[(panel.month == panel.month.max()) & (panel.status == "survival")].id)
+    ended = reported & set(panel[panel.balance < 0.8].id)
+    assert ended
+    return len(reported - ended), len(ended)
+
+
+def test_loans_that_a_condition_keeps_out_of_the_live_book_are_counted(whole_run):
+    live, ended = live_and_ended()
+    assert f"The live book has {live} loans. The files still report {ended} more" in whole_run.output.err
+    lines = f"live loans: {live}\n  still reported, but ended by the condition default, so not predicted: {ended}\n"
+    assert lines in whole_run.output.out
+    details = whole_run.json("predict")["predictions"]
+    assert (details["live_loans"], details["ended_but_reported"]) == (live, {"default": ended})
+
+
+def test_the_report_gives_the_summarys_means_and_the_live_book(whole_run, tmp_path):
+    live, ended = live_and_ended()
+    whole_run.ok("report", "--out", tmp_path / "report.html")
+    with chromium() as browser, open_report(browser, tmp_path / "report.html") as page:
+        page.select_option("#model-event", "default")
+        cells = [row.split("\t") for row in page.locator("#model-scores tbody tr").all_inner_texts()]
+        assert page.is_visible("#loan-sets")
+        assert f"has {live} loans. The files still report {ended} more" in page.inner_text("#live-book")
+    scores = whole_run.table("scores").to_pandas().query("event == 'default'").groupby("model")
+    assert [(row[0], row[-1]) for row in cells] == [("dropped", "1"), ("kept", "2")]
+    assert [float(row[5]) for row in cells] == pytest.approx(list(scores.brier.mean()), rel=1e-3)
+
+
+def test_removed_models_leave_no_table_and_their_files_are_moved_aside(whole_run, tmp_path):
+    cli = whole_run.copy(tmp_path / "copy")
     tables, folder = set(cli.versions()), cli.warehouse / "models"
     dropped = (folder / "dropped.json").read_bytes()
     (folder / "mine.json").write_bytes(dropped)
@@ -85,5 +127,5 @@ def test_removed_models_leave_no_table_and_their_files_are_moved_aside(spark, tm
     assert {file.name for file in folder.iterdir()} == {"mine.json"}
     assert cli.json("status")["leftover_tables"] == []
 
-    cli.ok("run", *sets(models[0]))
+    cli.ok("run", *sets(model("kept", formula="coupon")))
     assert (set(cli.versions()), stale(cli)) == (tables, {})

@@ -74,10 +74,24 @@ def predict(context: Context) -> dict[str, Any]:
         "rows": sum(file.rows for file in outcome.files),
         "landmarks": len({landmark for *_, landmark in outcome.curves}),
         "live_book": axis.label(live),
+        **_live_counts(context),
         "within": {model.name: model.within for model in models},
         "scenarios": [scenario.name for scenario in predictor.scenarios],
         "null_risks": _nulls(context, outcome),
     }
+
+
+def _live_counts(context: Context) -> dict[str, Any]:
+    """The loans of the live book, and those that clean.events keeps out of it, which an older `clean` did not count."""
+    live = int(context.loan_counts.sizes()[-1, 0])
+    ended = context.runs["clean"].details.get("ended_but_reported")
+    if ended and sum(ended.values()):
+        conditions = ", ".join(f"{name} {count:,}" for name, count in ended.items() if count)
+        context.display.notice(
+            f"The live book has {live:,} loans. The files still report {sum(ended.values()):,} more, which "
+            f"clean.events ended ({conditions}), so those get no risk and are in no projection."
+        )
+    return {"live_loans": live, "ended_but_reported": ended}
 
 
 def _model(context: Context, names: Names, name: str) -> Model:
