@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmspark._inspection import names
 from lmspark._inspection.columns import Column
 from lmspark._inspection.guess import Guess
 from lmspark._inspection.guessing import guess
@@ -89,4 +90,16 @@ def describe(sample: Sample, sheet: str) -> Described:
     found = guess(columns)
     if series := series_in(sample, found):
         return Described(sample, sheet, columns, Guess(columns, "series"), series)
+    if not sample.whole and found.shape == "spells":
+        _doubt_spells_of_one_period(found)
     return Described(sample, sheet, columns, found)
+
+
+def _doubt_spells_of_one_period(found: Guess) -> None:
+    """The first rows of a large panel in order of time have each subject once, as spells do."""
+    periods = names.TIME.among([column for column in found.free if column.is_date and column.distinct <= 2])
+    if "id" in found.roles and periods:
+        found.shape_question = (
+            f"nearly all the rows that were read have the same {periods[0].name}. If later rows have the same "
+            f'subjects again, set format = "panel", and map {periods[0].name} as the time in place of a duration.'
+        )

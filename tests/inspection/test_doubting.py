@@ -196,3 +196,9 @@ def test_spells_in_groups_are_no_visits(offer_for):
 def test_intervals_from_time0_to_time1(offer_for):
     rows = [(1, 0, 2, 0), (1, 2, 5, 1), (2, 0, 3, 0), (2, 3, 4, 0)]
     assert offer_for("id,time0,time1,event", rows).keys()["input"]["format"] == "intervals"
+
+
+def test_the_first_month_of_a_large_panel_is_not_taken_for_spells(offer_for, monkeypatch):
+    monkeypatch.setattr("lmspark._inspection.sample._BYTES", 4096)
+    rows = [(n, f"2020-0{month}", n % 40 + month, int(n % 9 == month)) for month in (1, 2) for n in range(900)]
+    assert "same month" in offer_for("id,month,tenure,status", rows).questions["format"]
