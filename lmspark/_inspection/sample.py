@@ -13,11 +13,12 @@ from pyarrow.fs import LocalFileSystem
 from lmspark._errors import LmsparkError
 from lmspark._sources.files.cells import DELIMITERS, Dialect, parquet_cells, parquet_schema, split, text_cells
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.files.text import blocks, head_of, lines_of
+from lmspark._sources.files.text import blocks, head_lines, head_of
 from lmspark._sources.formats import Converter
-from lmspark._sources.recognising import agency, own
+from lmspark._sources.recognising import own
 from lmspark._sources.source import Options, Source
 from lmspark._sources.spelling.values import as_text, trimmed
+from lmspark._sources.survey import recognise_agency
 
 ROWS = 20_000
 _BYTES = 2 << 20
@@ -46,11 +47,11 @@ def sample_of(entry: Entry, converter: Converter, notices: set[str]) -> Sample:
     if not whole:
         (path := converter.folder() / "part").write_bytes(codecs.BOM_UTF8 + text)
         entry, encoding = _local(entry, str(path), path.stat().st_size), "utf-8"
-    lines = lines_of(text[: _BYTES // 8])
+    lines = head_lines(text[: _BYTES // 8])
     source = (
         None
         if own.find_header(lines, encoding, Options(), "auto")
-        else agency.recognise(entry, lines, encoding, Options())
+        else recognise_agency(entry, lines, encoding, Options())
     )
     dialect = (source and source.dialect) or _dialect(entry, lines, encoding)
     named = {**source.roles, **source.covariates} if source else {}

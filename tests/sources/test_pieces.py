@@ -130,3 +130,14 @@ def test_a_heading_that_is_wrapped_over_several_lines(tmp_path, position):
     found = read(save(tmp_path / "a.csv", '"Trial\nof 2001"\n' + "".join(",".join(row) + "\n" for row in rows)))
     assert [(row["id"], row["body_mass_kg"]) for row in found.panel] == [("a", 70), ("b", 71)]
     assert found.counts["rows_read"] == 2
+
+
+@pytest.mark.parametrize("piece", [90, 10_000])
+def test_rows_without_ids_keep_their_numbers_around_rows_of_another_width(tmp_path, monkeypatch, piece):
+    monkeypatch.setattr("lmspark._sources.source.PIECE", piece)
+    rows = [f"{number},0" for number in range(1, 151)]
+    rows[2], rows[3], rows[10] = "3,0,", "4,0,too many", "\n11,0,,"
+    (tmp_path / "a.csv").write_text("duration,status\n" + "\n".join(rows) + "\n")
+    found = read(tmp_path / "a.csv")
+    assert found.rejects == {"4": "unreadable_row"}
+    assert {row["id"]: row["age"] for row in found.panel} == {str(age): age for age in range(1, 151) if age != 4}

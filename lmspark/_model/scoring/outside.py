@@ -15,7 +15,7 @@ from lmspark._method.months import MAX_HISTORY, day_number
 from lmspark._sources.batches import data_rows
 from lmspark._sources.files.cells import DELIMITERS, Span, parquet_schema, quoted, split
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.files.text import head_of, lines_of
+from lmspark._sources.files.text import head_lines, head_of
 from lmspark._sources.recognising.own import dialect_at
 from lmspark._sources.source import Source
 from lmspark._sources.spelling.dates import settle_dates
@@ -33,7 +33,7 @@ def open_risks(entry: Entry, notices: set[str]) -> Source:
         header, dialect = parquet_schema(entry).names, None
     else:
         head, encoding = head_of(entry, None, notices)
-        lines = lines_of(head)
+        lines = head_lines(head)
         rows = [
             (split(line, delimiter), at, delimiter) for at, line in enumerate(lines[:100]) for delimiter in DELIMITERS
         ]

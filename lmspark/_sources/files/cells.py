@@ -24,6 +24,7 @@ _TOTAL = re.compile(
     r"(?i)((grand|sub)[ -]?)?(totals?|totaal|totale|sums?|summe|somme|gesamt\w*|ergebnis|average|mean|count)"
     r"( (general|général|result|rows?|of .*))?\W*(\(.*\))?"
 )
+_MOST_PARTS = 2000  # of a block; with more odd rows than this, those are numbered after the block's others
 Span = tuple[int, int] | None
 
 
@@ -41,6 +42,13 @@ class Dialect:
 class Cells(NamedTuple):
     table: pa.Table
     misfits: list[list[str]]  # rows with the wrong number of fields
+
+
+class _OddRow(NamedTuple):
+    """A row that has another number of fields than its file's header."""
+
+    text: str
+    rows_before: int  # in its block, that are not odd
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -67,18 +75,23 @@ def text_cells(
 ) -> Iterator[Cells]:
     """A `coded` position may come as a dictionary of just the cells that it has, null among them."""
 
-    def parse(data: bytes) -> Cells:
+    def parse(data: bytes) -> list[Cells]:
         table = regular_cells(data, dialect.delimiter, dialect.width, positions, coded) if coded else None
-        return _parse(data, entry, dialect, positions) if table is None else Cells(table, [])
+        if table is not None:
+            return [Cells(table, [])]
+        table, odd_rows = _parse(data, entry, dialect, positions)
+        if id_at is None and 0 < len(odd_rows) <= _MOST_PARTS:
+            return _in_file_order(table, odd_rows, dialect)
+        return [_with_odd_rows(table, [row.text for row in odd_rows], dialect)]
 
     if dialect.units:
         notices.add(f"Skipped the row of units in {entry.name}: {quoted(dialect.units, dialect.delimiter)}.")
     has_end = not span or span[1] == entry.file_size
     for block, is_last in with_footer_whole(_blocks(entry, dialect, notices, span)):
         if not (is_last and has_end):
-            yield parse(block)
+            yield from parse(block)
         elif rows := _without_totals(block, entry, dialect, id_at, notices):
-            yield parse(rows)
+            yield from parse(rows)
             _check_last_row(rows, entry, dialect)
 
 
@@ -118,11 +131,12 @@ def _is_in_two_rows(label: str, position: int, entry: Entry, dialect: Dialect) -
     return False
 
 
-def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]) -> Cells:
-    odd: list[str] = []
+def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]) -> tuple[pa.Table, list[_OddRow]]:
+    """The rows that have the dialect's number of fields, and the others."""
+    odd: list[_OddRow] = []
 
     def set_aside(row: Any) -> str:
-        odd.append(row.text)
+        odd.append(_OddRow(row.text, row.number - 1 - len(odd)))
         return "skip"
 
     names = [str(position) for position in positions]
@@ -150,11 +164,24 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
         raise LmsparkError(f"{entry.name} cannot be split into rows ({error}). Check its quotes.") from None
     if has_quotes and len(table) + len(odd) < max(data.count(b"\n"), data.count(b"\r")):
         _check_quotes(data, entry, dialect)
+    return table, odd
 
+
+def _in_file_order(table: pa.Table, odd_rows: list[_OddRow], dialect: Dialect) -> list[Cells]:
+    """The rows in parts that each end with an odd one, for a file without ids, whose rows go by their numbers."""
+    parts, start = [], 0
+    for row in odd_rows:
+        parts.append(_with_odd_rows(table[start : row.rows_before], [row.text], dialect))
+        start = row.rows_before
+    return [*parts, Cells(table[start:], [])]
+
+
+def _with_odd_rows(table: pa.Table, lines: list[str], dialect: Dialect) -> Cells:
+    """The table, and after it these lines: as rows if the dialect allows their width, and otherwise as misfits."""
     fitted, misfits = [], []
-    for cells in (split(line, dialect.delimiter) for line in odd):
+    for cells in (split(line, dialect.delimiter) for line in lines):
         if len(cells) in dialect.other_widths or (len(cells) > dialect.width and not any(cells[dialect.width :])):
-            fitted.append({str(p): cells[p] or None for p in positions if p < len(cells)})
+            fitted.append({name: cells[int(name)] or None for name in table.column_names if int(name) < len(cells)})
         elif any(cells):
             misfits.append(cells)
     return Cells(pa.concat_tables([table, pa.Table.from_pylist(fitted, table.schema)]), misfits)
