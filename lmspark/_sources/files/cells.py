@@ -123,9 +123,9 @@ def _is_in_two_rows(label: str, position: int, entry: Entry, dialect: Dialect) -
     count = 0
     for block in _blocks(entry, dialect, set()):
         if label.encode() in block:
-            column = _parse(block, entry, dialect, [position])
-            count += pc.sum(pc.equal(pc.utf8_trim_whitespace(column.table[0]), label), min_count=0).as_py()
-            count += sum(cells[position : position + 1] == [label] for cells in column.misfits)
+            table, odd_rows = _parse(block, entry, dialect, [position])
+            count += pc.sum(pc.equal(pc.utf8_trim_whitespace(table[0]), label), min_count=0).as_py()
+            count += sum(split(row.text, dialect.delimiter)[position : position + 1] == [label] for row in odd_rows)
         if count > 1:
             return True
     return False
