@@ -16,6 +16,7 @@ from lmspark._storage.store import Store, without_signatures
 
 DISK = Store()
 STORES = {scheme: store for store in (S3(), Hdfs(), Azure(), Google()) for scheme in store.schemes}
+_REACHED: set[tuple[str, str]] = set()
 
 
 def absolute(location: str, base: Path) -> str:
@@ -47,8 +48,26 @@ def is_local(location: str) -> bool:
 
 def open_location(location: str) -> tuple[FileSystem, str]:
     """The file system, and the location's path in it: the address without its scheme."""
-    scheme, _, path = location.partition("://")
-    return store_of(location).filesystem(scheme), location if is_local(location) else path
+    if is_local(location):
+        return DISK.filesystem(location), location
+    _check_reachable(location)
+    return store_of(location).filesystem(location), location.partition("://")[2]
+
+
+def _check_reachable(location: str) -> None:
+    """Patient retries would take minutes to tell that a host is misspelt, so a first request goes without them."""
+    store, (scheme, _, path) = store_of(location), location.partition("://")
+    bucket = (scheme, path.partition("/")[0])
+    if not store.unreachable or bucket in _REACHED:
+        return
+    try:
+        store.filesystem(location, patient=False).get_file_info(path)
+    except OSError as error:  # any other error comes again, where more is known of what was wanted
+        if re.search(store.unreachable, str(error)):
+            raise LmsparkError(
+                f"{location} cannot be reached: {error}. Check the address, the network and the endpoint."
+            ) from None
+    _REACHED.add(bucket)
 
 
 def without_secrets(text: str) -> str:

@@ -11,6 +11,7 @@ from deltalake import DeltaTable
 from lmspark._errors import LmsparkError
 from lmspark._storage import is_local, store_of
 from lmspark._storage.delta_files import StoredName
+from lmspark._storage.store import MOST_RETRIES, RETRY_SECONDS
 
 
 class LiveFile(NamedTuple):
@@ -23,11 +24,14 @@ class LiveFile(NamedTuple):
 
 def delta_uri(location: str) -> str:
     """A URI, so that `#`, `?` and `%` in a folder's name stay text."""
-    return Path(location).as_uri() if is_local(location) else location
+    return Path(location).as_uri() if is_local(location) else store_of(location).client_address(location)
 
 
 def delta_options(location: str) -> dict[str, str] | None:
-    return store_of(location).delta_options() or None
+    store = store_of(location)
+    if store.has_folders:
+        return None
+    return store.client_options(location) | {"max_retries": str(MOST_RETRIES), "retry_timeout": f"{RETRY_SECONDS}s"}
 
 
 def open_delta(location: str, version: int | None = None) -> DeltaTable:

@@ -18,11 +18,13 @@ class Google(Store):
     client = "obstore"
     jars = "gcs-connector"
     has_folders = False
+    unreachable = Objects.UNREACHABLE
 
-    def filesystem(self, scheme: str) -> FileSystem:
-        return PyFileSystem(Objects(scheme, tuple(self.delta_options().items())))
+    def filesystem(self, location: str, patient: bool = True) -> FileSystem:
+        bucket = location.removeprefix("gs://").partition("/")[0]
+        return PyFileSystem(Objects("gs", tuple(self.client_options(location).items()), bucket, patient))
 
-    def delta_options(self) -> dict[str, str]:
+    def client_options(self, location: str) -> dict[str, str]:
         """Each node's client reads GOOGLE_APPLICATION_CREDENTIALS itself, or asks for the node's account."""
         if emulator := os.environ.get("STORAGE_EMULATOR_HOST"):
             account = {"gcs_base_url": emulator if "://" in emulator else f"http://{emulator}", "disable_oauth": True}

@@ -28,8 +28,8 @@ class Hdfs(Store):
     def address(self, scheme: str, rest: str) -> str:
         return f"{_default_name_node()}{rest}" if rest[:1] in "/" else f"hdfs://{rest}"
 
-    def filesystem(self, scheme: str) -> FileSystem:
-        return PyFileSystem(_Files(scheme))
+    def filesystem(self, location: str, patient: bool = True) -> FileSystem:
+        return PyFileSystem(_Files("hdfs"))
 
 
 def _default_name_node() -> str:

@@ -1,38 +1,52 @@
 """Azure's and Google's storage through obstore: the client that deltalake has inside, so one set-up serves both."""
 
+import datetime as dt
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from typing import IO, Any
 
 from pyarrow.fs import FileInfo, FileType
 
 from lmspark._storage.adapter import Adapter, client_package
+from lmspark._storage.store import MOST_RETRIES, RETRY_SECONDS
 
 _ONE_REQUEST = 64 << 20
-_RETRIES = {"max_retries": 5}
 
 
 @cache
-def _client(url: str, options: tuple[tuple[str, str], ...]) -> Any:
+def _client(url: str, options: tuple[tuple[str, str], ...], patient: bool) -> Any:
     config = dict(options)
     http = {"allow_http": config.pop("allow_http")} if "allow_http" in config else None
-    return client_package("obstore.store").from_url(url, config=config, client_options=http, retry_config=_RETRIES)
+    retries = {"max_retries": MOST_RETRIES if patient else 5, "retry_timeout": dt.timedelta(seconds=RETRY_SECONDS)}
+    return client_package("obstore.store").from_url(url, config=config, client_options=http, retry_config=retries)
 
 
+@dataclass(frozen=True)
 class Objects(Adapter):
+    UNREACHABLE = "error sending request"
+
+    bucket: str = ""  # as the client knows it
+    patient: bool = True
+    folder_flag: str = ""  # the metadata by which an empty object says that it stands for a folder
+
     def _open(self, path: str) -> tuple[Any, str]:
-        bucket, _, key = path.partition("/")
-        return _client(f"{self.scheme}://{bucket}", self.options), key
+        return _client(f"{self.scheme}://{self.bucket}", self.options, self.patient), path.partition("/")[2]
 
     def info(self, path: str) -> FileInfo:
         client, key = self._open(path)
-        with suppress(FileNotFoundError):
-            if key:
-                return _file(path, client.head(key))
-        if key and not self.children(path):
-            raise FileNotFoundError(path)
-        return FileInfo(path, FileType.Directory)
+        if not key:
+            return FileInfo(path, FileType.Directory)
+        try:
+            found = client.head(key)
+        except FileNotFoundError:
+            if not self.children(path):
+                raise
+            return FileInfo(path, FileType.Directory)
+        if found["size"] == 0 and self.children(path):
+            return FileInfo(path, FileType.Directory)
+        return self._described(path, found)
 
     def children(self, path: str) -> list[FileInfo]:
         (client, key), bucket = self._open(path), path.partition("/")[0]
@@ -40,7 +54,18 @@ class Objects(Adapter):
         folders = [FileInfo(f"{bucket}/{prefix}", FileType.Directory) for prefix in found["common_prefixes"]]
         # Consoles and Hadoop mark a folder with an empty object of its name.
         marks = {key, *found["common_prefixes"]}
-        return folders + [_file(f"{bucket}/{o['path']}", o) for o in found["objects"] if o["path"] not in marks]
+        objects = [item for item in found["objects"] if item["path"] not in marks]
+        return folders + [self._described(f"{bucket}/{item['path']}", item) for item in objects]
+
+    def _described(self, path: str, found: dict[str, Any]) -> FileInfo:
+        """An object is a file, unless it is the marker of an empty folder."""
+        if found["size"] == 0 and self.folder_flag:
+            client, key = self._open(path)
+            with suppress(FileNotFoundError):  # a lease may be gone by now
+                if client.get(key, options={"head": True}).attributes.get(self.folder_flag, "").lower() == "true":
+                    return FileInfo(path, FileType.Directory)
+        seconds = int(found["last_modified"].timestamp())  # whole ones, which is all that some requests tell
+        return FileInfo(path, FileType.File, size=found["size"], mtime_ns=seconds * 10**9)
 
     def reader(self, path: str) -> tuple[int, Callable[[int, int], Any]]:
         client, key = self._open(path)
@@ -56,8 +81,3 @@ class Objects(Adapter):
             client.put(key, content.read(), use_multipart=False)
         else:
             client.put(key, iter(lambda: content.read(8 << 20), b""))
-
-
-def _file(path: str, found: dict[str, Any]) -> FileInfo:
-    # In whole seconds, which is all that some requests tell.
-    return FileInfo(path, FileType.File, size=found["size"], mtime_ns=int(found["last_modified"].timestamp()) * 10**9)

@@ -1,11 +1,15 @@
 """S3, through PyArrow's own client, so that executors need no other."""
 
 from functools import cache
+from typing import Any
 
-from pyarrow.fs import FileSystem, S3FileSystem
+from pyarrow.fs import AwsStandardS3RetryStrategy, FileSystem, S3FileSystem
 
 from lmspark._errors import LmsparkError
 from lmspark._storage.store import Store, from_environment
+
+_ATTEMPTS = 12  # AWS's waits between them grow to 20 seconds, and add up to about `store.RETRY_SECONDS`
+_Settings = tuple[tuple[str, str], ...]
 
 
 class S3(Store):
@@ -15,18 +19,20 @@ class S3(Store):
     set_up = "set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL"
     jars = "hadoop-aws and the AWS SDK's bundle, which `lmspark jars --s3` fetches"
     has_folders = False
+    unreachable = "NETWORK_CONNECTION"
 
     def address(self, scheme: str, rest: str) -> str:
         return f"s3://{rest}"
 
-    def filesystem(self, scheme: str) -> FileSystem:
-        return _client(tuple(_settings().items()))
+    def filesystem(self, location: str, patient: bool = True) -> FileSystem:
+        return _client(tuple(_settings().items()), patient)
 
-    def delta_options(self) -> dict[str, str]:
-        """deltalake reads keys and region from the environment itself."""
-        if not (endpoint := _settings().get("endpoint_override")):
-            return {}
-        return {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(endpoint.startswith("http:")).lower()}
+    def client_options(self, location: str) -> dict[str, str]:
+        """deltalake finds keys itself. Its region is the one that PyArrow found, which may be a profile's."""
+        options = {"AWS_REGION": self.filesystem(location).region}
+        if endpoint := _settings().get("endpoint_override"):
+            options |= {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(endpoint.startswith("http:")).lower()}
+        return options
 
     def spark_address(self, location: str) -> str:
         return f"s3a{location.removeprefix('s3')}"
@@ -54,9 +60,21 @@ def _settings() -> dict[str, str]:
     )
 
 
+class _Client(S3FileSystem):
+    """PyArrow's own pickle of a client drops its retries, and has keys that an executor's older PyArrow refuses."""
+
+    def __init__(self, settings: _Settings, patient: bool) -> None:
+        retries = AwsStandardS3RetryStrategy(max_attempts=_ATTEMPTS if patient else 3)
+        super().__init__(**dict(settings), retry_strategy=retries)
+        self._settings, self._patient = settings, patient
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _client, (tuple((dict(self._settings) | {"region": self.region}).items()), self._patient)
+
+
 @cache
-def _client(settings: tuple[tuple[str, str], ...]) -> FileSystem:
+def _client(settings: _Settings, patient: bool) -> FileSystem:
     try:
-        return S3FileSystem(**dict(settings))
+        return _Client(settings, patient)
     except ValueError:
         raise LmsparkError("Set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or neither.") from None

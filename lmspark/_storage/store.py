@@ -5,6 +5,10 @@ import re
 
 from pyarrow.fs import FileSystem, LocalFileSystem
 
+# A request that a store throttles or drops is sent again for this long, after waits that grow to 15 seconds.
+RETRY_SECONDS = 120
+MOST_RETRIES = 100  # so many that the time runs out first
+
 
 class Store:
     """A disk, or a file system that is mounted like one. The other kinds say where they differ."""
@@ -17,15 +21,21 @@ class Store:
     client = "pyarrow"  # the package that executors need for it
     jars = ""  # what Spark itself needs for it
     has_folders = True  # an object store has none, and replaces an object in one step
+    unreachable = ""  # a pattern for its client's error when nothing answers at the address
 
     def address(self, scheme: str, rest: str) -> str:
         return f"{scheme}://{rest}"
 
-    def filesystem(self, scheme: str) -> FileSystem:
-        """It travels to the tasks, and takes the driver's settings along."""
+    def filesystem(self, location: str, patient: bool = True) -> FileSystem:
+        """It travels to the tasks, and takes the driver's settings along. A patient one outlasts throttling."""
         return LocalFileSystem()
 
-    def delta_options(self) -> dict[str, str]:
+    def client_address(self, location: str) -> str:
+        """The location as deltalake and obstore take it."""
+        return location
+
+    def client_options(self, location: str) -> dict[str, str]:
+        """What deltalake and obstore need to reach the location."""
         return {}
 
     def spark_address(self, location: str) -> str:

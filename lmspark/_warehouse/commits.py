@@ -5,10 +5,11 @@ and lost its lock can neither undo a later run's work, nor commit files that `va
 """
 
 import json
+import random
 import time
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from deltalake import CommitProperties, Schema
 from deltalake.exceptions import CommitFailedError, DeltaError
@@ -17,11 +18,13 @@ from deltalake.transaction import AddAction, RemoveAction, create_table_with_add
 from lmspark._errors import LmsparkError
 from lmspark._method.months import month_text
 from lmspark._method.names import PARTITION
+from lmspark._storage import is_local
 from lmspark._storage.delta import delta_options, delta_uri
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.tables import Table
 
 _NEXT_OR_NOTHING = CommitProperties(max_commit_retries=0)
+_CONFLICT_WAITS = (0.25, 0.5, 1, 2, 4, 8)  # seconds
 
 
 class OvertakenError(LmsparkError):
@@ -44,7 +47,8 @@ def commit(location: str, before: Table | None, new: TableFiles, replacing: Sequ
     removes = [RemoveAction(file.path, True, now, file.size, partition(file)) for file in replacing or ()]
     if before and replacing is not None and not adds and not removes:
         return before
-    with _unless_overtaken(location, before):
+
+    def attempt() -> None:
         if before is None:
             create_table_with_add_actions(
                 delta_uri(location),
@@ -59,31 +63,47 @@ def commit(location: str, before: Table | None, new: TableFiles, replacing: Sequ
             before.delta.create_write_transaction(
                 [*adds, *removes], mode, schema, partition_by, commit_properties=_NEXT_OR_NOTHING
             )
+
+    _commit_next(location, before, attempt)
     return Table(location, before.version + 1 if before else 0)
 
 
 def fence(table: Table) -> None:
     """Fail the commit of any writer that began before now: ours, and Delta's own, which minds a new property."""
-    with _unless_overtaken(table.location, table):
-        table.delta.alter.set_table_properties(
-            {"lmspark.fence": uuid.uuid4().hex}, False, commit_properties=_NEXT_OR_NOTHING
-        )
+    properties = {"lmspark.fence": uuid.uuid4().hex}
+    attempt = partial(table.delta.alter.set_table_properties, properties, False, commit_properties=_NEXT_OR_NOTHING)
+    _commit_next(table.location, table, attempt)
 
 
-@contextmanager
-def _unless_overtaken(location: str, before: Table | None) -> Iterator[None]:
-    try:
-        yield
-    except (CommitFailedError, DeltaError, FileExistsError) as error:
+def _commit_next(location: str, before: Table | None, attempt: Callable[[], object]) -> None:
+    """S3 answers 409 to a write that meets another under way, and deltalake takes that for a version that exists.
+
+    So a commit to a store that failed although the table has not moved is tried again.
+    """
+    waits = [] if is_local(location) else list(_CONFLICT_WAITS)
+    while True:
         try:
-            now = Table(location).version
-        except DeltaError:
-            now = -1
-        if now > (before.version if before else -1):
-            raise OvertakenError(location) from None
-        if before and before.delta.protocol().min_writer_version > 2 and "upported" in str(error):
-            raise LmsparkError(
-                f"Another tool gave {location} a Delta feature that lmspark cannot write ({error}). Remove its "
-                "folder, and rebuild it with: lmspark run"
-            ) from None
-        raise
+            attempt()
+            return
+        except (CommitFailedError, DeltaError, FileExistsError) as error:
+            _raise_if_explained(location, before, error)
+            # For a table's first commit, deltalake reports it in these words.
+            is_conflict = isinstance(error, CommitFailedError) or "Invalid table version" in str(error)
+            if not (is_conflict and waits):
+                raise
+        time.sleep(waits.pop(0) * (1 + random.random()))
+
+
+def _raise_if_explained(location: str, before: Table | None, error: Exception) -> None:
+    """A commit may fail because of what another writer did to the table."""
+    try:
+        now = Table(location).version
+    except DeltaError:
+        now = -1
+    if now > (before.version if before else -1):
+        raise OvertakenError(location) from None
+    if before and before.delta.protocol().min_writer_version > 2 and "upported" in str(error):
+        raise LmsparkError(
+            f"Another tool gave {location} a Delta feature that lmspark cannot write ({error}). Remove its "
+            "folder, and rebuild it with: lmspark run"
+        ) from None

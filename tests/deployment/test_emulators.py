@@ -3,13 +3,19 @@
 import base64
 import os
 from pathlib import Path
+from urllib.parse import urlsplit
 
+import pyarrow as pa
 import pytest
 from azure.storage.blob import BlobServiceClient
 
+from lmspark._sources.files.locate import locate
+from lmspark._warehouse.warehouse import Warehouse
+from tests.deployment.faulty_relay import THROTTLED, relay_to
 from tests.deployment.google_relay import relayed
 from tests.deployment.processes import bare_python, environment, free_port, listens, started, wait_until
 from tests.deployment.stores import Client, run_refresh_refuse_and_vacuum
+from tests.running import Lmspark
 
 pytestmark = pytest.mark.deployment
 KEY = base64.b64encode(b"a key that only the emulator knows").decode()
@@ -76,3 +82,40 @@ def test_google(google, built):
     assert "gcs-connector" in google.lmspark(
         "stack", "--warehouse", "gs://lake/risk/w", "--set", "stack.engine=spark", code=2
     )
+
+
+@pytest.fixture
+def container(azure, monkeypatch):
+    """Azure's own client of it. lmspark in this process reaches it too."""
+    connection = azure.env["AZURE_STORAGE_CONNECTION_STRING"]
+    monkeypatch.setenv("AZURE_STORAGE_CONNECTION_STRING", connection)
+    return BlobServiceClient.from_connection_string(connection).get_container_client("lake")
+
+
+def test_a_folders_marker_blob_is_no_file(container):
+    """Hadoop and blobfuse write these on an account without a hierarchical namespace."""
+    for folder in ("in", "in/2001", "in/empty", "new"):
+        container.upload_blob(folder, b"", metadata={"hdi_isfolder": "true"})
+    container.upload_blob("in/2001/a.csv", b"id,duration,status\n1,2,0\n2,3,death\n")
+    container.upload_blob("nothing.csv", b"")
+    assert Lmspark("az://lake/new").json("clean", "--input", "az://lake/in")["cleaning"]["loans_kept"] == 2
+    assert [entry.name for entry in locate(["az://lake/in/*"], [])] == ["az://lake/in/2001/a.csv"]
+    assert "is a file" in Lmspark("az://lake/nothing.csv").refuses("status")
+
+
+def test_both_clients_take_an_address_in_another_cloud(container):
+    """The connection string's endpoint leads them to the emulator."""
+    warehouse = Warehouse("abfss://lake@bank.dfs.core.chinacloudapi.cn/w")
+    warehouse.claim()
+    warehouse.put("counts", pa.table({"count": [1, 2]}))
+    assert Warehouse("az://lake/w").table("counts").files.read().to_pydict() == {"count": [1, 2]}
+
+
+def test_azures_client_outlasts_throttling(container, monkeypatch):
+    with relay_to(port := urlsplit(container.url).port) as relay:
+        connection = os.environ["AZURE_STORAGE_CONNECTION_STRING"].replace(f"http://127.0.0.1:{port}", relay.address)
+        monkeypatch.setenv("AZURE_STORAGE_CONNECTION_STRING", connection)
+        relay.refuse(8, THROTTLED)
+        Warehouse("az://lake/w").write_json("note.json", 7)
+        assert not relay.refusals
+    assert container.download_blob("w/note.json").readall() == b"7"

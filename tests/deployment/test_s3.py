@@ -1,26 +1,31 @@
 """Input and warehouse on a local S3 server."""
 
 import os
+import pickle
 import signal
 import sys
 import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import boto3
 import psutil
 import pyarrow as pa
 import pytest
 from deltalake import DeltaTable
+from deltalake.exceptions import DeltaError
 from moto.server import ThreadedMotoServer
 
 from lmspark import LmsparkError
-from lmspark._warehouse import locks
+from lmspark._warehouse import commits, locks
 from lmspark._warehouse.warehouse import Warehouse
+from tests.deployment.faulty_relay import CONFLICT, THROTTLED, relay_to
 from tests.deployment.processes import BIN, environment, run, started, wait_until
 from tests.running import Lmspark, in_order, stale
 
 pytestmark = pytest.mark.deployment
 KEY, SECRET = "TESTKEYID0123456789", "test-secret-0123456789"
+ROWS = pa.table({"count": [1, 2]})
 
 
 @pytest.fixture
@@ -35,8 +40,9 @@ def s3(monkeypatch):
         monkeypatch.setenv(f"AWS_{name}", value)
     client = boto3.client("s3", "us-east-1")
     client.create_bucket(Bucket="bank")
+    bucket = boto3.resource("s3", "us-east-1").Bucket("bank")
     yield client
-    boto3.resource("s3", "us-east-1").Bucket("bank").objects.delete()  # its objects outlive the server
+    bucket.objects.delete()  # its objects outlive the server
     server.stop()
 
 
@@ -126,3 +132,52 @@ def test_a_run_that_stalls_past_its_lease_spoils_nothing(s3, built, tmp_path, mo
     assert ("Another writer changed" in log.read_text()) == bool(code)
     assert in_order(stored("super_dataset")) == in_order(built.rows("super_dataset"))
     assert "stack" not in stale(cli)
+
+
+@pytest.fixture
+def relay(s3, monkeypatch):
+    with relay_to(urlsplit(os.environ["AWS_ENDPOINT_URL"]).port) as relay:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", relay.address)
+        yield relay
+
+
+def test_a_task_and_a_commit_outlast_throttling(relay):
+    """By default PyArrow gives up after 3 attempts, and deltalake after 11."""
+    warehouse = Warehouse("s3://bank/w")
+    in_a_task = pickle.loads(pickle.dumps(warehouse.target("counts", ROWS.schema)))
+    relay.refuse(3, THROTTLED, ".parquet")
+    file = in_a_task.write(ROWS)
+    assert not relay.refusals
+    relay.refuse(11, THROTTLED, "_delta_log")
+    warehouse.commit("counts", ROWS.schema, [file])
+    assert not relay.refusals
+    assert stored("counts") == ROWS.to_pylist()
+
+
+def test_a_commit_that_meets_a_409_is_made_once(relay):
+    warehouse = Warehouse("s3://bank/w")
+    for version in range(2):
+        relay.refuse(2, CONFLICT, "_delta_log")
+        warehouse.put("counts", ROWS, append=True)
+        assert (warehouse.table("counts").version, relay.refusals) == (version, [])
+    relay.refuse(1, CONFLICT, "_delta_log")
+    commits.fence(warehouse.table("counts"))
+    assert not relay.refusals
+    assert stored("counts") == ROWS.to_pylist() * 2
+
+
+def test_a_409_that_never_ends_is_a_failure(relay, monkeypatch):
+    monkeypatch.setattr(commits, "_CONFLICT_WAITS", (0, 0))
+    relay.refuse(10, CONFLICT, "_delta_log")
+    with pytest.raises(DeltaError):
+        Warehouse("s3://bank/w").put("counts", ROWS)
+    assert len(relay.refusals) == 10 - 3
+
+
+def test_both_clients_sign_for_the_region_of_the_profile(relay, tmp_path):
+    (tmp_path / "config").write_text("[default]\nregion = us-west-2\n[profile risk]\nregion = eu-north-1\n")
+    (tmp_path / "a.csv").write_text("id,duration,status\n1,2,0\n2,3,death\n")
+    env = environment(AWS_CONFIG_FILE=str(tmp_path / "config"), AWS_PROFILE="risk")
+    del env["AWS_REGION"]
+    run(BIN / "lmspark", "clean", "--input", "a.csv", "--warehouse", "s3://bank/w", cwd=tmp_path, env=env)
+    assert {signature.split("/")[2] for signature in relay.signatures} == {"eu-north-1"}
