@@ -7,11 +7,11 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from importlib import import_module
-from importlib.metadata import version
 from pathlib import Path
 
 from lmspark._compute.jars import jar_folder, missing_jars
 from lmspark._compute.java import java_home, java_version
+from lmspark._compute.libraries import check_libraries
 from lmspark._compute.session import Needs, connect_address
 from lmspark._compute.workers import Workers
 from lmspark._config.model import Config
@@ -19,7 +19,7 @@ from lmspark._context.sharing import check_shared
 from lmspark._errors import LmsparkError
 from lmspark._storage import is_local, store_of
 from lmspark._storage.adapter import client_package
-from lmspark._warehouse.disks import check_hard_links
+from lmspark._warehouse.disks import check_hard_links, check_no_volume
 from lmspark._warehouse.warehouse import Warehouse
 
 _GB = 1 << 30
@@ -30,7 +30,7 @@ def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Ca
     spark_engine = config is not None and config.stack.engine == "spark"
     s3 = config is not None and config.warehouse.startswith("s3://")
     yield "Python", lambda: f"{platform.python_version()} at {sys.executable}"
-    yield "Packages", lambda: ", ".join(f"{p} {version(p)}" for p in ("pyspark", "deltalake", "pyarrow"))
+    yield "Packages", _packages
     if not connect_address(config.spark.master if config else ""):
         yield "Java", lambda: f"{java_version(java_home())} at {java_home()}"
     yield "Machine", _machine
@@ -47,6 +47,12 @@ def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Ca
     yield "Spark", lambda: _spark(workers, {store_of(location).client for location in locations})
     if config:
         yield "Sharing", lambda: _sharing(workers, config.warehouse)
+
+
+def _packages() -> str:
+    """Their own word on their versions, since pip does not know a platform's PySpark."""
+    versions = [f"{name} {import_module(name).__version__}" for name in ("pyspark", "deltalake")]
+    return ", ".join([*versions, check_libraries("This Python")])
 
 
 def _machine() -> str:
@@ -75,6 +81,7 @@ def _jars(spark_engine: bool, s3: bool) -> str:
 
 
 def _warehouse(location: str) -> str:
+    check_no_volume(location)
     state = "in use" if Warehouse(location).exists else "new"
     if not is_local(location):
         return f"{location}, {state}"
@@ -86,14 +93,13 @@ def _warehouse(location: str) -> str:
 
 def _spark(workers: Workers, clients: set[str]) -> str:
     def imports(_: int) -> str:
-        for name in ("lmspark._stacking.stacker", "pandas"):
-            import_module(name)
+        import_module("lmspark._stacking.stacker")
         for name in clients:
             client_package(name)
-        return platform.python_version()
+        return f"Python {platform.python_version()}, {check_libraries('An executor')}"
 
-    pythons = ", ".join(sorted(set(workers.on_every_core(imports))))
-    return f"{workers.spark.version} ran a task on each of {workers.cores} cores, with Python {pythons}"
+    pythons = "; ".join(sorted(set(workers.on_every_core(imports))))
+    return f"{workers.spark.version} ran a task on each of {workers.cores} cores, with {pythons}"
 
 
 def _sharing(workers: Workers, location: str) -> str:

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pyspark import cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from lmspark._compute.internals import spark_schema
+from lmspark._compute.libraries import check_libraries
 
 Batches = Iterator[pa.RecordBatch]
 OBJECTS = pa.schema({"object": pa.binary()})  # any Python values, a row each
 _DRIVER_ROWS = 2_000_000
+_PROTOCOL = 4  # of pickles: NumPy 1 cannot load an array that NumPy 2 wrote with a later one
 
 
 def can_collect(rows: float) -> bool:
@@ -44,7 +47,7 @@ def decompress(data: bytes | bytearray | memoryview) -> pa.Buffer:
 
 def dumps(value: object) -> bytes:
     """Only between a driver and its own tasks, as Spark itself does. Nothing pickled is ever stored."""
-    return compress(pickle.dumps(value))
+    return compress(pickle.dumps(value, _PROTOCOL))
 
 
 def loads(data: bytes | bytearray) -> Any:
@@ -57,6 +60,17 @@ def as_objects(values: Iterable[object]) -> Batches:
 
 def collect_objects(frame: DataFrame) -> list[Any]:
     return [loads(row[0]) for row in frame.collect()]
+
+
+def map_batches(frame: DataFrame, work: Callable[[Batches], Batches], schema: pa.Schema) -> DataFrame:
+    """`mapInArrow`, whose tasks check their libraries before they unpack the work, which older ones may not load."""
+    packed = cloudpickle.dumps(work, _PROTOCOL)
+
+    def task(batches: Batches) -> Batches:
+        check_libraries("The Python of Spark's executors")
+        yield from pickle.loads(packed)(batches)
+
+    return frame.mapInArrow(task, spark_schema(schema))
 
 
 def from_tasks(
@@ -72,7 +86,7 @@ def from_tasks(
     numbers = spark.range(count * step, numPartitions=count).where(F.col("id") % step == 0)
     if count == 1:
         [only] = tasks
-        return numbers.mapInArrow(lambda batches: (b for _ in batches for b in read(only)), spark_schema(schema))
+        return map_batches(numbers, lambda batches: (b for _ in batches for b in read(only)), schema)
 
     def read_own(batches: Batches) -> Batches:
         for batch in batches:
@@ -80,7 +94,7 @@ def from_tasks(
                 yield from read(loads(task))
 
     sent = frame_of(spark, pa.table({"id": np.arange(count) * step, "task": [*map(dumps, tasks)]}))
-    return numbers.join(F.broadcast(sent), "id", "inner").mapInArrow(read_own, spark_schema(schema))
+    return map_batches(numbers.join(F.broadcast(sent), "id", "inner"), read_own, schema)
 
 
 def map_groups(frame: DataFrame, key: str, work: Callable[[pa.Table], Batches], schema: pa.Schema) -> DataFrame:
@@ -96,7 +110,7 @@ def map_groups(frame: DataFrame, key: str, work: Callable[[pa.Table], Batches], 
         for _, group in groupby(runs(batches), lambda run: run[0]):
             yield from work(pa.Table.from_batches([batch for _, batch in group]).drop_columns(key))
 
-    return frame.sortWithinPartitions(key).mapInArrow(each_group, spark_schema(schema))
+    return map_batches(frame.sortWithinPartitions(key), each_group, schema)
 
 
 def partition_keys(count: int) -> np.ndarray:

@@ -1,17 +1,16 @@
 """The oldest libraries that lmspark's code runs on, as a managed platform may bundle them."""
 
-import platform
 import re
 from functools import cache
 from importlib import import_module
 
 from lmspark._errors import LmsparkError
 
-FLOORS = {"numpy": "1.26", "pyarrow": "15", "pandas": "1.5"}
+FLOORS = {"numpy": "1.26.4", "pyarrow": "15.0.2", "pandas": "1.5.3"}
 
 
 def _numbers(version: str) -> tuple[int, ...]:
-    return tuple(map(int, re.findall(r"\d+", version)[:2]))
+    return tuple(map(int, re.findall(r"\d+", version)[:3]))
 
 
 @cache
@@ -21,8 +20,8 @@ def has_views() -> bool:
 
 
 def check_libraries(whose: str) -> str:
-    """Name the versions of this Python and its libraries. `whose` says which Python it is, should one be too old."""
-    found = [f"Python {platform.python_version()}"]
+    """Name the versions of this Python's libraries. `whose` says which Python it is, should one be too old."""
+    found = []
     for name, floor in FLOORS.items():
         version = import_module(name).__version__
         if _numbers(version) < _numbers(floor):

@@ -16,8 +16,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._compute.frames import Batches, can_collect, collect
-from lmspark._compute.internals import spark_schema
+from lmspark._compute.frames import Batches, can_collect, collect, map_batches
 from lmspark._compute.scratch import Scratch, scratch_folder
 from lmspark._compute.workers import ITEM, Item, Items, Workers
 
@@ -84,7 +83,7 @@ def hold(workers: Workers, items: Items[Item], send: Callable[[list[Item]], Iter
 def hold_rows(workers: Workers, frame: DataFrame, send: Callable[[Batches], Iterable[Chunk]], rows: int) -> Held:
     """The chunks that `send` makes of a frame, which has about that many rows."""
     if not workers.threads:
-        return _OnSpark(workers, frame.mapInArrow(lambda batches: _batches(send(batches)), spark_schema(_SCHEMA)))
+        return _OnSpark(workers, map_batches(frame, lambda batches: _batches(send(batches)), _SCHEMA))
     if can_collect(rows):
         return hold(workers, [(collect(frame), rows)], lambda tables: send(tables[0].to_batches()))
 

@@ -21,7 +21,8 @@ from pyspark.sql import functions as F
 
 from lmspark._compute import frames
 from lmspark._compute.frames import OBJECTS, Batches, as_objects, collect_objects
-from lmspark._compute.internals import is_connect, spark_schema
+from lmspark._compute.internals import is_connect
+from lmspark._compute.libraries import check_libraries
 from lmspark._compute.processes import Processes
 from lmspark._compute.session import TUNING, Needs, borrowed, local_threads, start_spark, usable_cores
 from lmspark._compute.shipping import ship_package
@@ -38,6 +39,7 @@ class Workers:
     """Spark starts when something needs it. After `release`, a session that was given is as it was."""
 
     def __init__(self, master: str, needs: Callable[[], Needs], given: SparkSession | None = None) -> None:
+        check_libraries("This Python")
         self._needs, self._given = needs, given
         self._held, self._stay = ExitStack(), False
         self._own_threads = None if given else local_threads(master)
@@ -129,7 +131,7 @@ class Workers:
         return collect_objects(self.regroup(frame, items, lambda item, rows: as_objects(work(item, rows)), OBJECTS))
 
     def each_partition(self, frame: DataFrame, work: Callable[[Batches], Iterable[Any]]) -> list[Any]:
-        return collect_objects(frame.mapInArrow(lambda batches: as_objects(work(batches)), spark_schema(OBJECTS)))
+        return collect_objects(frames.map_batches(frame, lambda batches: as_objects(work(batches)), OBJECTS))
 
     def keep(self, frame: DataFrame, on_disk: bool = False) -> DataFrame:
         """Compute the frame once. A platform that has no cache computes it again."""

@@ -29,3 +29,12 @@ def check_lasting(location: str) -> None:
             f"The warehouse {location} lies in this YARN container's folder, which is deleted when the job ends. "
             "Give a full address, such as hdfs:///lmspark/warehouse."
         )
+
+
+def check_no_volume(location: str) -> None:
+    """Only on Databricks, since macOS mounts ordinary disks at /Volumes."""
+    if "DATABRICKS_RUNTIME_VERSION" in os.environ and Path(location).is_relative_to("/Volumes"):
+        raise LmsparkError(
+            f"{location} lies in a Unity Catalog volume, which cannot hold a warehouse's Delta tables. Give a "
+            "bucket's own address, such as abfss://…, gs://… or s3://…."
+        )

@@ -17,7 +17,7 @@ from lmspark._method.names import WAREHOUSE_MARKER
 from lmspark._storage import is_local, open_location, store_of
 from lmspark._warehouse.commits import OvertakenError, commit
 from lmspark._warehouse.digests import total
-from lmspark._warehouse.disks import check_hard_links, check_lasting
+from lmspark._warehouse.disks import check_hard_links, check_lasting, check_no_volume
 from lmspark._warehouse.files import DataFile, NotSharedError, TableFiles
 from lmspark._warehouse.tables import Table
 
@@ -77,6 +77,7 @@ class Warehouse:
     def claim(self) -> None:
         """Mark the folder as ours, before anything else is written to it."""
         check_lasting(self.location)
+        check_no_volume(self.location)
         if not self.exists:
             self._make_folder(self.folder)
             self.store_config(None)

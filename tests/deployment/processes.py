@@ -1,6 +1,7 @@
 """Commands and servers as separate processes, on loopback."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -100,6 +101,14 @@ def install(folder, *requirements):
         run(sys.executable, "-m", "venv", "--without-pip", "venv", cwd=folder)
     run(BIN / "uv", "pip", "install", "--python", folder / "venv/bin/python", *requirements, cwd=folder)
     return folder / "venv/bin"
+
+
+def oldest_libraries(folder, *more):
+    """An environment with exactly the versions that the docs ask of executors. Returns its programs' folder."""
+    floors = re.findall(r"^\| `(\w+)` \| ([\d.]+) \|", (ROOT / "docs/operations.md").read_text(), re.MULTILINE)
+    assert len(floors) == 3
+    folder.mkdir()
+    return install(folder, *(f"{name}=={floor}" for name, floor in floors), *more)
 
 
 def git_url(folder):

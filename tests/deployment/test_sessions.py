@@ -15,6 +15,7 @@ from tests.deployment.processes import (
     git_url,
     install,
     listens,
+    oldest_libraries,
     run,
     started,
     wait_until,
@@ -107,9 +108,14 @@ def test_connect(built, tmp_path):
 
 @pytest.mark.parametrize("version", os.environ.get("LMSPARK_TEST_SPARKS", "3.5.6").split())
 def test_an_older_spark(built, tmp_path, version):
+    """The driver has the newest libraries, and the executors have only the oldest that the docs allow."""
     programs = install(tmp_path, "pip")
     run(programs / "pip", "install", "--no-compile", f"pyspark=={version}", git_url(tmp_path), cwd=tmp_path)
-    env = environment(PATH=f"{programs}:{os.environ['PATH']}", PYSPARK_PYTHON=str(programs / "python"))
+    executors = programs
+    if version.startswith("3."):  # Spark 4 has higher floors of its own
+        executors = oldest_libraries(tmp_path / "executors")
+    env = environment(PATH=f"{programs}:{os.environ['PATH']}", PYSPARK_PYTHON=str(executors / "python"))
+    env["PYSPARK_DRIVER_PYTHON"] = str(programs / "python")
     assert_runs_as_locally(programs / "python", "local[2]", built, tmp_path, env)
     flags = ["--warehouse", "w", "--set", "stack.engine=spark", "--set", "catalog.schema=risk"]
     assert "the spark engine" in run(programs / "lmspark", "stack", *flags, cwd=tmp_path, env=env)
