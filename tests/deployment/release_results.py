@@ -16,23 +16,23 @@ CORRECTED = (
 )
 
 
-def assert_holds(today, released, route):
+def differences(today, released, route):
+    """A line for each value of the release's that today's results lack or have otherwise."""
     if any(fnmatchcase(route, pattern) for pattern in FREE + CORRECTED):
         return
     if isinstance(released, pa.Table):
         assert_holds_table(today, released, route)
-    elif isinstance(released, dict):
-        assert released.keys() <= today.keys(), route
+    elif isinstance(released, dict) and isinstance(today, dict):
         for key, value in released.items():
-            assert_holds(today[key], value, f"{route}.{key}")
-    elif isinstance(released, list):
-        assert len(today) == len(released), route
+            if key in today:
+                yield from differences(today[key], value, f"{route}.{key}")
+            else:
+                yield f"{route}.{key} is gone"
+    elif isinstance(released, list) and isinstance(today, list) and len(today) == len(released):
         for position, value in enumerate(released):
-            assert_holds(today[position], value, f"{route}.{position}")
-    elif isinstance(released, float):
-        assert today == pytest.approx(released, rel=1e-9, abs=1e-12), route
-    else:
-        assert today == released, route
+            yield from differences(today[position], value, f"{route}.{position}")
+    elif today != (pytest.approx(released, rel=1e-9, abs=1e-12) if isinstance(released, float) else released):
+        yield f"{route} was {released}, and is {today}"
 
 
 def assert_holds_table(today, released, name):

@@ -13,7 +13,7 @@ import pytest
 
 from lmspark._sources.recognising.layouts import FURTHER
 from tests.deployment.processes import BIN, ROOT, assert_same_tables, environment, install, run
-from tests.deployment.release_results import assert_holds, assert_holds_table, assert_holds_warehouse
+from tests.deployment.release_results import assert_holds_table, assert_holds_warehouse, differences
 from tests.loans import month, write_rows
 from tests.running import Lmspark, sets
 
@@ -106,7 +106,7 @@ def test_the_program_uses_all_that_its_release_offers(models_release, then, tmp_
 
 def test_the_program_gives_the_same_results_today(then, tmp_path):
     today = run_program(None, tmp_path)
-    assert_holds(today.results, then.results, "results")
+    assert list(differences(today.results, then.results, "results")) == []
     warehouses = [marker.parent.name for marker in then.folder.glob("*/_lmspark.json")]
     assert len(warehouses) == 10
     for name in warehouses:
