@@ -8,8 +8,10 @@ import pytest
 
 # These keys of the JSON must be there, but their values are timings, sizes, sentences or a tally of lmspark's own work.
 FREE = ("*.seconds", "*bytes", "*.read_as", "*.advice", "*.rules", "*.passes", "*.checks.run", "*.verify.rows_written")
-# And these were wrong in the release: means that were weighed badly, and cases that counted a loan at each landmark.
+# And these were wrong in the release.
 CORRECTED = (
+    "*clinic*.cleaning.rows_after_event",  # after a condition's event it counted months, and not the visits left out
+    # Means that were weighed badly, and cases that counted a loan at each landmark.
     *(f"*.scores.means.*.{key}" for key in ("cases", "auc", "brier", "null_brier")),
     "*.errors.errors_by_segment.*.mae",
     "*.errors.errors_by_segment.*.rmse",
