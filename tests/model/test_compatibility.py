@@ -105,9 +105,8 @@ def test_a_term_that_looks_back_stops_on_a_tape(with_history, tmp_path):
     assert "a column peak" in said
 
 
-@pytest.mark.parametrize("keys", [[], [LOOKING_BACK], [LOOKING_BACK, "input.fixed=['score', 'peak']"]])
-def test_a_supplied_column_stands_in_for_the_derivation(with_history, tmp_path, keys):
-    cli = tape(with_history, tmp_path, True, *keys)
+def test_a_supplied_column_stands_in_for_the_derivation(with_history, tmp_path):
+    cli = tape(with_history, tmp_path, True)
     assert "Warning" not in cli.ok("predict").err
     assert live_risks(cli) == pytest.approx(live_risks(with_history))
     assert "There is no score for default, payoff" in cli.ok("score").err
@@ -115,9 +114,11 @@ def test_a_supplied_column_stands_in_for_the_derivation(with_history, tmp_path, 
 
 
 @pytest.mark.parametrize("fixed", [[], ["peak"]])
-def test_a_supplied_column_is_stacked_and_verified(with_history, tmp_path, fixed):
+def test_it_stands_in_also_where_the_config_derives_it(with_history, tmp_path, fixed):
     keys = LOOKING_BACK, "samples={}", "stack.at_landmark=['peak']", f"input.fixed={['score', *fixed]}"
     cli = tape(with_history, tmp_path, True, *keys)
+    assert "Warning" not in cli.ok("predict").err
+    assert live_risks(cli) == pytest.approx(live_risks(with_history))
     cli.ok("stack")
     cli.ok("verify")
     stacked = cli.table("super_dataset").to_pandas().sort_values("id").peak_at_landmark

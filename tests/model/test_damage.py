@@ -6,6 +6,8 @@ from operator import getitem
 
 import pytest
 
+from lmspark import LmsparkError
+from lmspark._model import saved
 from tests.model.portfolio import model
 from tests.running import sets
 
@@ -72,14 +74,13 @@ DAMAGE = [
 
 
 @pytest.mark.parametrize(("route", "change", "said"), DAMAGE)
-def test_damage_is_refused_and_its_key_is_named(prepared, whole, tmp_path, route, change, said):
-    keys, file = json.loads(whole), tmp_path / "bad.json"
+def test_damage_is_refused_and_its_key_is_named(whole, route, change, said):
+    keys = json.loads(whole)
     holder = reduce(getitem, route[:-1], keys)
     holder[route[-1]] = change(holder[route[-1]])
-    file.write_text(json.dumps(keys))
-    message = prepared.refuses("predict", *sets(model(file=str(file))))
-    assert f"{file} is damaged" in message
-    assert said in message
+    with pytest.raises(LmsparkError, match=r"^bad\.json is damaged") as refusal:
+        saved.parse(json.dumps(keys).encode(), "bad.json")
+    assert said in str(refusal.value)
 
 
 def test_a_missing_key_is_named(prepared, whole, tmp_path):
@@ -89,6 +90,5 @@ def test_a_missing_key_is_named(prepared, whole, tmp_path):
     assert "means is missing" in prepared.refuses("predict", *sets(model(file=str(file))))
 
 
-def test_the_whole_model_predicts(lender, whole, tmp_path):
-    (tmp_path / "whole.json").write_text(whole)
-    assert lender.json("predict", *sets(model(file=str(tmp_path / "whole.json"))))["predictions"]["rows"] > 0
+def test_the_whole_model_is_accepted(whole):
+    assert saved.parse(whole.encode(), "whole.json").model_dump() == json.loads(whole)

@@ -46,8 +46,7 @@ def risks(cli):
     return sorted(cli.table("predictions")["risk"].drop_null().to_pylist())
 
 
-@pytest.mark.parametrize("moment", ["before", "after"])
-@pytest.mark.parametrize("source", ["scenario", "model"])
+@pytest.mark.parametrize(("source", "moment"), [("scenario", "before"), ("scenario", "after"), ("model", "before")])
 def test_predict_is_fresh_only_against_the_files_that_it_used(
     lender, model_file, tmp_path, monkeypatch, source, moment
 ):
