@@ -10,6 +10,13 @@ RETRY_SECONDS = 120
 MOST_RETRIES = 100  # so many that the time runs out first
 
 
+class _Disk(LocalFileSystem):
+    """A recent PyArrow's own pickle of this cannot be loaded by an executor's older one."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Disk, ()
+
+
 class Store:
     """A disk, or a file system that is mounted like one. The other kinds say where they differ."""
 
@@ -28,7 +35,7 @@ class Store:
 
     def filesystem(self, location: str, patient: bool = True) -> FileSystem:
         """It travels to the tasks, and takes the driver's settings along. A patient one outlasts throttling."""
-        return LocalFileSystem()
+        return _Disk()
 
     def client_address(self, location: str) -> str:
         """The location as deltalake and obstore take it."""
