@@ -11,6 +11,7 @@ from lmspark._model import saved
 from lmspark._report import Findings, render
 from lmspark._run.freshness import states
 from lmspark._run.runner import require
+from lmspark._run.summary import score_details
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
 from lmspark._stages.errors import stored_segment_sizes
@@ -52,6 +53,7 @@ def write_report(context: Context, out: Path) -> None:
             name: saved.load(context, name) for name in config.predicted if {saved.fit_of(name), "predict"} & current
         },
         model_tables={name: read(name) for name, stage in _MODEL_TABLES.items() if stage in current},
+        mean_scores=score_details(context)["means"] if "score" in current else [],
     )
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

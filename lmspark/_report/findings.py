@@ -37,3 +37,5 @@ class Findings:
     models: dict[str, Saved] = field(default_factory=dict)
     model_tables: dict[str, pa.Table] = field(default_factory=dict)
     """Those of scores, calibration and projections that are current."""
+    mean_scores: list[dict[str, Any]] = field(default_factory=list)
+    """The means of `scores` over landmarks, as the summary has them."""

@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from lmspark._method.axis import Axis
 from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._model.saved import Saved
-from lmspark._model.scoring.means import mean_scores
 from lmspark._report.findings import Findings
 
 _MOST_LANDMARKS, _POINTS = 60, 80
@@ -28,7 +27,7 @@ def pack_models(findings: Findings) -> dict[str, Any] | None:
     observed = findings.hazards.filter(
         is_shown & (pc.field("dataset") == ORIGINAL) & (pc.field("month_after_landmark") <= reach)
     ).select(["landmark", "event", "month_after_landmark", "cumulative_incidence"])
-    means = mean_scores(tables["scores"]) if "scores" in tables else []
+    means = findings.mean_scores
     landmarks = axis.step.from_dates(pa.array(shown, pa.date32())).tolist()
     scored = [row["at"] for row in rows.get("calibration", ()) if row["observed"]]
     return (

@@ -105,6 +105,8 @@ def test_the_report_gives_the_summarys_means_and_the_live_book(whole_run, tmp_pa
         assert f"has {live} loans. The files still report {ended} more" in page.inner_text("#live-book")
     scores = whole_run.table("scores").to_pandas().query("event == 'default'").groupby("model")
     assert [(row[0], row[-1]) for row in cells] == [("dropped", "1"), ("kept", "2")]
+    means = [mean for mean in whole_run.json("score")["scores"]["means"] if mean["event"] == "default"]
+    assert [row[3] for row in cells] == [str(mean["loans_with_event"]) for mean in means]
     assert [float(row[5]) for row in cells] == pytest.approx(list(scores.brier.mean()), rel=1e-3)
 
 
