@@ -32,7 +32,7 @@ class Column:
         return bool(re.search(pattern, self.word))
 
     def only(self, rows: np.ndarray) -> "Column":
-        return replace(self, cells=self.cells.filter(rows))
+        return replace(self, cells=self.cells.filter(pa.array(rows)))
 
     @property
     def in_expression(self) -> str:

@@ -95,7 +95,7 @@ def _filled(entry: Entry, cells: pa.Table) -> list[pa.Array]:
             f"{entry.name} has no rows that fit its header. Save it with commas or tabs between the cells."
         )
     filled = sum(column.is_valid().to_numpy(False) for column in columns) > 0
-    return [column.filter(filled) for column in columns]
+    return [column.filter(pa.array(filled)) for column in columns]
 
 
 def _dialect(entry: Entry, lines: list[str], encoding: str | None) -> Dialect:

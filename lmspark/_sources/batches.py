@@ -40,7 +40,7 @@ def batches(source: Source, notices: set[str], span: Span = None, coded: Collect
             yield Batch(table, misfits, table[:0], np.ones(len(table), bool), faults, failed_formulas)
         else:
             is_kept, table = selection.keeps(table), selection.with_computed(table)
-            faults = None if faults is None else faults.filter(is_kept)
+            faults = None if faults is None else faults.filter(pa.array(is_kept))
             yield Batch(table.filter(is_kept), misfits, table.filter(~is_kept), is_kept, faults, failed_formulas)
 
 
