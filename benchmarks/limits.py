@@ -12,7 +12,7 @@ from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options
 from lmspark._sources.survey import survey
 from lmspark._warehouse.runs import latest_runs, record
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 BUCKETS = {"the paper's data": 64, "100 times that": 8192}
 
@@ -40,7 +40,7 @@ def status(files: Path, folder: Path) -> None:
         return f"{median(lmspark('status', folder).seconds for _ in range(5)):.2f}"
 
     lmspark("run", folder, "--input", files)
-    warehouse, rows = Warehouse(str(folder)), [("one run", seconds())]
+    warehouse, rows = WarehouseStore(str(folder)), [("one run", seconds())]
     last = latest_runs(warehouse)["verify"]
     for _ in range(1000):
         record(warehouse, last := replace(last, number=last.number + 1), follows=last)

@@ -11,7 +11,7 @@ import numpy as np
 import lmspark
 from benchmarks.common import parser, print_table, scratch, twin
 from lmspark._compute.session import Needs, start_spark
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _STAGES = ["clean", "sizes", "stack"]
 _WAYS = ("refreshed", "rebuilt")
@@ -47,7 +47,7 @@ def main() -> None:
             shutil.copytree(folder / "last month", folder / "refreshed")
             for name in _WAYS:
                 times[name].append(run(name))
-        both = [Warehouse(str(folder / name)) for name in _WAYS]
+        both = [WarehouseStore(str(folder / name)) for name in _WAYS]
         same = all(
             len({its.table(name).digest for its in both}) == 1 for name in ("loans", "panel", "rejects", "size_table")
         )

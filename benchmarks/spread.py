@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.common import Measured, lmspark, parser, print_table, scratch, sets
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _TESTS = ("alb", "alp", "alt", "ast", "bili", "chol", "creat", "gluc", "hgb", "plat")
 _VISITS = 10  # a subject, over up to eight years
@@ -51,7 +51,7 @@ def main() -> None:
             for name, file_keys in keys_of.items():
                 file = folder / f"{name}.csv"
                 runs[name].append(lmspark("clean", folder / name, "--input", file, "--force", *sets(*file_keys)))
-        wide, long = (Warehouse(str(folder / name)).table("panel") for name in keys_of)
+        wide, long = (WarehouseStore(str(folder / name)).table("panel") for name in keys_of)
         if wide.digest is None or wide.digest != long.digest:
             raise SystemExit("The two panels differ.")
         seconds, lines = {name: median(run.seconds for run in runs[name]) for name in runs}, []

@@ -29,7 +29,7 @@ from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
 from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.picks import every_landmark, histories, weighted
 from lmspark._method.samplers import SAMPLERS
-from lmspark._method.samplers.base import Design, Draw, seed_for
+from lmspark._method.samplers.base import Draw, SamplingDesign, seed_for
 from lmspark._method.stack_ends import original_ends, stack_ends
 
 __all__ = ["clean", "date_aligned", "derive", "errors", "hazards", "sample", "size_table", "stack"]
@@ -166,7 +166,7 @@ def hazards(
     loan_counts, datasets = _count_loans(loans, axis), datasets or {}
     original = original_ends(loan_counts, _landmarks(axis, horizon, landmarks))
     ends = frame_of(loans.sparkSession, original).withColumn("dataset", F.lit(ORIGINAL))
-    designs: dict[str, Design] = {}
+    designs: dict[str, SamplingDesign] = {}
     for name, stacks in datasets.items():
         if name != SUPER:
             designs[name] = _sampler((methods or {}).get(name, name)).design

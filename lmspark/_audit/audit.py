@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark._audit.run_spans import spans_from_runs
-from lmspark._audit.spans import CORE, Spans, Stored, stored_spans
+from lmspark._audit.spans import CORE, Spans, StoredSpans, stored_spans
 from lmspark._method.columns import count_from, mix, only, values_differ
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import Stacks, stratum_key
-from lmspark._method.samplers.base import Design, Weigher
-from lmspark._method.tally import Tally
+from lmspark._method.samplers.base import SamplingDesign, Weigher
+from lmspark._method.tally import StackEndCounter
 from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._warehouse.files import DamagedFileError, TableFiles
@@ -28,7 +28,7 @@ class Audit:
     rows: int = 0
     faults: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = field(default_factory=dict)  # the id of a loan with each fault
-    ends: Tally = field(default_factory=Tally)
+    ends: StackEndCounter = field(default_factory=StackEndCounter)
 
     def merge(self, other: "Audit") -> None:
         self.rows += other.rows
@@ -49,7 +49,7 @@ class Auditor:
     macro: Macro
     landmarks: Landmarks
     covariates: Sequence[Covariate]
-    design: Design
+    design: SamplingDesign
     weigh: Weigher
     segments: Segments
     parts: Segments  # the sampler's own
@@ -109,7 +109,7 @@ class Auditor:
         landmark = spans.landmark[cut]
         np.add.at(loose_ends, spans.loan[cut], _mix(landmark, spans.last[cut]) - _mix(landmark, before[cut]))
 
-    def _tally(self, spans: Spans, heads: np.ndarray, loans: Histories, ends: Tally) -> None:
+    def _tally(self, spans: Spans, heads: np.ndarray, loans: Histories, ends: StackEndCounter) -> None:
         for some, end, status, sign in (
             (spans, spans.last, spans.status, 1),
             (later := only(spans, ~heads), later.first - 1, 0 * later.status, -1),
@@ -122,7 +122,7 @@ class Auditor:
         """The loans with a stack twice, or with a number of stacks that the design cannot give."""
         starts = loans.row_zero + loans.entry
         found, twice = np.add.reduceat(stacks_at, starts), np.maximum.reduceat(stacks_at, starts) > 1
-        if self.design in (Design.EACH_STACK, Design.STRATIFIED):
+        if self.design in (SamplingDesign.EACH_STACK, SamplingDesign.STRATIFIED):
             return twice
         is_first = np.diff(stratum_key(loans.entry, loans.exit, loans.status), prepend=-1) != 0  # of its shape
         loan, landmark = loans.every_pick(self.landmarks, np.flatnonzero(is_first))
@@ -130,10 +130,10 @@ class Auditor:
         possible = possible[is_first][is_first.cumsum() - 1]
         always_on_grid = possible == loans.exit - loans.entry + 1
         wrong = {
-            Design.EVERYTHING: found != possible,
-            Design.SYSTEMATIC: found != possible,
-            Design.WHOLE_LOANS: (found != possible) & (found != 0),
-            Design.ONE_PER_LOAN: (found > 1) | (always_on_grid & (found == 0)),
+            SamplingDesign.EVERYTHING: found != possible,
+            SamplingDesign.SYSTEMATIC: found != possible,
+            SamplingDesign.WHOLE_LOANS: (found != possible) & (found != 0),
+            SamplingDesign.ONE_PER_LOAN: (found > 1) | (always_on_grid & (found == 0)),
         }
         return np.asarray(wrong[self.design] | twice)
 
@@ -148,7 +148,7 @@ def _spans_in(
             continue
         for its in groups:
             for at in range(0, len(its.row), _SPANS_AT_ONCE):
-                yield Spans.of(Stored(*(column[at : at + _SPANS_AT_ONCE] for column in its)), loans.step), None
+                yield Spans.of(StoredSpans(*(column[at : at + _SPANS_AT_ONCE] for column in its)), loans.step), None
     yield from _spans_of_rows(replace(table, files=others), part, loans, covariates, audit)
 
 
@@ -156,7 +156,7 @@ def _spans_of_rows(
     table: TableFiles, part: Slice, loans: Histories, covariates: Sequence[Covariate], audit: Audit
 ) -> Iterator[tuple[Spans, pa.RecordBatch]]:
     """Known loans' spans, and their last batch. That is their only one if there are covariates to check in it."""
-    held, columns = list[Stored](), CORE + [covariate.column for covariate in covariates]
+    held, columns = list[StoredSpans](), CORE + [covariate.column for covariate in covariates]
     batches = (batch for file in table.of(part) for batch in table.batches(file, columns, ["id", "status"]))
     for batch in filter(len, (_without_nulls(batch, part, audit) for batch in batches)):
         held.append(spans := stored_spans(batch, loans))
@@ -166,10 +166,10 @@ def _spans_of_rows(
             audit.rows += int(spans.lengths[ours].sum())
             audit.note("values", spans.lengths * ours, ids, spans.row)
         if covariates or sum(len(its.row) for its in held) > _SPANS_AT_ONCE:
-            yield Spans.of(Stored.joined(held), loans.step), batch
+            yield Spans.of(StoredSpans.joined(held), loans.step), batch
             held = []
     if held:
-        yield Spans.of(Stored.joined(held), loans.step), batch
+        yield Spans.of(StoredSpans.joined(held), loans.step), batch
 
 
 def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.RecordBatch:

@@ -13,9 +13,9 @@ from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._stacking.datasets import as_built, dataset_of
 from lmspark._warehouse.runs import Run
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
-_ANSWERS: WeakKeyDictionary[Table, dict[str, bool]] = WeakKeyDictionary()  # by build
+_ANSWERS: WeakKeyDictionary[StoredTable, dict[str, bool]] = WeakKeyDictionary()  # by build
 
 
 def altered_table(context: Context, run: Run) -> str | None:
@@ -56,7 +56,7 @@ def _seen(context: Context, run: Run, name: str) -> dict[str, Any]:
     return {}
 
 
-def _is_intact(context: Context, run: Run, name: str, table: Table) -> bool:
+def _is_intact(context: Context, run: Run, name: str, table: StoredTable) -> bool:
     if table.version <= run.wrote[name]:
         return table.version == run.wrote[name]
     seen = _seen(context, run, name)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from lmspark._audit.audit import Audit
 from lmspark._context.context import Context
 from lmspark._method.names import ORIGINAL, SUPER
-from lmspark._method.samplers.base import Design
+from lmspark._method.samplers.base import SamplingDesign
 from lmspark._stacking.datasets import Dataset, stage_of
 from lmspark._warehouse.files import DataFile
 
@@ -48,7 +48,7 @@ def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator
     if expected.sd == 0 or run:  # chance decides the others' rows, so they are held to what was drawn
         rows = run.details["rows"] if run and expected.sd else expected.rows
         yield Check("rows", table, audit.rows == rows, str(rows), str(audit.rows))
-    if sampler.design in (Design.EVERYTHING, Design.STRATIFIED):
+    if sampler.design in (SamplingDesign.EVERYTHING, SamplingDesign.STRATIFIED):
         sides = sampler.sizes(counts, dataset.landmarks), audit.ends.strata()
         wrong = _differing(*(dict(zip(keys.tolist(), totals.tolist(), strict=True)) for keys, totals in sides))
         cells = "landmark, month, status and segment" if dataset.parts.splits else "landmark, month and status"

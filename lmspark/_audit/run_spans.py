@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lmspark._audit.spans import CORE, Stored
+from lmspark._audit.spans import CORE, StoredSpans
 from lmspark._audit.stored_pages import StoredColumn, UnusualError, expect
 from lmspark._method.columns import count_from
 from lmspark._method.names import STACKS, SURVIVAL
@@ -19,7 +19,7 @@ _MOST_BYTES, _MOST_ROWS = 1 << 26, 1 << 25  # in a file, and in a row group: eac
 _NEW_LANDMARK, _AFTER_EVENT = 2, 4  # as marks on a row, where 1 is any other break
 
 
-def spans_from_runs(table: TableFiles, file: DataFile, loans: Histories) -> list[Stored] | None:
+def spans_from_runs(table: TableFiles, file: DataFile, loans: Histories) -> list[StoredSpans] | None:
     """For each row group. None for a file that is stored in any other way, is damaged, or has unknown ids."""
     try:
         expect(not file.deleted and file.size <= _MOST_BYTES)
@@ -34,7 +34,7 @@ def spans_from_runs(table: TableFiles, file: DataFile, loans: Histories) -> list
         return None
 
 
-def _row_group(reader: pq.ParquetFile, content: memoryview, number: int, loans: Histories) -> Stored:
+def _row_group(reader: pq.ParquetFile, content: memoryview, number: int, loans: Histories) -> StoredSpans:
     # For one row, PyArrow opens each page, and gives the dictionaries. It must come first: asked about the metadata
     # of a damaged column, it would abort the process.
     first_row = next(reader.iter_batches(1, [number], use_threads=False))
@@ -67,7 +67,7 @@ def _row_group(reader: pq.ParquetFile, content: memoryview, number: int, loans: 
     last_status[(marks[1:] >= _AFTER_EVENT).nonzero()[0]] = codes.take(status.take(events)).repeat(repeats)
     if len(landmark) < len(row):
         landmark = landmark.take((marks[:-1] & _NEW_LANDMARK > 0).cumsum() - 1)
-    return Stored(
+    return StoredSpans(
         row,
         lengths,
         known.take(id_).repeat(np.diff(edges.searchsorted(id_edges))),

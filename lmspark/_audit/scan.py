@@ -8,7 +8,7 @@ from lmspark._audit.audit import Audit, Auditor
 from lmspark._context.context import Context
 from lmspark._method.covariates import Macro
 from lmspark._method.names import ORIGINAL
-from lmspark._method.tally import Tally
+from lmspark._method.tally import StackEndCounter
 from lmspark._stacking.by_segment import count_stacks
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.histories import Histories, HistoryFiles
@@ -16,10 +16,10 @@ from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import history_files
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 _ROWS_A_SECOND = 6e7  # on one core
-_SEEN: WeakKeyDictionary[Table, Audit] = WeakKeyDictionary()  # a Table is one version, and lives for one command
+_SEEN: WeakKeyDictionary[StoredTable, Audit] = WeakKeyDictionary()  # a Table is one version, and lives for one command
 
 
 def audit_of(context: Context, dataset: Dataset) -> Audit | None:
@@ -54,7 +54,7 @@ def scan(
     context.workers.expect(sum(table.rows for table in tables.values()) / _ROWS_A_SECOND)
 
     def empty() -> dict[str, Audit]:
-        return {name: Audit(ends=Tally(parts)) for name, parts in parts_of.items()}
+        return {name: Audit(ends=StackEndCounter(parts)) for name, parts in parts_of.items()}
 
     def task(parts: list[tuple[HistoryFiles, dict[str, TableFiles]]]) -> Iterator[tuple[str, Audit]]:
         audits = empty()

@@ -29,7 +29,7 @@ def _next_days(step: Step) -> pa.Array:
     return pa.array(following)
 
 
-class Stored(NamedTuple):
+class StoredSpans(NamedTuple):
     """Spans as their first rows have them."""
 
     row: np.ndarray  # where it begins in its batch
@@ -42,7 +42,7 @@ class Stored(NamedTuple):
     weight: np.ndarray
 
     @classmethod
-    def joined(cls, parts: Sequence["Stored"]) -> "Stored":
+    def joined(cls, parts: Sequence["StoredSpans"]) -> "StoredSpans":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -58,7 +58,7 @@ class Spans(NamedTuple):
     aligned: np.ndarray  # its dates are firsts of steps, and its counter agrees with them
 
     @classmethod
-    def of(cls, its: Stored, step: Step) -> "Spans":
+    def of(cls, its: StoredSpans, step: Step) -> "Spans":
         """Of known loans."""
         at, first = step.of_days(its.landmark_day), step.of_days(its.first_day)
         aligned = (step.first_days(at) == its.landmark_day) & (step.first_days(first) == its.first_day)
@@ -67,7 +67,7 @@ class Spans(NamedTuple):
         return only(spans, its.loan >= 0)
 
 
-def stored_spans(batch: pa.RecordBatch, loans: Histories) -> Stored:
+def stored_spans(batch: pa.RecordBatch, loans: Histories) -> StoredSpans:
     """From a batch of the table's own types, without nulls in our columns, whose id and status are dictionaries."""
     ids, landmark, month, counter, statuses = (
         stored_values(batch[name], np.int32) for name in ("id", "landmark", "month", "month_after_landmark", "status")
@@ -88,4 +88,4 @@ def stored_spans(batch: pa.RecordBatch, loans: Histories) -> Stored:
     row = breaks.nonzero()[0]
     last = np.append(row[1:], len(batch)) - 1
     loan, status = loans.find(batch["id"].dictionary).take(ids.take(row)), codes.take(statuses.take(last))
-    return Stored(row, last - row + 1, loan, landmark[row], month[row], counter[row], status, weight[row])
+    return StoredSpans(row, last - row + 1, loan, landmark[row], month[row], counter[row], status, weight[row])

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows
-from lmspark._expressions.evaluate import Evaluation, Rows
+from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Program
 from lmspark._method.coded import plain
 from lmspark._method.columns import count_from
@@ -21,7 +21,7 @@ def ended(left: SortedRows, kept: Kept, program: Program, rules: Rules) -> Kept:
         dict(zip(schema.names, map(plain, columns), strict=True))
         for schema, columns in ((rules.fixed, kept.fixed), (rules.monthly, kept.monthly))
     )
-    rows = Rows(rules.timing.axis, kept.origination, kept.entry, kept.exit, kept.start_day, fixed, monthly)
+    rows = HistoryRows(rules.timing.axis, kept.origination, kept.entry, kept.exit, kept.start_day, fixed, monthly)
     evaluation, lengths = Evaluation(program, rows, rules.series), kept.exit - kept.entry + 1
     firsts = np.cumsum(lengths) - lengths
     has_own_event = pc.not_equal(kept.status, SURVIVAL).to_numpy(False)

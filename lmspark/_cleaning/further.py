@@ -27,7 +27,7 @@ from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._cleaning.summary import other_shape
-from lmspark._cleaning.tally import TALLY, Tally
+from lmspark._cleaning.tally import TALLY, CleaningTally
 from lmspark._compute.packing import split_by
 from lmspark._context.context import Context
 from lmspark._method.coded import plain_rows
@@ -80,7 +80,7 @@ class FurtherJob:
         self._earlier = [source for source in found.sources if not _is_in(source.entry, files)]
         self._check_files(further, before)
 
-        self.tally = Tally.of(before[TALLY])
+        self.tally = CleaningTally.of(before[TALLY])
         past = Past(MONTH.of_day(self.tally.reading.last_day), bool(self.tally.counts[Fate.AFTER_GAP.key]))
         rows = _joined(self._read(further, self.tally.reading, originations=False))
         originations = _joined(self._read(further, self.tally.reading, originations=True))

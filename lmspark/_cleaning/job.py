@@ -9,7 +9,7 @@ from lmspark._cleaning import tasks
 from lmspark._cleaning.buckets import Buckets
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.summary import section
-from lmspark._cleaning.tally import Tally
+from lmspark._cleaning.tally import CleaningTally
 from lmspark._cleaning.tasks import COUNTS, HISTORIES, READING
 from lmspark._compute.frames import loads
 from lmspark._compute.shuffle import Route, hold
@@ -44,7 +44,7 @@ class CleaningJob:
         self._cleaned = raw.regroup(groups, partial(tasks.clean_group, rules, buckets)).kept()
         raw.drop()
 
-        self.tally = Tally()
+        self.tally = CleaningTally()
         for kind, data in self._cleaned.only(READING, COUNTS).collect():
             if kind == READING:
                 self.tally.reading.merge(loads(data))

@@ -11,7 +11,7 @@ _FOR_SHARING_WORK = ("loans", "panel")  # sections of the counts that only size 
 
 
 @dataclass
-class Tally:
+class CleaningTally:
     reading: Reading = field(default_factory=Reading)
     counts: Counter[Any] = field(default_factory=Counter)  # a key is a name, or a section's name and a value
 
@@ -27,7 +27,7 @@ class Tally:
         }
 
     @classmethod
-    def of(cls, stored: dict[str, Any]) -> "Tally":
+    def of(cls, stored: dict[str, Any]) -> "CleaningTally":
         reading = Reading(Counter(stored["read"]), [*stored["examples"]], {*stored["notices"]}, stored["last_day"])
         counts = {key if isinstance(key, str) else tuple(key): count for key, count in stored["cleaned"]}
         return cls(reading, Counter(counts))

@@ -16,7 +16,7 @@ from lmspark._method.steps import row_of
 from lmspark._sources.raw import stored_as, times_of
 
 
-class _Spans(NamedTuple):
+class _Lifetimes(NamedTuple):
     """Each id's start day, the places where its history begins and ends, and how."""
 
     zero: np.ndarray
@@ -63,7 +63,7 @@ def clean_timed(rows: pa.Table, rules: Rules) -> tuple[SortedRows, Kept]:
     )
 
 
-def _spans(left: SortedRows, outcomes: Outcomes, rules: Rules) -> _Spans:
+def _spans(left: SortedRows, outcomes: Outcomes, rules: Rules) -> _Lifetimes:
     """Censored at `through`."""
     timing, (times, first_visit, status) = rules.timing, outcomes
     zero = timing.zero(times["start"], first_visit)
@@ -80,7 +80,7 @@ def _spans(left: SortedRows, outcomes: Outcomes, rules: Rules) -> _Spans:
         starts, unit = times["start"], timing.unit.plural
         left.reject_loans(_after(begin, 0), "late_entry", lambda loan: f"first seen at {starts[loan]:g} {unit}")
     censored = pc.if_else(pa.array(_after(end, cut)), SURVIVAL, status)
-    return _Spans(zero, begin, np.maximum(begin, np.minimum(end, cut)), censored)
+    return _Lifetimes(zero, begin, np.maximum(begin, np.minimum(end, cut)), censored)
 
 
 def _after(place: np.ndarray, other: np.ndarray | int) -> np.ndarray:

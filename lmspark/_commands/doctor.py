@@ -20,7 +20,7 @@ from lmspark._errors import LmsparkError
 from lmspark._storage import is_local, store_of
 from lmspark._storage.adapter import client_package
 from lmspark._warehouse.disks import check_hard_links, check_no_volume
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _GB = 1 << 30
 
@@ -82,7 +82,7 @@ def _jars(spark_engine: bool, s3: bool) -> str:
 
 def _warehouse(location: str) -> str:
     check_no_volume(location)
-    state = "in use" if Warehouse(location).exists else "new"
+    state = "in use" if WarehouseStore(location).exists else "new"
     if not is_local(location):
         return f"{location}, {state}"
     found = _folder(Path(location))

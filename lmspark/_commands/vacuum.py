@@ -7,7 +7,7 @@ from lmspark._run.runner import require
 from lmspark._storage import is_local
 from lmspark._warehouse.commits import fence
 from lmspark._warehouse.locks import WHOLE, lock
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 
 def vacuum(context: Context, keep_hours: int, dry_run: bool) -> dict[str, int]:
@@ -32,7 +32,7 @@ def vacuum(context: Context, keep_hours: int, dry_run: bool) -> dict[str, int]:
         return deleted
 
 
-def _unneeded(table: Table, keep_hours: int, stacked_from: int | None) -> list[str]:
+def _unneeded(table: StoredTable, keep_hours: int, stacked_from: int | None) -> list[str]:
     # The next refresh compares against the versions that the super dataset was built from.
     old = table.at(stacked_from) if stacked_from is not None and stacked_from < table.version else None
     # Delta only names them: its own deletion commits first, which a full disk would refuse.

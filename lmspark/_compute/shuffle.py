@@ -152,7 +152,7 @@ class _OnSpark(Held):
         return self._frame.select((route.column() if route else F.col("key")).alias(ITEM), "kind", "data")
 
 
-class _Stored(NamedTuple):
+class _ScratchChunk(NamedTuple):
     kind: str
     key: int
     section: int
@@ -166,16 +166,16 @@ def _new_scratch(workers: Workers) -> Scratch:
     return scratch
 
 
-def _stored(scratch: Scratch, chunks: Iterable[Chunk]) -> Iterator[_Stored]:
-    return (_Stored(its.kind, its.key, its.section, scratch.append(its.data), len(its.data)) for its in chunks)
+def _stored(scratch: Scratch, chunks: Iterable[Chunk]) -> Iterator[_ScratchChunk]:
+    return (_ScratchChunk(its.kind, its.key, its.section, scratch.append(its.data), len(its.data)) for its in chunks)
 
 
-def _read(scratch: Scratch, chunks: Iterable[_Stored]) -> Iterator[tuple[str, bytes]]:
+def _read(scratch: Scratch, chunks: Iterable[_ScratchChunk]) -> Iterator[tuple[str, bytes]]:
     return ((chunk.kind, scratch.read(chunk.at, chunk.size)) for chunk in chunks)
 
 
 class _OnDisk(Held):
-    def __init__(self, workers: Workers, scratch: Scratch, chunks: list[_Stored]) -> None:
+    def __init__(self, workers: Workers, scratch: Scratch, chunks: list[_ScratchChunk]) -> None:
         self._workers, self._scratch, self._chunks = workers, scratch, chunks
 
     def kept(self) -> Held:

@@ -35,7 +35,7 @@ from lmspark._config.fields import (
     table_names,
     zone_name,
 )
-from lmspark._config.modelling import BASE, HINDSIGHT, Model, Predict
+from lmspark._config.modelling import BASE, HINDSIGHT, ModelKeys, Predict
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.by_row import RowExpressions
 from lmspark._expressions.program import Texts
@@ -93,7 +93,7 @@ class Subjects(_Selecting):
     path: Annotated[list[str], OneOrMany]
 
 
-class Spread(Section):
+class SpreadKeys(Section):
     name: Text
     value: Text
 
@@ -114,7 +114,7 @@ class Input(_Spelling, _Selecting):
     events: dict[str, str] = {}
     fixed: Names = []
     subjects: Subjects = Subjects(path=[])
-    spread: Spread | None = None
+    spread: SpreadKeys | None = None
     ends_in: Annotated[Text, AfterValidator(status_word)] | None = None
     time_zone: Annotated[str, AfterValidator(zone_name)] | None = None
 
@@ -224,7 +224,7 @@ class MacroSeries(_Spelling):
         return known_keys(columns, {"region", "value"})
 
 
-class Hazards(Section):
+class HazardsKeys(Section):
     by: Names = []
     bands: dict[Name, list[float]] = {}
 
@@ -299,9 +299,9 @@ class Config(Section):
     stack: Stack = Stack()
     macro: Annotated[list[MacroSeries], OneOrMany] = []
     samples: dict[str, Annotated[dict[str, Any], AfterValidator(_sample_keys)]] = paper_samples()
-    hazards: Hazards = Hazards()
+    hazards: HazardsKeys = HazardsKeys()
     errors: Errors = Errors()
-    models: dict[str, Model] = {}
+    models: dict[str, ModelKeys] = {}
     predict: Predict = Predict()
     scenarios: dict[str, dict[Name, str]] = {}
     catalog: Catalog = Catalog.model_validate({})
@@ -357,12 +357,12 @@ class Config(Section):
         return [*self.samples.get(dataset, {}).get("by", ())]
 
     @property
-    def fitted(self) -> dict[str, Model]:
+    def fitted(self) -> dict[str, ModelKeys]:
         """The models that have a formula."""
         return {name: keys for name, keys in self.models.items() if keys.formula}
 
     @property
-    def predicted(self) -> dict[str, Model]:
+    def predicted(self) -> dict[str, ModelKeys]:
         return {name: keys for name, keys in self.models.items() if not keys.predictions}
 
     @field_validator("macro")

@@ -19,7 +19,7 @@ def parsed(text: str) -> Formula:
     return formula
 
 
-class Model(Section):
+class ModelKeys(Section):
     formula: Text | None = None
     file: str | None = None
     predictions: str | None = None

@@ -27,7 +27,7 @@ from lmspark._storage import store_of
 from lmspark._warehouse.files import DataFile
 from lmspark._warehouse.runs import Run, latest_runs
 from lmspark._warehouse.slices import Slice, slices_of
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _SMALL_ROWS = 2_000_000
 _Read = TypeVar("_Read")
@@ -46,7 +46,7 @@ class Context:
     ) -> None:
         self.config, self.display, self.force = config, display, force
         self._verbose, self._lasting = verbose, lasting
-        self.warehouse = Warehouse(config.warehouse)
+        self.warehouse = WarehouseStore(config.warehouse)
         self.workers = Workers(config.spark.master, self._needs, spark)
         self.inputs = Inputs(config, display.notice, self.workers, rows)
         self.sources_read: dict[str, Any] = {}  # what `once` holds
@@ -60,7 +60,7 @@ class Context:
 
     def reload(self) -> None:
         """Forget what was seen of the warehouse before its lock was taken."""
-        self.warehouse = Warehouse(self.config.warehouse)
+        self.warehouse = WarehouseStore(self.config.warehouse)
         vars(self).pop("runs", None)
         self.sources_read.clear()
         self.forget_cleaned()

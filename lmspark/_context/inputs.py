@@ -19,7 +19,7 @@ from lmspark._sources.files.streams import Entry
 from lmspark._sources.macro import Series, read_series
 from lmspark._sources.regional import Regional
 from lmspark._sources.survey import Survey, survey
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 
 class Inputs:
@@ -59,7 +59,7 @@ class Inputs:
             raise LmsparkError(f"Only `clean` and `run` look at {self.table.name}.")
         return state | self.table.state
 
-    def survey(self, warehouse: Warehouse) -> Survey:
+    def survey(self, warehouse: WarehouseStore) -> Survey:
         if not self.surveyed:
             files = self.table.copy(warehouse) if self.table else self.files
             self.surveyed = survey(files, self._config.options, self.notices, self._workers.each, self._subjects)

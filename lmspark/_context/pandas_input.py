@@ -12,7 +12,7 @@ from lmspark._context.table_input import COPY
 from lmspark._errors import LmsparkError
 from lmspark._method.coded import plain
 from lmspark._sources.files.streams import Entry
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _GROUP_ROWS = 1 << 18  # tasks share out a file by its row groups
 
@@ -43,7 +43,7 @@ class PandasInput:
         """A count and a checksum of its rows."""
         return {self.name: [len(self._rows), hashlib.sha256(self._parquet).hexdigest()]}
 
-    def copy(self, warehouse: Warehouse) -> list[Entry]:
+    def copy(self, warehouse: WarehouseStore) -> list[Entry]:
         if self._rows.empty:
             raise LmsparkError(f"There are no rows in {self.name}. Check it, and any filter on it.")
         target = warehouse.target(COPY, pa.schema([]))

@@ -15,7 +15,7 @@ from lmspark._compute.workers import Workers
 from lmspark._context.tables import write_frame
 from lmspark._errors import LmsparkError
 from lmspark._sources.files.streams import Entry
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 COPY = "_input"
 _AS_THEY_ARE = (T.NumericType, T.BooleanType, T.DateType)
@@ -69,7 +69,7 @@ class TableInput:
         [(count, checksum)] = frame.agg(F.count("*"), F.sum(row)).collect()
         return {self.name: [count, str(checksum), *names]}
 
-    def copy(self, warehouse: Warehouse) -> list[Entry]:
+    def copy(self, warehouse: WarehouseStore) -> list[Entry]:
         if not self.state[self.name][0]:
             raise LmsparkError(f"There are no rows in {self.name}. Check it, and any filter on it.")
         frame, names = self._plain
@@ -78,7 +78,7 @@ class TableInput:
         return [Entry(copy.fs, f"{copy.folder}/{file.path}", self.name, file.size, 0) for file in copy.files]
 
 
-def shared(entry: Entry, warehouse: Warehouse) -> Entry:
+def shared(entry: Entry, warehouse: WarehouseStore) -> Entry:
     """Where tasks can read it. A converted file lies on the driver's own disk, so it is copied."""
     if not entry.converted:
         return entry
@@ -88,7 +88,7 @@ def shared(entry: Entry, warehouse: Warehouse) -> Entry:
     return replace(entry, fs=target.fs, path=f"{target.folder}/{copy.path}")
 
 
-def remove_copy(warehouse: Warehouse) -> None:
+def remove_copy(warehouse: WarehouseStore) -> None:
     """Also one that a killed run left. Only for a holder of the whole warehouse's lock."""
     for info in warehouse.fs.get_file_info(FileSelector(f"{warehouse.folder}/{COPY}", allow_not_found=True)):
         warehouse.fs.delete_file(info.path)

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from lmspark._compute.internals import arrow_schema
 from lmspark._compute.workers import Workers
 from lmspark._warehouse.files import TableFiles
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 
 def read_frame(workers: Workers, table: TableFiles, columns: Sequence[str]) -> DataFrame:
@@ -22,7 +22,7 @@ def read_frame(workers: Workers, table: TableFiles, columns: Sequence[str]) -> D
 
 
 def write_frame(
-    workers: Workers, frame: DataFrame, warehouse: Warehouse, name: str, names: Sequence[str] = ()
+    workers: Workers, frame: DataFrame, warehouse: WarehouseStore, name: str, names: Sequence[str] = ()
 ) -> TableFiles:
     """The new files, not yet committed. Spark keeps one answer a task, so a failed attempt's are not among them."""
     target = warehouse.target(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lmspark._expressions.evaluate import Evaluation, Rows
+from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
 from lmspark._method.columns import count_from, values_differ
@@ -38,7 +38,7 @@ class Deriver:
         )
         origination = loans.entry - loans.monthly["age"].take(loans.row_zero + loans.entry).fill_null(0).to_numpy()
         starts = days_of(loans.fixed[START_DATE]) if source.axis.grain else None
-        rows = Rows(source.axis, origination, loans.entry, loans.exit, starts, loans.fixed, loans.monthly)
+        rows = HistoryRows(source.axis, origination, loans.entry, loans.exit, starts, loans.fixed, loans.monthly)
         return loans, Evaluation(self.program, rows, self.series)
 
     def write(self, target: TableFiles, source: HistoryFiles) -> Iterator[tuple[DataFile, dict[str, set[str]]]]:

@@ -11,7 +11,7 @@ from lmspark._compute.frames import Batches, map_groups
 from lmspark._compute.internals import arrow_schema
 from lmspark._compute.shipping import ship_package
 from lmspark._errors import LmsparkError
-from lmspark._expressions.evaluate import Evaluation, Rows
+from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Texts
 from lmspark._expressions.series import Lookup
 from lmspark._method.axis import Axis
@@ -50,7 +50,7 @@ def derive_frame(
         constant = {name: rows[f"_fixed{at}"].take(firsts) for at, name in enumerate(fixed)}
         origination = steps[firsts] - rows["age"].take(firsts).fill_null(0).to_numpy()
         starts = days_of(constant[START_DATE]) if axis.grain and START_DATE in constant else None
-        histories = Rows(
+        histories = HistoryRows(
             axis, origination, steps[firsts], steps[lasts], starts, constant, {name: rows[name] for name in own.names}
         )
         evaluation = Evaluation(program, histories, series)

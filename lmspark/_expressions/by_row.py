@@ -8,7 +8,7 @@ import numpy as np
 
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.check import Checker, needs
-from lmspark._expressions.evaluate import Evaluation, Rows
+from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.nodes import NUMBER, ROLLING, RUNNING, ExpressionError, Node
 from lmspark._expressions.program import Program, parsed, placed
 from lmspark._method.axis import Axis
@@ -136,4 +136,4 @@ def _evaluation(definitions: Mapping[str, Node], columns: Mapping[str, Any], row
     """The evaluator takes histories, so each row is given to it as a history of one step."""
     steps = np.zeros(rows, np.int64)
     cells = {_private(name): column for name, column in columns.items()}
-    return Evaluation(Program(definitions), Rows(Axis(), steps, steps, steps, None, {}, cells), {})
+    return Evaluation(Program(definitions), HistoryRows(Axis(), steps, steps, steps, None, {}, cells), {})

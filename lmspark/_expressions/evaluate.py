@@ -30,7 +30,7 @@ _COMPARE = {"=": "equal", "<>": "not_equal", "<": "less", "<=": "less_equal", ">
 
 
 @dataclass(frozen=True)
-class Rows:
+class HistoryRows:
     """Unbroken histories, one after another. The arrays have a value for each loan, in step numbers."""
 
     axis: Axis
@@ -43,7 +43,7 @@ class Rows:
 
 
 class Evaluation:
-    def __init__(self, program: Program, rows: Rows, series: Mapping[str, Lookup]) -> None:
+    def __init__(self, program: Program, rows: HistoryRows, series: Mapping[str, Lookup]) -> None:
         self._program, self._rows, self._series = program, rows, series
         self._lengths = rows.exit - rows.entry + 1
         self._place = count_from(0 * self._lengths, self._lengths).astype(np.int32)

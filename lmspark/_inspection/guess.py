@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from lmspark._inspection import outcome
 from lmspark._inspection.columns import Column, listed
-from lmspark._inspection.long_rows import Selection, Spread
-from lmspark._inspection.names import Names
+from lmspark._inspection.long_rows import SpreadGuess, WhereGuess
+from lmspark._inspection.names import NamePatterns
 from lmspark._inspection.outcome import Coalesced, Pick
 from lmspark._sources.recognising.roles import ROW_NAMES
 
@@ -18,8 +18,8 @@ class Guess:
     roles: dict[str, Column] = field(default_factory=dict)  # by the keys of input.columns
     questions: dict[str, str] = field(default_factory=dict)  # for the roles that their user must confirm
     shape_question: str | None = None
-    selection: Selection | None = None
-    spread: Spread | None = None
+    selection: WhereGuess | None = None
+    spread: SpreadGuess | None = None
     coalesced: Coalesced | None = None  # the two columns of the duration or the end
 
     @property
@@ -48,7 +48,7 @@ class Guess:
             self.questions[role] = pick.question
         return True
 
-    def take(self, role: str, role_names: Names, fits: Callable[[Column], bool]) -> bool:
+    def take(self, role: str, role_names: NamePatterns, fits: Callable[[Column], bool]) -> bool:
         """Give the role to the likeliest of the free columns that fit it, and say whether there was one."""
         candidates = [column for column in role_names.among(self.free) if fits(column)]
         if not candidates:

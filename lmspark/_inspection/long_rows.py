@@ -13,7 +13,7 @@ _MOST_ENDPOINTS = 30
 _CARRIED_FORWARD = r"(?i)\b[lbw]ocf\b|carried"
 
 
-class Selection(NamedTuple):
+class WhereGuess(NamedTuple):
     """A guess at `input.where`."""
 
     condition: str
@@ -21,7 +21,7 @@ class Selection(NamedTuple):
     rows: np.ndarray  # whether each is kept
 
 
-class Spread(NamedTuple):
+class SpreadGuess(NamedTuple):
     """A guess at `input.spread`."""
 
     name: Column
@@ -40,7 +40,7 @@ class Spread(NamedTuple):
         return [column.only(is_first) for column in others if not varies_within(column, subject, self.time)]
 
 
-def one_endpoint(columns: list[Column], subject: Column) -> Selection | None:
+def one_endpoint(columns: list[Column], subject: Column) -> WhereGuess | None:
     """The first endpoint, if each subject has a row for each of several."""
     statuses = status_candidates(columns)
     if not statuses:
@@ -60,7 +60,7 @@ def one_endpoint(columns: list[Column], subject: Column) -> Selection | None:
         return None
     endpoint = min(endpoints, key=lambda column: sum(map(len, column.levels)))  # a code, rather than its label
     question = f"each subject has a row for each {endpoint.name}, and a run takes one. Is it {listed(endpoint.levels)}?"
-    return Selection(endpoint.equals(endpoint.levels[0]), question, endpoint.codes == 0)
+    return WhereGuess(endpoint.equals(endpoint.levels[0]), question, endpoint.codes == 0)
 
 
 def _tells_rows_apart(endpoint: Column, subject: Column, columns: list[Column]) -> bool:
@@ -84,7 +84,7 @@ def _ends_tie_at_times(columns: list[Column], subject: Column) -> bool:
     return bool(varying) and all(group_count(subject, time) < 0.95 * len(subject.cells) for time in varying)
 
 
-def measured_rows(columns: list[Column]) -> Selection | None:
+def measured_rows(columns: list[Column]) -> WhereGuess | None:
     """The rows that were measured, if a column marks others as made up from them."""
     for column in columns:
         if column.given.all() or not column.given.any():
@@ -94,11 +94,11 @@ def measured_rows(columns: list[Column]) -> Selection | None:
                 f"rows with {listed(column.levels)} in {column.name} look carried forward or derived. "
                 "Keep only those that were measured?"
             )
-            return Selection(f"{column.in_expression} is null", question, ~column.given)
+            return WhereGuess(f"{column.in_expression} is null", question, ~column.given)
     return None
 
 
-def row_for_each_test(columns: list[Column], subject: Column) -> Spread | None:
+def row_for_each_test(columns: list[Column], subject: Column) -> SpreadGuess | None:
     """The tests' names and values, if a visit has several rows and one column tells them apart."""
     times = names.TIME.among([column for column in columns if column.is_date or column.is_number])
     time = next((time for time in times if varies_within(time, subject)), times[0] if times else None)
@@ -116,4 +116,4 @@ def row_for_each_test(columns: list[Column], subject: Column) -> Spread | None:
     test = tests[0] if names.TEST.are_sure_of(tests[0]) else min(tests, key=lambda column: column.distinct)
     varying = [column for column in others if column is not test and varies_within(column, subject, time)]
     values = names.TEST_VALUE.among(varying) or [column for column in varying if column.is_number]
-    return Spread(test, values[0], time) if values else None
+    return SpreadGuess(test, values[0], time) if values else None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from lmspark._inspection.columns import Column
 
 
-class Names(NamedTuple):
+class NamePatterns(NamedTuple):
     """Patterns of a role's name, the likeliest first. A name that only hints at the role is never taken unasked."""
 
     sure: tuple[str, ...]
@@ -28,8 +28,8 @@ class Names(NamedTuple):
 _UNITS = "(day|week|month|quarter|year)"
 _OF_A_TIME = "(_?(dt|date|time|day)s?)?"
 
-ANY = Names((), ("",))
-ID = Names(
+ANY = NamePatterns((), ("",))
+ID = NamePatterns(
     (
         r"^(id|usubjid)$",
         r"^(subject|patient|loan|customer|person|individual|account|case)_?(id|no|nr|num|number|key)?$",
@@ -39,7 +39,7 @@ ID = Names(
         r"^(unit|engine|machine|device|serial)_?(no|nr|num|number)?$",
     )
 )
-STATUS = Names(
+STATUS = NamePatterns(
     (
         r"^(status|cnsr|censored)$",
         r"^(event|outcome|delta|fustat|exit_?type|dead|death|died|default(ed)?|fail(ed|ure)?|churn(ed)?|attrition)$"
@@ -53,19 +53,19 @@ STATUS = Names(
     ),
 )
 MEANS_NO_EVENT = STATUS.hints[-1]
-START = Names(
+START = NamePatterns(
     (
         rf"^t?_?(start|begin|entry|enter|from|t0|time0|time1){_OF_A_TIME}$",
         r"start|begin|entry|issue|orig|enrol|random|diagnos|^dx|accept|open|admi|hire|sign|stdtc?$",
     )
 )
-END = Names(
+END = NamePatterns(
     (
         rf"^t?_?(end|stop|exit|to|adt|t1|time1|time2){_OF_A_TIME}$",
         r"(^|_)end|stop|exit|last|^fu|follow|clos|dea[dt]|event|cancel|term|endtc?$",
     )
 )
-DURATION = Names(
+DURATION = NamePatterns(
     (
         r"^(duration|futime|tenure|aval|time|t|stime|survtime|lifetime)$",
         rf"^{_UNITS}s$|durat|surv(?!ey)|follow_?up|tenure|^(fu|os|tte)_?(time|{_UNITS}|yr|mo|$)",
@@ -73,7 +73,7 @@ DURATION = Names(
     (rf"time|^{_UNITS}$|(^|_){_UNITS}s($|_)|length|follow|^t\d$|^(hours?|cycles?|distance|mileage)$",),
 )
 ONLY_A_DURATION = r"^(duration|futime|survtime|lifetime)$"  # and never the time of a visit
-TIME = Names(
+TIME = NamePatterns(
     (
         r"^(time|month|period|date|day|obstime|visit_?(date|day|time))$",
         rf"time|date|period|^t$|^t_|dt$|dtc$|(^|_){_UNITS}s?($|_)|^[a-z]{{1,2}}dy$",
@@ -81,7 +81,7 @@ TIME = Names(
     )
 )
 ENDPOINT = r"^(paramcd|param|etype|trans|transition|endpoint|(event|outcome|endpoint)_?(type|name|code))$"
-TEST = Names(
+TEST = NamePatterns(
     (r"paramcd$|testcd$", r"^(param|parameter|test|analyte|lab|lab_?test|item|marker|measure|variable)_?(name|id)?$")
 )
-TEST_VALUE = Names((r"^aval$|stresn$|^value_?num$", r"^((lab|test)_?)?(value|result)$"))
+TEST_VALUE = NamePatterns((r"^aval$|stresn$|^value_?num$", r"^((lab|test)_?)?(value|result)$"))

@@ -5,7 +5,7 @@ import numpy as np
 from lmspark._inspection import names, outcome
 from lmspark._inspection.columns import Column
 from lmspark._inspection.guess import Guess
-from lmspark._inspection.names import Names
+from lmspark._inspection.names import NamePatterns
 
 
 def guess_spells(found: Guess) -> None:
@@ -20,7 +20,7 @@ def guess_spells(found: Guess) -> None:
         _join_two_times(found, "end", names.END.among([*filter(is_date, found.free)]))
         return
     found.drop("start")
-    surest_start, surest_end = Names(names.START.sure[:1]), Names(names.END.sure[:1])
+    surest_start, surest_end = NamePatterns(names.START.sure[:1]), NamePatterns(names.END.sure[:1])
     if found.take("start", surest_start, is_count) and found.take("end", surest_end, is_count):
         _doubt_end(found)
         return

@@ -5,7 +5,7 @@ import numpy as np
 from lmspark._inspection import names, outcome
 from lmspark._inspection.columns import Column, group_count, varies_within
 from lmspark._inspection.guess import Guess
-from lmspark._inspection.names import Names
+from lmspark._inspection.names import NamePatterns
 from lmspark._inspection.outcome import Pick
 
 
@@ -21,7 +21,7 @@ def guess_histories(found: Guess, subject: Column) -> None:
     def stays(column: Column) -> bool:
         return not varies_within(column, subject)
 
-    stop_names = Names((*names.END.sure, "^time$"))
+    stop_names = NamePatterns((*names.END.sure, "^time$"))
     if found.take("start", names.START, changes) and found.take("stop", stop_names, changes):
         found.shape = "intervals"
         _take_status_of_each_interval(found, subject)
@@ -36,7 +36,7 @@ def guess_histories(found: Guess, subject: Column) -> None:
     has_time = (
         found.take("time", names.TIME, changes)
         or found.take("time", names.ANY, lambda column: column.is_date and changes(column))
-        or found.take("time", Names(names.TIME.sure[:2]), lambda column: is_time(column) and not stays(column))
+        or found.take("time", NamePatterns(names.TIME.sure[:2]), lambda column: is_time(column) and not stays(column))
     )
     if not has_time:
         return
@@ -56,7 +56,9 @@ def guess_histories(found: Guess, subject: Column) -> None:
     if not {"end", "duration"} & found.roles.keys() and _is_panel(found, subject, time):
         found.shape = "panel"
         found.drop("start")
-        found.take("age", Names(("^age$",)), lambda column: column.is_number and _counts_rows(column, subject, time))
+        found.take(
+            "age", NamePatterns(("^age$",)), lambda column: column.is_number and _counts_rows(column, subject, time)
+        )
 
 
 def _take_status_of_each_interval(found: Guess, subject: Column) -> None:

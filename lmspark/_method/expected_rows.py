@@ -7,7 +7,7 @@ import numpy as np
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, stratum_parts
 from lmspark._method.samplers.balanced import Balanced
-from lmspark._method.samplers.base import Design, Sampler
+from lmspark._method.samplers.base import Sampler, SamplingDesign
 
 
 class Expected(NamedTuple):
@@ -26,7 +26,7 @@ def expected_rows(sampler: Sampler, loan_counts: LoanCounts, landmarks: Landmark
     sum_p, sum_n, sum_pn, sum_pnn, sum_ppnn = np.zeros((5, len(loan_counts.loans)))
     for cells, stacks in loan_counts.by_landmark(landmarks):
         weight = weigh(stacks)
-        p = np.isfinite(weight) if sampler.design is Design.SYSTEMATIC else 1 / weight
+        p = np.isfinite(weight) if sampler.design is SamplingDesign.SYSTEMATIC else 1 / weight
         n = landmarks.end(stacks.landmark, stacks.exit) - stacks.landmark + 1
         sum_p[cells] += p
         sum_n[cells] += n
@@ -34,9 +34,9 @@ def expected_rows(sampler: Sampler, loan_counts: LoanCounts, landmarks: Landmark
         sum_pnn[cells] += p * n * n
         sum_ppnn[cells] += (p * n) ** 2
     variance = {
-        Design.EACH_STACK: sum_pnn - sum_ppnn,
-        Design.ONE_PER_LOAN: sum_pnn - sum_pn**2,
-        Design.WHOLE_LOANS: sum_pn * (sum_n - sum_pn),
+        SamplingDesign.EACH_STACK: sum_pnn - sum_ppnn,
+        SamplingDesign.ONE_PER_LOAN: sum_pnn - sum_pn**2,
+        SamplingDesign.WHOLE_LOANS: sum_pn * (sum_n - sum_pn),
     }.get(sampler.design, np.zeros_like(sum_n))
     sd = float(np.sqrt(max(variance @ loan_counts.loans, 0)))
     return Expected(round(sum_pn @ loan_counts.loans), sd, round(sum_p @ loan_counts.loans))

@@ -6,11 +6,11 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from lmspark._method.names import SURVIVAL
-from lmspark._method.samplers.base import Design
+from lmspark._method.samplers.base import SamplingDesign
 from lmspark._method.steps import Step
 
 
-def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design], step: Step) -> DataFrame:
+def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, SamplingDesign], step: Step) -> DataFrame:
     """Hazards from stack ends that also have `dataset`, an integer `segment`, and `part`, the sampler's own segment.
 
     Sums run in a fixed order, so the result is the same to the last bit on any number of cores.
@@ -75,10 +75,10 @@ def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Design
     )
 
 
-def _variance(designs: Mapping[str, Design]) -> Column:
+def _variance(designs: Mapping[str, SamplingDesign]) -> Column:
     """What these stacks add to the variance of a total, for each unit of (y - hazard) squared."""
 
-    def has(design: Design) -> Column:
+    def has(design: SamplingDesign) -> Column:
         return F.col("dataset").isin([name for name, its in designs.items() if its is design])
 
     weight, stacks = F.col("weight"), F.col("stacks")
@@ -86,4 +86,6 @@ def _variance(designs: Mapping[str, Design]) -> Column:
     taken = F.sum("stacks").over(Window.partitionBy("dataset", "landmark", "end", "status", "part"))
     outside = F.when(taken > 1, (taken - stacks) / (taken - 1)).otherwise(0.0)
     independent = stacks * weight * (weight - 1)
-    return F.when(has(Design.STRATIFIED), independent * outside).when(~has(Design.SYSTEMATIC), independent)
+    return F.when(has(SamplingDesign.STRATIFIED), independent * outside).when(
+        ~has(SamplingDesign.SYSTEMATIC), independent
+    )

@@ -11,7 +11,7 @@ _SCHEMA = pa.schema({"key": pa.int64(), "weight": pa.float64(), "stacks": pa.int
 _BACKLOG = 1 << 20
 
 
-class Tally:
+class StackEndCounter:
     """Where a sampler has `parts`, segments of its own, a `segment` is that many times the hazards' one, plus its."""
 
     def __init__(self, parts: int = 1) -> None:
@@ -22,7 +22,7 @@ class Tally:
     def add(self, segment: np.ndarray | int, stratum: np.ndarray, weight: np.ndarray, stacks: np.ndarray) -> None:
         self._append(pa.table([stratum + segment * STRATA, weight, stacks], schema=_SCHEMA))
 
-    def merge(self, other: "Tally") -> None:
+    def merge(self, other: "StackEndCounter") -> None:
         self._append(other.settle())
 
     def _append(self, table: pa.Table) -> None:
@@ -51,7 +51,7 @@ class Tally:
         key, weight, stacks = (column.to_numpy() for column in self.settle().columns)
         segment, stratum = np.divmod(key, STRATA * self._parts)
         if segment.any() and not by_segment:
-            pooled = Tally(self._parts)
+            pooled = StackEndCounter(self._parts)
             pooled.add(0, stratum, weight, stacks)
             return pooled.ends(statuses)
         return ends_table(segment, stratum, weight, stacks, statuses)

@@ -9,12 +9,12 @@ from lmspark._errors import LmsparkError
 from lmspark._model import saved
 from lmspark._model.compatibility import bound
 from lmspark._model.formula.terms import Formula
-from lmspark._model.names import AT_LANDMARK, Names, about
+from lmspark._model.names import AT_LANDMARK, FormulaNames, about
 from lmspark._model.split import Split
 from lmspark._model.variables import Level, Variable
 
 
-def check_models(context: Context, names: Names, stages: Sequence[str]) -> None:
+def check_models(context: Context, names: FormulaNames, stages: Sequence[str]) -> None:
     config = context.config
     for name, keys in config.models.items():
         with about(f"models.{name}.through"):
@@ -25,7 +25,7 @@ def check_models(context: Context, names: Names, stages: Sequence[str]) -> None:
         check_predicting(names, variables)
 
 
-def formula_of(names: Names, model: str) -> tuple[Formula, dict[str, Variable]]:
+def formula_of(names: FormulaNames, model: str) -> tuple[Formula, dict[str, Variable]]:
     keys = names.config.models[model]
     with about(f"models.{model}.formula"):
         variables = names.variables(formula := parsed(keys.formula or ""))
@@ -42,7 +42,7 @@ def formula_of(names: Names, model: str) -> tuple[Formula, dict[str, Variable]]:
     return formula, variables
 
 
-def check_predicting(names: Names, variables: Sequence[Mapping[str, Variable]]) -> None:
+def check_predicting(names: FormulaNames, variables: Sequence[Mapping[str, Variable]]) -> None:
     config = names.config
     needed = set[str]().union(*map(names.series_ahead, variables))
     for name in (name for name, files in config.scenarios.items() if not needed & files.keys()):
@@ -56,7 +56,7 @@ def check_predicting(names: Names, variables: Sequence[Mapping[str, Variable]]) 
             grid.on(names.axis)
 
 
-def exposure_of(names: Names) -> Variable | None:
+def exposure_of(names: FormulaNames) -> Variable | None:
     if not (name := names.config.predict.exposure):
         return None
     with about("predict.exposure"):

@@ -12,12 +12,12 @@ from lmspark._errors import LmsparkError
 from lmspark._method.axis import Axis
 from lmspark._method.months import days_in
 from lmspark._model import saved
-from lmspark._model.names import WINDOW, Names, about, sources_of
+from lmspark._model.names import WINDOW, FormulaNames, about, sources_of
 from lmspark._model.split import Split
 from lmspark._model.variables import Level, Variable
 
 
-def bound(names: Names, name: str, model: saved.Saved) -> dict[str, Variable]:
+def bound(names: FormulaNames, name: str, model: saved.Saved) -> dict[str, Variable]:
     """A saved model's variables in this warehouse, as far as the tables' schemas can tell."""
     here = names.axis.stored()
     with about(f"models.{name}"):
@@ -40,7 +40,7 @@ def bound(names: Names, name: str, model: saved.Saved) -> dict[str, Variable]:
     return variables
 
 
-def bound_to_rows(context: Context, names: Names, name: str, model: saved.Saved) -> dict[str, Variable]:
+def bound_to_rows(context: Context, names: FormulaNames, name: str, model: saved.Saved) -> dict[str, Variable]:
     """The same variables, after the checks and warnings that need the cleaned rows too."""
     variables = bound(names, name, model)
     if context.config.models[name].file:
@@ -50,7 +50,7 @@ def bound_to_rows(context: Context, names: Names, name: str, model: saved.Saved)
     return variables
 
 
-def _refuse_missing_past(context: Context, names: Names, name: str, variables: Mapping[str, Variable]) -> None:
+def _refuse_missing_past(context: Context, names: FormulaNames, name: str, variables: Mapping[str, Variable]) -> None:
     """On a tape, which has one row a loan, a window would hold that row alone and give a wrong value."""
     counts = context.loan_counts
     is_live = (counts.exit == counts.months[-1]) & (counts.status == 0)
@@ -69,7 +69,7 @@ def _refuse_missing_past(context: Context, names: Names, name: str, variables: M
             )
 
 
-def warn_of_age(context: Context, names: Names, name: str, variables: Mapping[str, Variable]) -> None:
+def warn_of_age(context: Context, names: FormulaNames, name: str, variables: Mapping[str, Variable]) -> None:
     """Warn if a formula uses our `age` where the input has a column of that name too."""
     terms = [term for term in variables if names.means_our_age(term)]
     if terms:
@@ -79,7 +79,7 @@ def warn_of_age(context: Context, names: Names, name: str, variables: Mapping[st
         )
 
 
-def _warn_of_other_definitions(context: Context, names: Names, name: str, model: saved.Saved) -> None:
+def _warn_of_other_definitions(context: Context, names: FormulaNames, name: str, model: saved.Saved) -> None:
     """Compare the derived covariates and series that are used here. A column of the input needs no derivation."""
     sources = sources_of(model.basis.formula.names)
     here, then = names.definitions(sources), model.definitions

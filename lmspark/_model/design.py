@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from lmspark._model.formula.basis import Basis, Column
 from lmspark._model.formula.terms import Factor
-from lmspark._model.rows import Rows, Stacks
+from lmspark._model.rows import ModelStacks, VariableValues
 from lmspark._model.variables import Level
 
 _CELLS, _STACKS = 1 << 17, 1 << 12  # in a block, so that it stays in the processor's cache
@@ -26,7 +26,7 @@ class Tile(NamedTuple):
     """Stacks of about one length. Arrays of cells go by month, then by stack."""
 
     at: slice
-    stacks: Stacks
+    stacks: ModelStacks
     months: int
     inside: np.ndarray | None  # the cells that are rows without a null; None for all
     inner: dict[str, np.ndarray]  # the values of the factors that change within a stack, perhaps for more months
@@ -47,7 +47,7 @@ class Tile(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The columns go in the order of `Design.order`."""
+    """The columns go in the order of `DesignMatrix.order`."""
 
     tile: Tile
     stack: np.ndarray  # columns by stack
@@ -68,10 +68,10 @@ class Block(NamedTuple):
         return np.asarray(eta)
 
 
-class Design:
+class DesignMatrix:
     """The stacks come loan by loan. Those with a null at the landmark are left out, and the rest are sorted."""
 
-    def __init__(self, rows: Rows, basis: Basis, stacks: Stacks) -> None:
+    def __init__(self, rows: VariableValues, basis: Basis, stacks: ModelStacks) -> None:
         self.rows, self.basis, self.factors = rows, basis, basis.formula.factors
         self._names = {name: rows.level(name) for name in basis.formula.names}
         self.levels = {

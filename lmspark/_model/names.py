@@ -46,7 +46,7 @@ def sources_of(names: Iterable[str]) -> list[str]:
     return [its for name in map(column_name, names) for its in (name, name.removesuffix(AT_LANDMARK))]
 
 
-class Names:
+class FormulaNames:
     """Those on offer, which the schemas of loans and panel tell even before they are written."""
 
     def __init__(self, config: Config, loans: pa.Schema, panel: pa.Schema, axis: Axis) -> None:
@@ -55,7 +55,7 @@ class Names:
         self._catalogue = catalogue_of(loans, panel, config, {name: {} for name in self._national})
 
     @classmethod
-    def of(cls, context: Context) -> "Names":
+    def of(cls, context: Context) -> "FormulaNames":
         loans, panel = (context.warehouse.table(name).files.schema for name in ("loans", "panel"))
         return cls(context.config, loans, panel, context.axis)
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from lmspark._context.context import Context
 from lmspark._model.checking import check_models
-from lmspark._model.names import Names
+from lmspark._model.names import FormulaNames
 from lmspark._model.predicting.predict import landmarks_of, within_of
 
 
 def plan_models(context: Context, datasets: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """`rows` is before nulls and `through`."""
     config, counts = context.config, context.loan_counts
-    check_models(context, Names.of(context), ["predict"] * bool(config.predicted))
+    check_models(context, FormulaNames.of(context), ["predict"] * bool(config.predicted))
     months = np.array(counts.months)
     cohorts = counts.sizes()[landmarks_of(context).holds(months) | (months == months[-1]), 0].sum()
     scenarios = 1 + config.predict.hindsight + len(config.scenarios)

@@ -17,7 +17,7 @@ from lmspark._stacking.histories import Histories, HistoryFiles
 _AGE = Covariate("age", "age", False, False)
 
 
-class Stacks(NamedTuple):
+class ModelStacks(NamedTuple):
     """Without their first row, the landmark's own, which the cohort has survived."""
 
     loan: np.ndarray
@@ -26,11 +26,11 @@ class Stacks(NamedTuple):
     event: np.ndarray  # the status code of the last row
     weight: np.ndarray
 
-    def only(self, at: np.ndarray | slice) -> "Stacks":
-        return Stacks(*(column[at] for column in self))
+    def only(self, at: np.ndarray | slice) -> "ModelStacks":
+        return ModelStacks(*(column[at] for column in self))
 
 
-class Loans(Histories):
+class ModelLoans(Histories):
     """With the steps at which they were originated, and their real start dates if the age clock has any."""
 
     def __init__(self, source: HistoryFiles, covariates: Iterable[Covariate]) -> None:
@@ -47,7 +47,7 @@ class Loans(Histories):
 
 
 @dataclass(frozen=True)
-class Rows:
+class VariableValues:
     variables: Mapping[str, Variable]
     origination: np.ndarray  # by loan
     row_zero: np.ndarray  # by loan; plus a month gives the position of a monthly value
@@ -55,7 +55,9 @@ class Rows:
     words: Mapping[str, list[str]]  # of those that are text
 
     @classmethod
-    def of(cls, loans: Loans, variables: Mapping[str, Variable], among: np.ndarray | None = None) -> "Rows":
+    def of(
+        cls, loans: ModelLoans, variables: Mapping[str, Variable], among: np.ndarray | None = None
+    ) -> "VariableValues":
         """With `among`, it holds only those loans, numbered anew."""
         at, months, row_zero = None, None, loans.row_zero
         if among is not None:
@@ -70,7 +72,7 @@ class Rows:
         origination = loans.origination if at is None else loans.origination[at]
         return cls(variables, origination, row_zero, {}, {}).holding(columns)
 
-    def holding(self, columns: Mapping[str, pa.Array]) -> "Rows":
+    def holding(self, columns: Mapping[str, pa.Array]) -> "VariableValues":
         values, words = dict(self.values), dict(self.words)
         for name, column in columns.items():
             if self.variables[name].text:

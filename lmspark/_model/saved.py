@@ -19,7 +19,7 @@ from lmspark._method.months import days_in
 from lmspark._model.damage import check_whole
 from lmspark._model.formula.basis import Basis
 from lmspark._model.formula.terms import Formula
-from lmspark._model.predicting.hazards import Hazards
+from lmspark._model.predicting.hazards import HazardModel
 from lmspark._sources.files.locate import one_file
 from lmspark._warehouse.commits import OvertakenError
 
@@ -88,9 +88,9 @@ class Saved(BaseModel):
         return basis
 
     @property
-    def hazards(self) -> Hazards:
+    def hazards(self) -> HazardModel:
         baseline = None if self.baseline is None else np.array(self.baseline)
-        return Hazards(np.array(self.estimates), np.array(self.means), baseline)
+        return HazardModel(np.array(self.estimates), np.array(self.means), baseline)
 
     @property
     def errors(self) -> np.ndarray:

@@ -18,7 +18,7 @@ from lmspark._model import saved
 from lmspark._run.catalog import unregister
 from lmspark._stages.stage import Stage
 from lmspark._storage import is_local
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _ASIDE = "_removed_models"
 
@@ -70,7 +70,7 @@ def _texts(keys: Any) -> Iterator[str]:
             yield from _texts(value)
 
 
-def _delete_table(warehouse: Warehouse, name: str) -> None:
+def _delete_table(warehouse: WarehouseStore, name: str) -> None:
     """Delete the log first, from its newest entry back, so that no version ever names a file that is gone."""
     folder = f"{warehouse.folder}/{name}"
     files = [info.path for info in warehouse.fs.get_file_info(FileSelector(folder, recursive=True)) if info.is_file]

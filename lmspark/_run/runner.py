@@ -19,7 +19,7 @@ from lmspark._errors import LmsparkError
 from lmspark._method.covariates import covariates_in
 from lmspark._method.names import PANEL
 from lmspark._model.checking import check_models
-from lmspark._model.names import Names
+from lmspark._model.names import FormulaNames
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
 from lmspark._run.removed_models import clear_removed_models
@@ -128,7 +128,7 @@ def _check_input(context: Context, stages: dict[str, Stage], names: Sequence[str
     catalogue.choose(keys.stack.covariates, keys.stack.at_landmark)
     for by in (keys.hazards.by, *map(keys.strata_of, keys.samples)):
         catalogue.choose([], by)
-    check_models(context, Names(keys, loans, panel, axis), names)
+    check_models(context, FormulaNames(keys, loans, panel, axis), names)
 
 
 def _say_if_outdated(context: Context) -> None:

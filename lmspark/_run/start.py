@@ -14,7 +14,7 @@ from lmspark._run.summary import run_summary
 from lmspark._stacking.datasets import stage_of
 from lmspark._stages import all_stages
 from lmspark._warehouse.runs import latest_runs
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 
 def config_of(flags: Flags, display: Terminal) -> Config:
@@ -22,7 +22,7 @@ def config_of(flags: Flags, display: Terminal) -> Config:
 
 
 def _stored_config(location: str) -> dict[str, Any] | None:
-    warehouse = Warehouse(location)
+    warehouse = WarehouseStore(location)
     # Until a first command has succeeded, the last finished stage tells what was meant.
     return warehouse.stored_config or next((run.config for run in reversed(latest_runs(warehouse).values())), None)
 

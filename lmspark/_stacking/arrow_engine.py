@@ -4,7 +4,7 @@ from functools import partial
 
 from lmspark._context.context import Context
 from lmspark._method.names import SUPER
-from lmspark._method.samplers.base import Design, LoanByLoan
+from lmspark._method.samplers.base import LoanByLoan, SamplingDesign
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
 from lmspark._stacking.sending import send
@@ -30,7 +30,7 @@ def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None
         files = workers.each(sources, partial(stacker.drawn, dataset.sampler, dataset.seed(context)))
     else:
         count = joined = dataset.expected(context).stacks
-        if dataset.sampler.design is not Design.STRATIFIED:  # where each stratum has its own weight
+        if dataset.sampler.design is not SamplingDesign.STRATIFIED:  # where each stratum has its own weight
             joined = warehouse.table("loans").rows + sum(context.slices.values()) // 64
         held = send(workers, dataset.picks(context, context.loans), route_to([*context.slices]), count, joined)
         files = held.each(sources, stacker.picked)

@@ -14,7 +14,7 @@ from lmspark._context.macro import macro_months
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.names import LANDMARK_AGE, clear_of
-from lmspark._stacking.segments import Segments, Split
+from lmspark._stacking.segments import Banding, Segments
 from lmspark._stacking.stored import catalogue, covariate_type, table_with
 
 MAX_SEGMENTS = 500
@@ -47,19 +47,19 @@ def labels_of(segments: Segments, names: list[str]) -> pa.Table:
     return pa.table({"segment": np.arange(segments.count, dtype=np.int32), **labels})
 
 
-def _split(context: Context, covariate: Covariate, macro: Macro, config: Config) -> Split:
+def _split(context: Context, covariate: Covariate, macro: Macro, config: Config) -> Banding:
     name, is_text = covariate.source, covariate_type(context, covariate, macro, config) == pa.string()
     if edges := config.hazards.bands.get(name):
         if is_text:
             raise LmsparkError(f"hazards.bands.{name} needs a number, and {name} is text. Leave its bands out.")
-        return Split(covariate, tuple(edges), banded=True)
+        return Banding(covariate, tuple(edges), banded=True)
     counts, rounded = _value_counts(context, covariate, macro, config, is_text)
     values = sorted(counts)
     if is_text or (len(values) <= _FEW_VALUES and not rounded):
-        return Split(covariate, tuple(values), banded=False)
+        return Banding(covariate, tuple(values), banded=False)
     below = np.cumsum([counts[value] for value in values]) / counts.total()
     quintiles = {values[at] for at in np.searchsorted(below, [0.2, 0.4, 0.6, 0.8], side="right")}
-    return Split(covariate, tuple(sorted(quintiles)), banded=True)
+    return Banding(covariate, tuple(sorted(quintiles)), banded=True)
 
 
 def _value_counts(

@@ -8,7 +8,7 @@ from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import stratum_of
 from lmspark._method.names import PARTITION
 from lmspark._method.steps import MONTH
-from lmspark._method.tally import Tally
+from lmspark._method.tally import StackEndCounter
 from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._stacking.segments import Segments
 
@@ -18,7 +18,7 @@ SPELLS = pa.schema(
 )
 
 
-def count_stacks(source: HistoryFiles, landmarks: Landmarks, segments: Segments, tally: Tally) -> None:
+def count_stacks(source: HistoryFiles, landmarks: Landmarks, segments: Segments, tally: StackEndCounter) -> None:
     """The stack ends that the unstacked loans imply."""
     loans = Histories(source, segments.covariates)
     loan, landmark = loans.every_pick(landmarks)

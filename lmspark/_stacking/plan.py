@@ -9,7 +9,7 @@ from rich import filesize
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.expected_rows import Expected
-from lmspark._method.samplers.base import Design
+from lmspark._method.samplers.base import SamplingDesign
 from lmspark._method.steps import MONTH
 from lmspark._stacking.datasets import Dataset, as_configured
 from lmspark._storage import is_local
@@ -33,7 +33,11 @@ def plan(context: Context, names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def _rough_bytes(context: Context, dataset: Dataset, expected: Expected) -> int:
     """Stacks repeat each other, so size goes by stacks and loans far more than by rows."""
-    regular = dataset.sampler.design in (Design.EVERYTHING, Design.WHOLE_LOANS, Design.SYSTEMATIC)
+    regular = dataset.sampler.design in (
+        SamplingDesign.EVERYTHING,
+        SamplingDesign.WHOLE_LOANS,
+        SamplingDesign.SYSTEMATIC,
+    )
     monthly = sum(not covariate.fixed for covariate in dataset.covariates)
     each_stack = (0.1 if regular else 6) + 3 * monthly
     loans = min(int(context.loan_counts.loans.sum()), expected.stacks)

@@ -11,7 +11,7 @@ from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.restatement import is_restated
 from lmspark._stacking.stored import history_files
 from lmspark._warehouse.runs import Run
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 
 class Refresh(NamedTuple):
@@ -26,7 +26,7 @@ def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None
     versions = [run.read.get(name) for name in dataset.read_from]
     then = [old for table, at in zip(now, versions, strict=True) if at is not None and (old := table.at(at))]
 
-    def used(tables: list[Table]) -> list[list[pa.Field]]:
+    def used(tables: list[StoredTable]) -> list[list[pa.Field]]:
         names = {covariate.source for covariate in dataset.covariates}
         return [[field for field in table.files.schema if field.name in names] for table in tables]
 

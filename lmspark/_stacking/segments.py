@@ -16,7 +16,7 @@ MISSING = "(missing)"
 
 
 @dataclass(frozen=True)
-class Split:
+class Banding:
     """One covariate at the landmark, split by its values or into bands at these edges."""
 
     covariate: Covariate
@@ -42,7 +42,7 @@ class Split:
 class Segments:
     """Every combination of the splits' labels, numbered as `itertools.product` lists them."""
 
-    splits: tuple[Split, ...] = ()
+    splits: tuple[Banding, ...] = ()
 
     @property
     def covariates(self) -> list[Covariate]:

@@ -13,7 +13,7 @@ from lmspark._method.names import DERIVED
 from lmspark._sources.recognising.layouts import FURTHER
 from lmspark._stacking.histories import HistoryFiles
 from lmspark._warehouse.slices import Slice
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 
 def program_of(context: Context, config: Config) -> Program:
@@ -47,7 +47,7 @@ def catalogue(context: Context, macro: Macro, config: Config | None = None) -> C
     return catalogue_of(loans, panel, keys, macro)
 
 
-def history_files(context: Context, macro: Macro, part: Slice, tables: Sequence[Table] = ()) -> HistoryFiles:
+def history_files(context: Context, macro: Macro, part: Slice, tables: Sequence[StoredTable] = ()) -> HistoryFiles:
     """In today's loans, panel and perhaps derived, or in these versions of them."""
     tables = tables or [
         *map(context.warehouse.table, ("loans", "panel")),

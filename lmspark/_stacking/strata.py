@@ -14,16 +14,16 @@ from lmspark._method.covariates import Macro
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.names import DERIVED
 from lmspark._method.samplers.balanced import Balanced, InSegments
-from lmspark._method.tally import Tally
+from lmspark._method.tally import StackEndCounter
 from lmspark._stacking.bands import segments_of
 from lmspark._stacking.by_segment import SPELLS, count_stacks, spells
 from lmspark._stacking.histories import HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import every_slice
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 # They take a pass over the loans. A Table is one version, and lives for one command.
-_COUNTED: WeakKeyDictionary[Table, dict[str, tuple[Segments, Tally]]] = WeakKeyDictionary()
+_COUNTED: WeakKeyDictionary[StoredTable, dict[str, tuple[Segments, StackEndCounter]]] = WeakKeyDictionary()
 
 
 def in_segments(
@@ -34,14 +34,14 @@ def in_segments(
     if (key := repr((sampler.by, config.hazards.bands, landmarks, macro, derived and derived.version))) not in known:
         segments = segments_of(context, macro, config, sampler.by or [], f"samples.{name}.by")
 
-        def count(sources: list[HistoryFiles]) -> Iterator[Tally]:
-            tally = Tally()
+        def count(sources: list[HistoryFiles]) -> Iterator[StackEndCounter]:
+            tally = StackEndCounter()
             for source in sources:
                 count_stacks(source, landmarks, segments, tally)
             tally.settle()
             yield tally
 
-        known[key] = segments, Tally(segments.count)
+        known[key] = segments, StackEndCounter(segments.count)
         for tally in context.workers.each_task(every_slice(context, macro), count):
             known[key][1].merge(tally)
     keys, sizes = known[key][1].strata()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmspark._synth.loans import Loans
+from lmspark._synth.loans import SyntheticLoans
 from lmspark._synth.months import UNREADABLE_MONTH, Rows
 from lmspark._synth.twin import count_rows, lengths
 
@@ -41,7 +41,7 @@ def _marked(cells: np.ndarray, defect: str) -> np.ndarray:
     return marked
 
 
-def spoil(rows: Rows, loans: Loans) -> Rows:
+def spoil(rows: Rows, loans: SyntheticLoans) -> Rows:
     """The rows with each loan's defect worked in."""
     starts = np.cumsum(loans.length) - loans.length
 

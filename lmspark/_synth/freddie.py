@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lmspark._synth.loans import Loans
+from lmspark._synth.loans import SyntheticLoans
 from lmspark._synth.months import REO_ACQUIRED, UNKNOWN_DELINQUENCY, UNREADABLE_MONTH, Rows
 
 _FIELDS = 32
@@ -42,7 +42,7 @@ def loan_ids(entry: np.ndarray, first_serial: int) -> np.ndarray:
     return np.char.add(_QUARTER[entry], _DIGITS[digits].view("S7").ravel())
 
 
-def origination_lines(loans: Loans, ids: np.ndarray, rng: np.random.Generator) -> bytes:
+def origination_lines(loans: SyntheticLoans, ids: np.ndarray, rng: np.random.Generator) -> bytes:
     def known(values: np.ndarray, missing: bytes, share: float) -> np.ndarray:
         return np.where(rng.random(len(ids)) < share, missing, _NUMBER[values])
 
@@ -80,7 +80,7 @@ def origination_lines(loans: Loans, ids: np.ndarray, rng: np.random.Generator) -
     )
 
 
-def performance_lines(rows: Rows, loans: Loans, ids: np.ndarray) -> bytes:
+def performance_lines(rows: Rows, loans: SyntheticLoans, ids: np.ndarray) -> bytes:
     dollars, cents = np.divmod(rows["cents"], 100)
     thousands, units = np.divmod(dollars, 1000)
     month, closed = _MONTH.take(rows["month"]), rows["closed"]

@@ -21,7 +21,7 @@ NEVER = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True)
-class Loans:
+class SyntheticLoans:
     """A batch of loans, one array element each."""
 
     entry: np.ndarray
@@ -42,7 +42,7 @@ class Loans:
     modified_age: np.ndarray  # NEVER unless the loan is modified
 
 
-def draw_loans(histories: np.ndarray, rng: np.random.Generator) -> Loans:
+def draw_loans(histories: np.ndarray, rng: np.random.Generator) -> SyntheticLoans:
     """One loan for each element of `histories`."""
     n, length, status = len(histories), lengths(histories), histories["status"]
 
@@ -63,7 +63,7 @@ def draw_loans(histories: np.ndarray, rng: np.random.Generator) -> Loans:
     ltv = normal(98 + 18 * loss - 12 * haste, 18, 60, 200)
     market = np.interp(1970 + histories["entry"] / 12, 2009 + np.arange(len(_MARKET_RATES)), _MARKET_RATES)
     modified = (length > 14) & (rng.random(n) < np.where(loss, 0.08, 0.005))
-    return Loans(
+    return SyntheticLoans(
         entry=histories["entry"],
         length=length,
         defect=histories["defect"],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmspark._synth.loans import Loans
+from lmspark._synth.loans import SyntheticLoans
 
 # Values of `delinquency` and `month` that stand for text rather than for a number.
 REO_ACQUIRED, UNKNOWN_DELINQUENCY = -1, -2
@@ -11,7 +11,7 @@ UNREADABLE_MONTH = -1
 Rows = dict[str, np.ndarray]
 
 
-def draw_rows(loans: Loans, rng: np.random.Generator) -> Rows:
+def draw_rows(loans: SyntheticLoans, rng: np.random.Generator) -> Rows:
     """Spotless histories, loan after loan. `loan` is the row's index into `loans`."""
 
     def each(values: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from lmspark._method.names import PARTITION
 from lmspark._storage import is_local
 from lmspark._storage.delta import delta_options, delta_uri
 from lmspark._warehouse.files import DataFile, TableFiles
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 _NEXT_OR_NOTHING = CommitProperties(max_commit_retries=0)
 _CONFLICT_WAITS = (0.25, 0.5, 1, 2, 4, 8)  # seconds
@@ -35,7 +35,9 @@ class OvertakenError(LmsparkError):
         )
 
 
-def commit(location: str, before: Table | None, new: TableFiles, replacing: Sequence[DataFile] | None) -> Table:
+def commit(
+    location: str, before: StoredTable | None, new: TableFiles, replacing: Sequence[DataFile] | None
+) -> StoredTable:
     """In one transaction, add the new files in place of these, or of all."""
     now, schema = int(time.time() * 1000), new.schema
     partition_by = [PARTITION] if PARTITION in schema.names else []
@@ -65,17 +67,17 @@ def commit(location: str, before: Table | None, new: TableFiles, replacing: Sequ
             )
 
     _commit_next(location, before, attempt)
-    return Table(location, before.version + 1 if before else 0)
+    return StoredTable(location, before.version + 1 if before else 0)
 
 
-def fence(table: Table) -> None:
+def fence(table: StoredTable) -> None:
     """Fail the commit of any writer that began before now: ours, and Delta's own, which minds a new property."""
     properties = {"lmspark.fence": uuid.uuid4().hex}
     attempt = partial(table.delta.alter.set_table_properties, properties, False, commit_properties=_NEXT_OR_NOTHING)
     _commit_next(table.location, table, attempt)
 
 
-def _commit_next(location: str, before: Table | None, attempt: Callable[[], object]) -> None:
+def _commit_next(location: str, before: StoredTable | None, attempt: Callable[[], object]) -> None:
     """S3 answers 409 to a write that meets another under way, and deltalake takes that for a version that exists.
 
     So a commit to a store that failed although the table has not moved is tried again.
@@ -94,10 +96,10 @@ def _commit_next(location: str, before: Table | None, attempt: Callable[[], obje
         time.sleep(waits.pop(0) * (1 + random.random()))
 
 
-def _raise_if_explained(location: str, before: Table | None, error: Exception) -> None:
+def _raise_if_explained(location: str, before: StoredTable | None, error: Exception) -> None:
     """A commit may fail because of what another writer did to the table."""
     try:
-        now = Table(location).version
+        now = StoredTable(location).version
     except DeltaError:
         now = -1
     if now > (before.version if before else -1):

@@ -13,24 +13,24 @@ from pyarrow.fs import FileSelector
 
 from lmspark._errors import LmsparkError
 from lmspark._storage import is_local
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 
 WHOLE = "warehouse"
 BEAT_SECONDS, LEASE_SECONDS = 3.0, 30.0
 
 
-def lock(warehouse: Warehouse, scopes: Sequence[str]) -> AbstractContextManager[None]:
+def lock(warehouse: WarehouseStore, scopes: Sequence[str]) -> AbstractContextManager[None]:
     """Keep other writers from these stages, or from the WHOLE warehouse."""
     scopes = [scope.replace(" ", "_") for scope in scopes]
     return _flock(warehouse, scopes) if is_local(warehouse.location) else _lease(warehouse, scopes)
 
 
-def _busy(warehouse: Warehouse) -> LmsparkError:
+def _busy(warehouse: WarehouseStore) -> LmsparkError:
     return LmsparkError(f"Another lmspark run is writing to {warehouse.location}. Wait for it to end, then retry.")
 
 
 @contextmanager
-def _flock(warehouse: Warehouse, scopes: Sequence[str]) -> Iterator[None]:
+def _flock(warehouse: WarehouseStore, scopes: Sequence[str]) -> Iterator[None]:
     folder = Path(warehouse.folder, "_locks")
     folder.mkdir(exist_ok=True)
     with ExitStack() as files:
@@ -43,7 +43,7 @@ def _flock(warehouse: Warehouse, scopes: Sequence[str]) -> Iterator[None]:
 
 
 @contextmanager
-def _lease(warehouse: Warehouse, scopes: Sequence[str]) -> Iterator[None]:
+def _lease(warehouse: WarehouseStore, scopes: Sequence[str]) -> Iterator[None]:
     """A store has no locks. Each writer keeps touching an object of its own, and looks for others' after that."""
     fs, folder, me = warehouse.fs, f"{warehouse.folder}/_locks", uuid.uuid4().hex
     mine, done = [f"{folder}/{scope}.{me}" for scope in scopes], threading.Event()

@@ -12,7 +12,7 @@ import pyarrow as pa
 from deltalake.exceptions import DeltaError
 
 from lmspark._warehouse.commits import OvertakenError
-from lmspark._warehouse.warehouse import FORMAT_VERSION, Warehouse
+from lmspark._warehouse.warehouse import FORMAT_VERSION, WarehouseStore
 
 _JSON = ("config", "read", "wrote", "basis", "details")
 _MOST_FILES, _ATTEMPTS = 16, 50
@@ -40,7 +40,7 @@ class Run:
     format_version: int = FORMAT_VERSION
 
 
-def latest_runs(warehouse: Warehouse) -> dict[str, Run]:
+def latest_runs(warehouse: WarehouseStore) -> dict[str, Run]:
     """Each stage's last run, oldest first."""
     rows = _rows(warehouse)
     if (newest := max(rows["format_version"].to_pylist(), default=0)) > FORMAT_VERSION:
@@ -51,12 +51,12 @@ def latest_runs(warehouse: Warehouse) -> dict[str, Run]:
     return {row["stage"]: Run(**row | {key: json.loads(row[key]) for key in _JSON}) for row in latest}
 
 
-def _rows(warehouse: Warehouse) -> pa.Table:
+def _rows(warehouse: WarehouseStore) -> pa.Table:
     table = warehouse.find("runs")
     return table.files.read() if table else _SCHEMA.empty_table()
 
 
-def record(warehouse: Warehouse, run: Run, follows: Run | None) -> None:
+def record(warehouse: WarehouseStore, run: Run, follows: Run | None) -> None:
     """Stages that run side by side take turns. A run that has been overtaken by its own stage's is refused."""
     row = {key: json.dumps(value) if key in _JSON else value for key, value in asdict(run).items()}
     for _ in range(_ATTEMPTS):
@@ -69,7 +69,7 @@ def record(warehouse: Warehouse, run: Run, follows: Run | None) -> None:
     raise OvertakenError(f"{warehouse.location}/runs")
 
 
-def _append(warehouse: Warehouse, row: pa.Table) -> None:
+def _append(warehouse: WarehouseStore, row: pa.Table) -> None:
     """Every command reads this table, so its files and its log are kept few."""
     table = warehouse.find("runs")
     if not table or len(table.files.files) < _MOST_FILES:

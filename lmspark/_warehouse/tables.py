@@ -17,17 +17,17 @@ from lmspark._warehouse.digests import digest_of, total
 from lmspark._warehouse.files import DataFile, TableFiles
 
 
-class Table:
+class StoredTable:
     def __init__(self, location: str, version: int | None = None) -> None:
         self.location = location
         self.delta = open_delta(location, version)
         self.version = self.delta.version()
         self.id = self.delta.metadata().id
 
-    def at(self, version: int) -> "Table | None":
+    def at(self, version: int) -> "StoredTable | None":
         """An earlier version, unless its log has expired."""
         try:
-            return Table(self.location, version)
+            return StoredTable(self.location, version)
         except (DeltaError, FileNotFoundError):
             return None
 

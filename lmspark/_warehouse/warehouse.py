@@ -19,19 +19,19 @@ from lmspark._warehouse.commits import OvertakenError, commit
 from lmspark._warehouse.digests import total
 from lmspark._warehouse.disks import check_hard_links, check_lasting, check_no_volume
 from lmspark._warehouse.files import DataFile, NotSharedError, TableFiles
-from lmspark._warehouse.tables import Table
+from lmspark._warehouse.tables import StoredTable
 
 FORMAT_VERSION = 1
 
 
-class Warehouse:
+class WarehouseStore:
     def __init__(self, location: str) -> None:
         """Refuses a folder that is someone else's or too new, and changes nothing."""
         if odd := re.search(r"%[0-9A-Fa-f]{2}|\\", location):  # deltalake decodes these, and loses the table
             raise LmsparkError(f"Delta tables cannot lie in {location}, whose name has {odd[0]}. Rename it.")
         self.location = location
         self.fs, self.folder = open_location(location)
-        self._tables: dict[str, Table | None] = {}
+        self._tables: dict[str, StoredTable | None] = {}
         self._marker = self._read_marker()
 
     @property
@@ -109,22 +109,22 @@ class Warehouse:
     def table_names(self) -> list[str]:
         return [name for name in self._names() if not name.startswith((".", "_")) and self.find(name)]
 
-    def find(self, name: str) -> Table | None:
+    def find(self, name: str) -> StoredTable | None:
         """The version that this command first saw or last wrote, so that it reads one version throughout."""
         if name not in self._tables:
             try:
                 log = self.fs.get_file_info(f"{self.folder}/{name}/_delta_log")
-                self._tables[name] = Table(f"{self.location}/{name}") if log.type == FileType.Directory else None
+                self._tables[name] = StoredTable(f"{self.location}/{name}") if log.type == FileType.Directory else None
             except TableNotFoundError:
                 self._tables[name] = None
         return self._tables[name]
 
-    def table(self, name: str) -> Table:
+    def table(self, name: str) -> StoredTable:
         if table := self.find(name):
             return table
         raise LmsparkError(f"{self.location} has no table {name} yet. Build it with: lmspark run")
 
-    def named(self, name: str, others: Sequence[str] = ()) -> Table:
+    def named(self, name: str, others: Sequence[str] = ()) -> StoredTable:
         """A table that a user asks for. `others` are further names that they could have meant."""
         if name in self._names() and (table := self.find(name)):
             return table
@@ -141,7 +141,7 @@ class Warehouse:
     def check_written(self, name: str, files: Sequence[DataFile]) -> None:
         if replace(self.target(name, pa.schema([])), files=files).absent():
             before = self.find(name)
-            if before and Table(before.location).version > before.version:
+            if before and StoredTable(before.location).version > before.version:
                 raise OvertakenError(before.location)
             raise NotSharedError(self.location)
 

@@ -10,7 +10,7 @@ import pytest
 from azure.storage.blob import BlobServiceClient
 
 from lmspark._sources.files.locate import locate
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 from tests.deployment.faulty_relay import THROTTLED, relay_to
 from tests.deployment.google_relay import relayed
 from tests.deployment.processes import bare_python, environment, free_port, listens, started, wait_until
@@ -105,10 +105,10 @@ def test_a_folders_marker_blob_is_no_file(container):
 
 def test_both_clients_take_an_address_in_another_cloud(container):
     """The connection string's endpoint leads them to the emulator."""
-    warehouse = Warehouse("abfss://lake@bank.dfs.core.chinacloudapi.cn/w")
+    warehouse = WarehouseStore("abfss://lake@bank.dfs.core.chinacloudapi.cn/w")
     warehouse.claim()
     warehouse.put("counts", pa.table({"count": [1, 2]}))
-    assert Warehouse("az://lake/w").table("counts").files.read().to_pydict() == {"count": [1, 2]}
+    assert WarehouseStore("az://lake/w").table("counts").files.read().to_pydict() == {"count": [1, 2]}
 
 
 def test_azures_client_outlasts_throttling(container, monkeypatch):
@@ -116,6 +116,6 @@ def test_azures_client_outlasts_throttling(container, monkeypatch):
         connection = os.environ["AZURE_STORAGE_CONNECTION_STRING"].replace(f"http://127.0.0.1:{port}", relay.address)
         monkeypatch.setenv("AZURE_STORAGE_CONNECTION_STRING", connection)
         relay.refuse(8, THROTTLED)
-        Warehouse("az://lake/w").write_json("note.json", 7)
+        WarehouseStore("az://lake/w").write_json("note.json", 7)
         assert not relay.refusals
     assert container.download_blob("w/note.json").readall() == b"7"

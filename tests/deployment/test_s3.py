@@ -18,7 +18,7 @@ from moto.server import ThreadedMotoServer
 
 from lmspark import LmsparkError
 from lmspark._warehouse import commits, locks
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 from tests.deployment.faulty_relay import CONFLICT, THROTTLED, relay_to
 from tests.deployment.processes import BIN, environment, run, started, wait_until
 from tests.running import Lmspark, in_order, stale
@@ -77,7 +77,7 @@ def test_both_engines(s3, built, tmp_path):
 def test_a_live_lease_keeps_a_second_run_out_and_a_dead_one_expires(s3, monkeypatch):
     monkeypatch.setattr(locks, "BEAT_SECONDS", 0.3)
     monkeypatch.setattr(locks, "LEASE_SECONDS", 10)
-    warehouse = Warehouse("s3://bank/leases")
+    warehouse = WarehouseStore("s3://bank/leases")
     with locks.lock(warehouse, ["sample a"]), locks.lock(warehouse, ["sample b"]):
         for scope in ("sample a", locks.WHOLE):
             with pytest.raises(LmsparkError, match="Another lmspark run"), locks.lock(warehouse, [scope]):
@@ -143,7 +143,7 @@ def relay(s3, monkeypatch):
 
 def test_a_task_and_a_commit_outlast_throttling(relay):
     """By default PyArrow gives up after 3 attempts, and deltalake after 11."""
-    warehouse = Warehouse("s3://bank/w")
+    warehouse = WarehouseStore("s3://bank/w")
     in_a_task = pickle.loads(pickle.dumps(warehouse.target("counts", ROWS.schema)))
     relay.refuse(3, THROTTLED, ".parquet")
     file = in_a_task.write(ROWS)
@@ -155,7 +155,7 @@ def test_a_task_and_a_commit_outlast_throttling(relay):
 
 
 def test_a_commit_that_meets_a_409_is_made_once(relay):
-    warehouse = Warehouse("s3://bank/w")
+    warehouse = WarehouseStore("s3://bank/w")
     for version in range(2):
         relay.refuse(2, CONFLICT, "_delta_log")
         warehouse.put("counts", ROWS, append=True)
@@ -170,7 +170,7 @@ def test_a_409_that_never_ends_is_a_failure(relay, monkeypatch):
     monkeypatch.setattr(commits, "_CONFLICT_WAITS", (0, 0))
     relay.refuse(10, CONFLICT, "_delta_log")
     with pytest.raises(DeltaError):
-        Warehouse("s3://bank/w").put("counts", ROWS)
+        WarehouseStore("s3://bank/w").put("counts", ROWS)
     assert len(relay.refusals) == 10 - 3
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from lmspark import LmsparkError
-from lmspark._expressions.evaluate import Evaluation, Rows
+from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Texts
 from lmspark._expressions.series import Lookup
 from lmspark._method.axis import Axis
@@ -40,7 +40,7 @@ def evaluate(text, rows, series, **more):
     firsts, lasts = np.flatnonzero(np.diff(ids, prepend=-1)), np.flatnonzero(np.diff(ids, append=-1))
     columns = {name: table[name].cast(kind) for name, kind in COLUMNS.items()}
     born = steps[firsts] - table["age"].to_numpy()[firsts]
-    histories = Rows(
+    histories = HistoryRows(
         Axis(), born, steps[firsts], steps[lasts], None, {"score": columns.pop("score").take(firsts)}, columns
     )
     program = Texts({"y": text, **more}, series={"hpi": "state"}).compile(COLUMNS | {"age": pa.int32()}, ["y"])

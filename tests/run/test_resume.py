@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from lmspark._warehouse.locks import WHOLE, lock
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 from tests.loans import random_book, write_panel
 from tests.running import sets, stale
 
@@ -77,7 +77,7 @@ def test_a_missing_or_stale_earlier_stage_is_named(lmspark, tmp_path):
 
 
 def test_tables_from_different_runs_are_never_mixed(copy, tmp_path, monkeypatch):
-    commit = Warehouse.commit
+    commit = WarehouseStore.commit
 
     def die_after_loans(self, name, *rest):
         if name == "panel":
@@ -85,7 +85,7 @@ def test_tables_from_different_runs_are_never_mixed(copy, tmp_path, monkeypatch)
         commit(self, name, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Warehouse, "commit", die_after_loans)
+        patch.setattr(WarehouseStore, "commit", die_after_loans)
         assert copy("clean", "--force").code == 130
     assert "loans was changed by another tool, or by a run that did not finish" in copy.refuses("stack", "--force")
     shutil.rmtree(copy.warehouse / "loans")
@@ -109,7 +109,7 @@ def test_a_newer_format_is_refused(copy):
 
 
 def test_one_writer_a_table(copy):
-    warehouse = Warehouse(str(copy.warehouse))
+    warehouse = WarehouseStore(str(copy.warehouse))
     with lock(warehouse, [WHOLE]):
         assert all("Another lmspark run" in copy.refuses(command) for command in ("run", "sample", "vacuum"))
         copy.ok("status")

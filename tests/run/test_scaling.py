@@ -19,7 +19,7 @@ from lmspark._sources.recognising import evidence
 from lmspark._warehouse.commits import OvertakenError
 from lmspark._warehouse.runs import latest_runs, record
 from lmspark._warehouse.slices import slices_of
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 from tests.loans import loans_frame, month, write_rows
 from tests.running import Lmspark, in_order, sets, stale
 
@@ -127,7 +127,7 @@ def test_routed_rows_reach_a_partition_each(spark):
 
 
 def test_runs_keeps_every_row_in_few_files_and_refuses_a_run_that_was_overtaken(copy):
-    warehouse = Warehouse(str(copy.warehouse))
+    warehouse = WarehouseStore(str(copy.warehouse))
     first = last = latest_runs(warehouse)["errors"]
     for number in range(100, 140):
         record(warehouse, run := replace(last, number=number, build=str(number)), follows=last)

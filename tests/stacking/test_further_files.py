@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from lmspark._warehouse.warehouse import Warehouse
+from lmspark._warehouse.warehouse import WarehouseStore
 from tests.loans import freddie, freddie_origination, month, random_book, write_rows
 from tests.running import Lmspark, in_order, sets
 from tests.sources.test_real import NEW
@@ -18,7 +18,7 @@ def assert_as_rebuilt(cli, folder, keys, read_alone=True):
     assert rebuilt.json("clean", "--force", *flags)["cleaning"] == cli.json("clean")["cleaning"]
     for name in ("loans", "panel", "rejects"):
         assert in_order(cli.rows(name)) == in_order(rebuilt.rows(name)), name
-        warehouse = Warehouse(str(cli.warehouse))
+        warehouse = WarehouseStore(str(cli.warehouse))
         assert warehouse.read_json(f"_seen/{name}.json")["digest"] == warehouse.table(name).digest
     return said
 

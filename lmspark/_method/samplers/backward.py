@@ -13,7 +13,7 @@ from lmspark._method.columns import position_in
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
-from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
+from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher, check_fraction
 
 TABLE_4 = (
     (100, 1.0), (500, 0.9), (1000, 0.8), (2000, 0.7), (3000, 0.6),
@@ -25,7 +25,7 @@ TABLE_4 = (
 class Backward(Sampler):
     schedule: tuple[tuple[float, float], ...] = TABLE_4
     partitions: int | None = None
-    design = Design.WHOLE_LOANS
+    design = SamplingDesign.WHOLE_LOANS
 
     def __post_init__(self) -> None:
         check_partitions(self.partitions)

@@ -18,7 +18,7 @@ from lmspark._method.columns import position_in
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import STRATA, LoanCounts, stratum_key, stratum_of, stratum_parts
 from lmspark._method.picks import weighted
-from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
+from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher
 from lmspark._method.samplers.budget import allocate
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -37,7 +37,7 @@ class Balanced(Sampler):
     rows: int
     by: list[str] | None = None
     shares: dict[str, float] | None = None
-    design = Design.STRATIFIED
+    design = SamplingDesign.STRATIFIED
 
     def __post_init__(self) -> None:
         if len({*(self.by or ())}) < len(self.by or ()):

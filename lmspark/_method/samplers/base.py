@@ -20,7 +20,7 @@ from lmspark._method.picks import Picks, histories
 Weigher = Callable[[Stacks], np.ndarray]
 
 
-class Design(Enum):
+class SamplingDesign(Enum):
     """What is left to chance. The spread of the row count, the error bars and `verify` follow from it."""
 
     EVERYTHING = auto()
@@ -54,7 +54,7 @@ def check_fraction(key: str, fraction: float) -> None:
 class Sampler(ABC):
     """A frozen dataclass whose fields are its config keys."""
 
-    design: ClassVar[Design]
+    design: ClassVar[SamplingDesign]
 
     @abstractmethod
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:

@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import every_landmark, weighted
-from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher
+from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher
 
 
 @dataclass(frozen=True)
 class Everything(Sampler):
-    design = Design.EVERYTHING
+    design = SamplingDesign.EVERYTHING
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return weighted(every_landmark(loans), F.lit(1))

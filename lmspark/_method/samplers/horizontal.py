@@ -10,7 +10,7 @@ from lmspark._method.axis import Axis
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
-from lmspark._method.samplers.base import Design, Draw, Sampler, Weigher, check_fraction
+from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher, check_fraction
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Horizontal(Sampler):
     fraction: float = 0.2
     fractions: dict[str, float] = field(default_factory=dict)
     partitions: int | None = None
-    design = Design.EACH_STACK
+    design = SamplingDesign.EACH_STACK
 
     def __post_init__(self) -> None:
         check_partitions(self.partitions)

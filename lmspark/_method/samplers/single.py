@@ -11,12 +11,12 @@ from lmspark._method.chance import chance, chances
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import Picks, weighted
-from lmspark._method.samplers.base import Design, Draw, LoanByLoan, Weigher
+from lmspark._method.samplers.base import Draw, LoanByLoan, SamplingDesign, Weigher
 
 
 @dataclass(frozen=True)
 class Single(LoanByLoan):
-    design = Design.ONE_PER_LOAN
+    design = SamplingDesign.ONE_PER_LOAN
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
         rows = F.col("exit") - F.col("entry") + 1

@@ -12,13 +12,13 @@ from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.months import MAX_HISTORY
 from lmspark._method.picks import Picks, every_landmark, weighted
-from lmspark._method.samplers.base import Design, Draw, LoanByLoan, Weigher
+from lmspark._method.samplers.base import Draw, LoanByLoan, SamplingDesign, Weigher
 
 
 @dataclass(frozen=True)
 class Uniform(LoanByLoan):
     spacing: int = 6
-    design = Design.SYSTEMATIC
+    design = SamplingDesign.SYSTEMATIC
 
     def __post_init__(self) -> None:
         if not 1 <= self.spacing <= MAX_HISTORY:

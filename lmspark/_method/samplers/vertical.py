@@ -12,13 +12,13 @@ from lmspark._method.columns import only
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import Picks, every_landmark, weighted
-from lmspark._method.samplers.base import Design, Draw, LoanByLoan, Weigher, check_fraction
+from lmspark._method.samplers.base import Draw, LoanByLoan, SamplingDesign, Weigher, check_fraction
 
 
 @dataclass(frozen=True)
 class Vertical(LoanByLoan):
     fraction: float = 0.2
-    design = Design.EACH_STACK
+    design = SamplingDesign.EACH_STACK
 
     def __post_init__(self) -> None:
         check_fraction("fraction", self.fraction)

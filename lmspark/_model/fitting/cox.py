@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lmspark._model.design import Block, Design
+from lmspark._model.design import Block, DesignMatrix
 from lmspark._model.fitting.cells import Dense, Factored, Weights, squares, totals_by_month, totals_by_stack
 from lmspark._model.fitting.sums import Events, LoanScores, Pass, Point, Sums, symmetric
 
@@ -53,7 +53,7 @@ def _risks(block: Block, beta: np.ndarray, baseline: np.ndarray | float) -> Weig
 
 
 @np.errstate(all="ignore")
-def _risk_sets(beta: np.ndarray, centre: np.ndarray, scale: np.ndarray, months: int, design: Design) -> Sums:
+def _risk_sets(beta: np.ndarray, centre: np.ndarray, scale: np.ndarray, months: int, design: DesignMatrix) -> Sums:
     (count, terms), beta, back = beta.shape, beta[:, design.order], np.argsort(design.order)
     observed, events, sums = np.zeros_like(beta), np.zeros((count, months)), np.zeros((count, 1 + terms, months))
     for block in design.blocks(centre, scale):
@@ -66,7 +66,12 @@ def _risk_sets(beta: np.ndarray, centre: np.ndarray, scale: np.ndarray, months: 
 
 @np.errstate(all="ignore")
 def _squares(
-    beta: np.ndarray, centre: np.ndarray, scale: np.ndarray, baseline: np.ndarray, means: np.ndarray, design: Design
+    beta: np.ndarray,
+    centre: np.ndarray,
+    scale: np.ndarray,
+    baseline: np.ndarray,
+    means: np.ndarray,
+    design: DesignMatrix,
 ) -> Sums:
     """With Lin and Wei's score residuals."""
     (count, terms), beta, means = beta.shape, beta[:, design.order], means[:, design.order]

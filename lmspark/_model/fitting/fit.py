@@ -15,23 +15,23 @@ from lmspark._config.model import make_sampler
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.names import SUPER
-from lmspark._method.samplers.base import Design as SampleDesign
+from lmspark._method.samplers.base import SamplingDesign
 from lmspark._model import saved
 from lmspark._model.checking import formula_of
 from lmspark._model.compatibility import split_to_record, warn_of_age
-from lmspark._model.design import Design
+from lmspark._model.design import DesignMatrix
 from lmspark._model.fitting.cox import Cox
 from lmspark._model.fitting.learning import learn, no_rows
 from lmspark._model.fitting.logit import Logit
 from lmspark._model.fitting.newton import Newton, TermError
 from lmspark._model.fitting.outliers import describe, loan_with, outlier_in
 from lmspark._model.fitting.passes import Passes
-from lmspark._model.fitting.selection import Selection
+from lmspark._model.fitting.selection import FittedRows
 from lmspark._model.fitting.sums import Point, Sums
 from lmspark._model.fitting.survey import counts_of, values_of
 from lmspark._model.formula.basis import INTERCEPT, Basis
 from lmspark._model.formula.terms import SCALINGS
-from lmspark._model.names import Names, about, sources_of
+from lmspark._model.names import FormulaNames, about, sources_of
 from lmspark._model.split import Split
 
 START_FROM_ROWS = 20_000_000  # a larger fit starts from one on some of its loans
@@ -46,7 +46,7 @@ _TOLERANCE, _LARGE_TOLERANCE, _START_TOLERANCE = 1e-9, 1e-5, 0.1
 class Fit:
     def __init__(self, context: Context, name: str) -> None:
         self._context, self._name, self._keys = context, name, context.config.models[name]
-        self._names = Names.of(context)
+        self._names = FormulaNames.of(context)
         self._formula, self._variables = formula_of(self._names, name)
         self._events, self._count = context.loan_counts.events, 0
         self._on = {dataset: Passes(context, self._variables, dataset) for dataset in (SUPER, self._keys.on)}
@@ -78,7 +78,7 @@ class Fit:
                 return describe(str(inner.value), outlier, loan)
         return None
 
-    def _pass(self, what: str, dataset: str, selection: Selection, work: Callable[[Design], Sums]) -> Sums:
+    def _pass(self, what: str, dataset: str, selection: FittedRows, work: Callable[[DesignMatrix], Sums]) -> Sums:
         start, self._count = time.monotonic(), self._count + 1
         sums = self._on[dataset].run(selection, work)
         self._context.display.note(
@@ -89,7 +89,7 @@ class Fit:
     def _survey(self) -> None:
         context, keys = self._context, self._keys
         split = Split(context.axis, context.config.seed, keys.holdout, keys.through)
-        rows = Selection(self._variables, Basis(self._formula), context.grid, split)
+        rows = FittedRows(self._variables, Basis(self._formula), context.grid, split)
         self._warn()
         basis = learn(
             self._formula,
@@ -132,17 +132,17 @@ class Fit:
                 f"In models.{self._name}, a power of {factor} is only {factor} itself, since outside I() ^ and ** "
                 f"multiply terms out. For a square, write I({factor} ** 2)."
             )
-        by_ending = (SampleDesign.ONE_PER_LOAN, SampleDesign.WHOLE_LOANS, SampleDesign.STRATIFIED)
+        by_ending = (SamplingDesign.ONE_PER_LOAN, SamplingDesign.WHOLE_LOANS, SamplingDesign.STRATIFIED)
         if keys.through is not None and keys.on != SUPER and make_sampler(samples[keys.on]).design in by_ending:
             self._context.display.notice(
                 f"The weights of the sample {keys.on} depend on how loans end, so models.{self._name} has seen the "
                 f'months after through = {keys.through}. For a clean test, set on = "super", or use a vertical sample.'
             )
 
-    def _family(self, rows: Selection, stacks: float, of: str = "") -> Logit | Cox:
+    def _family(self, rows: FittedRows, stacks: float, of: str = "") -> Logit | Cox:
         rows = replace(rows, kept_as=uuid.uuid4().hex if stacks <= _KEPT_STACKS else None)
 
-        def run(work: Callable[[Design], Sums], full: bool) -> Sums:
+        def run(work: Callable[[DesignMatrix], Sums], full: bool) -> Sums:
             return self._pass(f"{'Hessian' if full else 'gradient'}{of}", self._keys.on, rows, work)
 
         if self._keys.family == "cox":

@@ -6,16 +6,16 @@ from functools import partial
 from importlib import import_module
 
 from lmspark._errors import LmsparkError
-from lmspark._model.design import Design
+from lmspark._model.design import DesignMatrix
 from lmspark._model.fitting.sums import Sums
 from lmspark._model.fitting.survey import Values, counts_of, values_of
-from lmspark._model.formula.bases import BASES, Spread, State, scaling
+from lmspark._model.formula.bases import BASES, State, ValueCounts, scaling
 from lmspark._model.formula.basis import Basis
 from lmspark._model.formula.terms import IS_TEXT, TRUTHS, Factor, Formula
 from lmspark._model.names import about
 from lmspark._model.variables import Variable
 
-Survey = Callable[[Basis, Callable[[Design], Sums]], Sums]
+Survey = Callable[[Basis, Callable[[DesignMatrix], Sums]], Sums]
 
 
 def learn(formula: Formula, variables: Mapping[str, Variable], baseline: bool, survey: Survey) -> Basis:
@@ -44,7 +44,7 @@ def learn(formula: Formula, variables: Mapping[str, Variable], baseline: bool, s
     return learnt
 
 
-def _typed(factor: Factor, spread: Spread, variables: Mapping[str, Variable]) -> Spread:
+def _typed(factor: Factor, spread: ValueCounts, variables: Mapping[str, Variable]) -> ValueCounts:
     """Levels are named as their column would print them."""
     if factor.kind != "levels" or spread.values.dtype != float:
         return spread

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from lmspark._model.design import Block, Design
+from lmspark._model.design import Block, DesignMatrix
 from lmspark._model.fitting.cells import Dense, Factored, Weights, squares, totals, totals_by_stack
 from lmspark._model.fitting.sums import Events, LoanScores, Pass, Point, Sums, symmetric
 
@@ -35,7 +35,7 @@ class Logit:
 
 
 @np.errstate(all="ignore")  # an overflow gives NaN, and the step is halved
-def _sums(beta: np.ndarray, centre: np.ndarray, scale: np.ndarray, full: bool, design: Design) -> Sums:
+def _sums(beta: np.ndarray, centre: np.ndarray, scale: np.ndarray, full: bool, design: DesignMatrix) -> Sums:
     (events, terms), beta, back = beta.shape, beta[:, design.order], np.argsort(design.order)
     observed, expected, logs = np.zeros_like(beta), np.zeros_like(beta), 0.0
     pairs = np.zeros((events * (events + 1) // 2 * full, terms, terms))

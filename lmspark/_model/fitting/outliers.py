@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from lmspark._context.context import Context
 from lmspark._method.covariates import Covariate
-from lmspark._model.formula.bases import Spread
+from lmspark._model.formula.bases import ValueCounts
 from lmspark._stacking.stored import table_with
 
 _JUMP = 1000  # an outlier is this many times as far from the median as the farthest ordinary value
@@ -22,7 +22,7 @@ class Outlier(NamedTuple):
     high: float
 
 
-def outlier_in(spread: Spread) -> Outlier | None:
+def outlier_in(spread: ValueCounts) -> Outlier | None:
     """The values that lie beyond a wide gap, far out from the median row's."""
     values, rows = spread
     if len(values) < 2:

@@ -10,8 +10,8 @@ from lmspark._compute.shuffle import Arrived, Chunk, Held, hold
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values
 from lmspark._method.names import SUPER, table_of
-from lmspark._model.design import Design
-from lmspark._model.fitting.selection import Selection, stored_picks
+from lmspark._model.design import DesignMatrix
+from lmspark._model.fitting.selection import FittedRows, stored_picks
 from lmspark._model.fitting.sums import Sums, add
 from lmspark._model.variables import Variable
 from lmspark._stacking.histories import HistoryFiles
@@ -25,7 +25,7 @@ class Passes:
         self._context, self._workers, self._dataset = context, context.workers, dataset
         self._items = every_slice(context, macro)
 
-    def run(self, selection: Selection, work: Callable[[Design], Sums]) -> Sums:
+    def run(self, selection: FittedRows, work: Callable[[DesignMatrix], Sums]) -> Sums:
         """Each task adds up its own slices, and one result returns from it."""
 
         def task(sources: list[HistoryFiles], arrived: Arrived | None = None) -> Iterator[Sums]:

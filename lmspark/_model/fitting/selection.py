@@ -10,20 +10,20 @@ import pyarrow as pa
 from lmspark._method.columns import count_from
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.months import days_of
-from lmspark._model.design import Design
+from lmspark._model.design import DesignMatrix
 from lmspark._model.formula.basis import Basis
-from lmspark._model.rows import Loans, Rows, Stacks
+from lmspark._model.rows import ModelLoans, ModelStacks, VariableValues
 from lmspark._model.split import Split, chance
 from lmspark._model.variables import Variable
 from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._warehouse.files import TableFiles
 
 _SCORES = 1 << 23  # numbers that the loans of one design may have between them
-_KEPT: dict[str, dict[object, list[Design]]] = {}  # in each process, for one selection at a time
+_KEPT: dict[str, dict[object, list[DesignMatrix]]] = {}  # in each process, for one selection at a time
 
 
 @dataclass(frozen=True)
-class Selection:
+class FittedRows:
     variables: Mapping[str, Variable]
     basis: Basis
     landmarks: Landmarks
@@ -32,7 +32,7 @@ class Selection:
     thinning: int = 1  # for a start: take every so many stacks of each loan
     kept_as: str | None = None  # a name under which a process may keep its designs, if they are small
 
-    def designs(self, source: HistoryFiles, picks: pa.Table | None) -> Iterator[Design]:
+    def designs(self, source: HistoryFiles, picks: pa.Table | None) -> Iterator[DesignMatrix]:
         """Of a sample's picks, or of every stack."""
         if not self.kept_as:
             return self._designs(source, picks)
@@ -43,8 +43,8 @@ class Selection:
             kept[source.part] = [*self._designs(source, picks)]
         return iter(kept[source.part])
 
-    def _designs(self, source: HistoryFiles, picks: pa.Table | None) -> Iterator[Design]:
-        loans = Loans(source, (its.covariate for its in self.variables.values() if its.covariate))
+    def _designs(self, source: HistoryFiles, picks: pa.Table | None) -> Iterator[DesignMatrix]:
+        loans = ModelLoans(source, (its.covariate for its in self.variables.values() if its.covariate))
         exit_ = np.minimum(loans.exit, self.split.last_steps(loans.start_days))
         status, weight = loans.status * (exit_ == loans.exit), np.ones(len(exit_))
         used = ~self.split.held_out(loans.ids)
@@ -68,14 +68,14 @@ class Selection:
         last = exit_[loan]
         end = self.landmarks.end(landmark, last)
         event = status.astype(np.int16)[loan] * (end == last)
-        stacks = Stacks(loan, landmark.astype(np.int32), (end - landmark).astype(np.int32), event, weight)
-        rows = Rows.of(loans, self.variables, np.flatnonzero(used) if self.shares else None)
+        stacks = ModelStacks(loan, landmark.astype(np.int32), (end - landmark).astype(np.int32), event, weight)
+        rows = VariableValues.of(loans, self.variables, np.flatnonzero(used) if self.shares else None)
         if self.shares:
             stacks = stacks._replace(loan=(used.cumsum() - 1)[loan])
         most = _SCORES // (len(loans.statuses) * max(len(self.basis.columns), 8))
         for start, stop in pairwise(np.searchsorted(stacks.loan, np.arange(0, len(used) + most, most))):
             if start < stop:
-                yield Design(rows, self.basis, stacks.only(slice(start, stop)))
+                yield DesignMatrix(rows, self.basis, stacks.only(slice(start, stop)))
 
 
 def forget() -> None:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmspark._model.design import Block, Design
+from lmspark._model.design import Block, DesignMatrix
 
 Sums = Mapping[str, Any]  # values that `+` adds up, with columns in the terms' order
-Pass = Callable[[Callable[[Design], Sums], bool], Sums]  # over every design; true for a full one
+Pass = Callable[[Callable[[DesignMatrix], Sums], bool], Sums]  # over every design; true for a full one
 
 
 class Point(NamedTuple):
@@ -61,7 +61,7 @@ class Events(NamedTuple):
 class LoanScores:
     """Each loan's score. A design holds whole loans, so their squares need no shuffle."""
 
-    def __init__(self, design: Design, events: int) -> None:
+    def __init__(self, design: DesignMatrix, events: int) -> None:
         present = np.bincount(design.stacks.loan, minlength=1) > 0
         self._number, self._order = present.cumsum() - 1, design.order
         self._sums = np.zeros((events, len(design.order), int(present.sum())))

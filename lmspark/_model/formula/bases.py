@@ -16,7 +16,7 @@ Options = Mapping[str, Any]
 State = Mapping[str, list[Any]]
 
 
-class Spread(NamedTuple):
+class ValueCounts(NamedTuple):
     """The distinct values in order, and each one's rows."""
 
     values: np.ndarray
@@ -29,11 +29,11 @@ class Spread(NamedTuple):
         low, high = (self.values[np.searchsorted(through, at, "right")] for at in (np.floor(place), np.ceil(place)))
         return [*map(float, low + (high - low) * (place % 1))]
 
-    def between(self, low: float, high: float) -> "Spread":
+    def between(self, low: float, high: float) -> "ValueCounts":
         inside = (self.values >= low) & (self.values <= high)
         if low >= high or not inside.any():
             raise LmsparkError("It has fewer than two values within its bounds. Leave it out.")
-        return Spread(self.values[inside], self.rows[inside])
+        return ValueCounts(self.values[inside], self.rows[inside])
 
 
 class Plain:
@@ -42,7 +42,7 @@ class Plain:
     def check(self, options: Options) -> None:
         pass
 
-    def learn(self, options: Options, spread: Spread) -> State:
+    def learn(self, options: Options, spread: ValueCounts) -> State:
         return {}
 
     def check_state(self, options: Options, state: State) -> None:
@@ -74,7 +74,7 @@ class Levels(Plain):
         ):
             raise LmsparkError("levels needs a list of distinct texts or numbers")
 
-    def learn(self, options: Options, spread: Spread) -> State:
+    def learn(self, options: Options, spread: ValueCounts) -> State:
         levels = options.get("levels") or spread.values.tolist()
         if not 2 <= len(levels) <= MAX_COLUMNS:
             fix = "Leave it out." if len(levels) < 2 else "Group them in [derive]."
@@ -110,7 +110,7 @@ class BSpline(Plain):
         _check_whole(options, "degree", 0, 10)
         _check_spline(options, max(1, options["degree"] + bool(options["include_intercept"])))
 
-    def learn(self, options: Options, spread: Spread) -> State:
+    def learn(self, options: Options, spread: ValueCounts) -> State:
         inner = options["df"] and options["df"] - options["degree"] - bool(options["include_intercept"])
         return {"knots": _knots(options, spread, inner or 0)}
 
@@ -149,7 +149,7 @@ class NaturalSpline(Plain):
         if options["constraints"] not in (None, "center") or not (options["df"] or options["knots"]):
             raise LmsparkError("write it as cr(x, df=4, constraints='center'), or with knots in place of df")
 
-    def learn(self, options: Options, spread: Spread) -> State:
+    def learn(self, options: Options, spread: ValueCounts) -> State:
         inner = options["df"] - 2 + bool(options["constraints"]) if options["df"] else 0
         knots = _knots(options, spread._replace(rows=np.ones(len(spread.values))), inner)
         if not options["constraints"]:
@@ -192,7 +192,7 @@ class Polynomial(Plain):
     def check(self, options: Options) -> None:
         _check_whole(options, "degree", 1, 10)
 
-    def learn(self, options: Options, spread: Spread) -> State:
+    def learn(self, options: Options, spread: ValueCounts) -> State:
         x, rows = spread
         if len(x) <= options["degree"]:
             raise LmsparkError(f"The fitted rows have only {len(x)} values of it. Lower its degree.")
@@ -223,7 +223,7 @@ class Polynomial(Plain):
 BASES = {"plain": Plain(), "levels": Levels(), "bs": BSpline(), "cr": NaturalSpline(), "poly": Polynomial()}
 
 
-def scaling(op: str, spread: Spread) -> State:
+def scaling(op: str, spread: ValueCounts) -> State:
     count = spread.rows.sum()
     mean = float(spread.values @ spread.rows / count)
     sd = float(np.sqrt((spread.values - mean) ** 2 @ spread.rows / max(count - (op == "scale"), 1)))
@@ -286,7 +286,7 @@ def _check_spline(options: Options, least: int) -> None:
         raise LmsparkError("past its outer knots a spline always holds its value. Leave out extrapolation")
 
 
-def _knots(options: Options, spread: Spread, inner: int) -> list[float]:
+def _knots(options: Options, spread: ValueCounts, inner: int) -> list[float]:
     low, high = (
         float(spread.values[at] if options[key] is None else options[key])
         for key, at in (("lower_bound", 0), ("upper_bound", -1))

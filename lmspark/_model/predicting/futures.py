@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lmspark._expressions.evaluate import Evaluation
-from lmspark._expressions.evaluate import Rows as Histories
+from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
 from lmspark._method.axis import Axis
 from lmspark._method.covariates import Covariate
-from lmspark._model.rows import Loans, Rows
+from lmspark._model.rows import ModelLoans, VariableValues
 from lmspark._model.variables import Level, Variable
 
 
@@ -55,7 +54,9 @@ class Futures:
         stored = [its.covariate for its in self.variables.values() if its.covariate and its.level <= Level.STACK]
         return stored + [Covariate(name, name, True, False) for name in self.program.inputs & {*fixed}]
 
-    def rows(self, loans: Loans, loan: np.ndarray, landmark: np.ndarray, months: int, scenario: Scenario) -> Rows:
+    def rows(
+        self, loans: ModelLoans, loan: np.ndarray, landmark: np.ndarray, months: int, scenario: Scenario
+    ) -> VariableValues:
         """Each stack becomes a loan of its own, since each has its own future."""
         first = loans.entry[loan] if self.looks_back else landmark
         lengths, origination = landmark + months - first + 1, loans.origination[loan]
@@ -72,7 +73,7 @@ class Futures:
                 else _Seen(its.regions, its.first, its.values, now, scenario.replaced.get(name))
                 for name, its in self.series.items()
             }
-            histories = Histories(self.axis, origination, first, landmark + months, starts, fixed, {})
+            histories = HistoryRows(self.axis, origination, first, landmark + months, starts, fixed, {})
             evaluation = Evaluation(self.program, histories, series)
         for name, variable in self.variables.items():
             if variable.covariate and variable.level <= Level.STACK:
@@ -80,9 +81,9 @@ class Futures:
                 variables[name] = variable._replace(level=Level.LOAN)
             elif variable.covariate and evaluation:
                 columns[name] = evaluation.column(variable.covariate.source)
-        return Rows(variables, origination, np.cumsum(lengths) - lengths - first, {}, {}).holding(columns)
+        return VariableValues(variables, origination, np.cumsum(lengths) - lengths - first, {}, {}).holding(columns)
 
 
-def at_landmark(loans: Loans, covariate: Covariate, loan: np.ndarray, landmark: np.ndarray) -> pa.Array:
+def at_landmark(loans: ModelLoans, covariate: Covariate, loan: np.ndarray, landmark: np.ndarray) -> pa.Array:
     runs = loans.covariate(covariate, loan, landmark, landmark, loan)
     return runs.values.take(runs.starts)

@@ -7,7 +7,7 @@ import numpy as np
 from lmspark._model.design import Block
 
 
-class Hazards(NamedTuple):
+class HazardModel(NamedTuple):
     beta: np.ndarray  # by event and term
     means: np.ndarray
     baseline: np.ndarray | None  # Cox's, by event and month, at the means

@@ -16,9 +16,9 @@ from lmspark._method.names import LANDMARK_AGE
 from lmspark._model import saved
 from lmspark._model.checking import check_predicting, exposure_of
 from lmspark._model.compatibility import bound_to_rows
-from lmspark._model.names import WINDOW, Names, sources_ahead, sources_of
+from lmspark._model.names import WINDOW, FormulaNames, sources_ahead, sources_of
 from lmspark._model.predicting.futures import Futures
-from lmspark._model.predicting.predictor import PREDICTIONS, Model, Outcome, Predictor
+from lmspark._model.predicting.predictor import PREDICTIONS, ModelToPredict, Outcome, Predictor
 from lmspark._model.predicting.scenarios import scenarios
 from lmspark._stacking.stored import every_slice
 
@@ -51,7 +51,7 @@ def within_of(context: Context, horizon: int | None) -> list[int]:
 
 
 def predict(context: Context) -> dict[str, Any]:
-    names, axis, warehouse = Names.of(context), context.axis, context.warehouse
+    names, axis, warehouse = FormulaNames.of(context), context.axis, context.warehouse
     models = [_model(context, names, name) for name in context.config.predicted]
     variables, exposure = [model.futures.variables for model in models], exposure_of(names)
     check_predicting(names, variables)
@@ -94,13 +94,13 @@ def _live_counts(context: Context) -> dict[str, Any]:
     return {"live_loans": live, "ended_but_reported": ended}
 
 
-def _model(context: Context, names: Names, name: str) -> Model:
+def _model(context: Context, names: FormulaNames, name: str) -> ModelToPredict:
     model = saved.load(context, name)
     variables = bound_to_rows(context, names, name, model)
     ahead = sources_ahead(variables)
     program, looks_back = names.program(ahead), any(WINDOW in names.uses(source) for source in ahead)
     futures = Futures(variables, program, context.inputs.lookups(program.definitions), looks_back, context.axis)
-    return Model(name, model.events, model.basis, model.hazards, futures, within_of(context, model.horizon))
+    return ModelToPredict(name, model.events, model.basis, model.hazards, futures, within_of(context, model.horizon))
 
 
 def _macro_span(context: Context, landmarks: Landmarks, within: int) -> tuple[int, int]:
@@ -135,7 +135,7 @@ def _nulls(context: Context, outcome: Outcome) -> list[dict[str, Any]]:
 
 
 def _projections(
-    curves: Mapping[tuple[str, str, int], np.ndarray], models: Mapping[str, Model], axis: Axis
+    curves: Mapping[tuple[str, str, int], np.ndarray], models: Mapping[str, ModelToPredict], axis: Axis
 ) -> pa.Table:
     """A cohort's hazard is its expected events over its expected survivors, and its incidence the mean risk."""
     schema = with_ages(_PROJECTIONS, axis)

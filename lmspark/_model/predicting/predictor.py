@@ -13,11 +13,11 @@ from lmspark._method.covariates import Covariate
 from lmspark._method.landmarks import Landmarks
 from lmspark._method.names import LANDMARK_AGE
 from lmspark._method.steps import MONTH
-from lmspark._model.design import Design
+from lmspark._model.design import DesignMatrix
 from lmspark._model.formula.basis import Basis
 from lmspark._model.predicting.futures import Futures, Scenario, at_landmark
-from lmspark._model.predicting.hazards import Hazards, incidence
-from lmspark._model.rows import Loans, Stacks
+from lmspark._model.predicting.hazards import HazardModel, incidence
+from lmspark._model.rows import ModelLoans, ModelStacks
 from lmspark._sources.spelling.values import floats
 from lmspark._stacking.histories import HistoryFiles
 from lmspark._warehouse.files import DataFile, TableFiles
@@ -33,11 +33,11 @@ _MOST_UNSEEN = 50
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelToPredict:
     name: str
     events: Sequence[str]
     basis: Basis
-    hazards: Hazards
+    hazards: HazardModel
     futures: Futures
     within: Sequence[int]
 
@@ -64,7 +64,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Predictor:
-    models: Sequence[Model]
+    models: Sequence[ModelToPredict]
     scenarios: Sequence[Scenario]
     landmarks: Landmarks
     live: int  # the data's last month
@@ -80,7 +80,7 @@ class Predictor:
 
     def _tables(self, source: HistoryFiles, outcome: Outcome) -> Iterator[pa.Table]:
         covariates = [its for model in self.models for its in model.futures.covariates(source.loans.schema.names)]
-        loans = Loans(source, [*covariates, *filter(None, [self.exposure])])
+        loans = ModelLoans(source, [*covariates, *filter(None, [self.exposure])])
         loan, landmark = self._cohorts(loans)
         weights = np.ones((1, len(loan)))
         if self.exposure:
@@ -96,7 +96,7 @@ class Predictor:
                 outcome.counts["null", model.name, scenario.name] += int(np.isnan(risks).sum())
                 yield from self._rows(source, model, scenario.name, loans.ids.take(loan[some]), landmark[some], risks)
 
-    def _cohorts(self, loans: Loans) -> tuple[np.ndarray, np.ndarray]:
+    def _cohorts(self, loans: ModelLoans) -> tuple[np.ndarray, np.ndarray]:
         """The loans that survive each landmark, landmark by landmark."""
         last = loans.exit - (loans.status > 0)
         first, count = self.landmarks.within(loans.entry, np.minimum(last, self.live - 1))
@@ -108,9 +108,9 @@ class Predictor:
 
     def _risks(
         self,
-        model: Model,
+        model: ModelToPredict,
         scenario: Scenario,
-        loans: Loans,
+        loans: ModelLoans,
         loan: np.ndarray,
         landmark: np.ndarray,
         weights: np.ndarray,
@@ -119,7 +119,7 @@ class Predictor:
         """By event, `within` and stack."""
         months, own = max(model.within), np.arange(len(loan))
         rows = model.futures.rows(loans, loan, landmark, months, scenario)
-        design = Design(rows, model.basis, Stacks(own, landmark, 0 * own + months, 0 * own, weights[0]))
+        design = DesignMatrix(rows, model.basis, ModelStacks(own, landmark, 0 * own + months, 0 * own, weights[0]))
         risks, left_out = np.full((len(model.events), len(model.within), len(loan)), np.nan), design.left_out
         for block in design.blocks(left_out=left_out):
             free, chances = incidence(model.hazards.of(block, design.order))
@@ -137,7 +137,13 @@ class Predictor:
         return risks
 
     def _rows(
-        self, source: HistoryFiles, model: Model, scenario: str, ids: pa.Array, landmark: np.ndarray, risks: np.ndarray
+        self,
+        source: HistoryFiles,
+        model: ModelToPredict,
+        scenario: str,
+        ids: pa.Array,
+        landmark: np.ndarray,
+        risks: np.ndarray,
     ) -> Iterator[pa.Table]:
         count, axis = len(ids), source.axis
         shared = {"model": pa.repeat(model.name, count), "scenario": pa.repeat(scenario, count), "id": ids}

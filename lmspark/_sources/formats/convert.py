@@ -14,13 +14,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from lmspark._errors import LmsparkError
-from lmspark._sources.formats.table import Job, Table, TooLargeError
+from lmspark._sources.formats.table import ForeignTable, Job, TooLargeError
 
 _READERS = {"Excel": "excel", "Excel 97": "old_excel", "R": "r"}
 _MEMORY = 8 << 30  # of address space, besides a share that grows with the file
 
 
-def _write(table: Table, path: Path, limit: int) -> int:
+def _write(table: ForeignTable, path: Path, limit: int) -> int:
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)
         for columns in filter(None, table.blocks):
@@ -32,7 +32,7 @@ def _write(table: Table, path: Path, limit: int) -> int:
 
 
 def convert(job: Job) -> dict[str, Any]:
-    tables: list[Table] = import_module(f"{__package__}.{_READERS.get(job.kind, 'packages')}").tables(job)
+    tables: list[ForeignTable] = import_module(f"{__package__}.{_READERS.get(job.kind, 'packages')}").tables(job)
     names, written, room = [table.name for table in tables if table.name], [], job.limit
     for number, table in enumerate(tables):
         if not (job.sheet and table.name) or table.name.strip().casefold() == job.sheet.strip().casefold():

@@ -14,7 +14,7 @@ import pyarrow as pa
 from openpyxl.utils.cell import range_boundaries
 
 from lmspark._sources.formats.sheets import Merge, sheet_blocks
-from lmspark._sources.formats.table import Job, Table
+from lmspark._sources.formats.table import ForeignTable, Job
 
 _UNCOMPUTED = "some formulas have never been computed, and are read as blank. Open and save it in Excel."
 _PIECE = 1 << 22  # bytes of XML
@@ -30,14 +30,14 @@ _FORMULA_CELL = re.compile(
 )
 
 
-def tables(job: Job) -> list[Table]:
+def tables(job: Job) -> list[ForeignTable]:
     with zipfile.ZipFile(job.file) as archive, archive.open("xl/workbook.xml") as part:
         workbook_xml = part.read()
     path = _transitional_copy(job.file) if _STRICT_NAMESPACE.search(workbook_xml) else job.file
     book = openpyxl.load_workbook(path.open("rb"), read_only=True, data_only=True, keep_links=False)
     awaits_calculation = bool(_RECALCULATE.search(workbook_xml))
     shown = [sheet for sheet in book.worksheets if job.sheet or sheet.sheet_state == "visible"]
-    return [Table(sheet.title, _blocks(sheet, awaits_calculation, job), {}) for sheet in shown]
+    return [ForeignTable(sheet.title, _blocks(sheet, awaits_calculation, job), {}) for sheet in shown]
 
 
 def _transitional_copy(strict: Path) -> Path:

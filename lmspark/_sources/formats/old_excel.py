@@ -10,12 +10,12 @@ from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.sheets import Merge, sheet_blocks
-from lmspark._sources.formats.table import Job, Table
+from lmspark._sources.formats.table import ForeignTable, Job
 
 _ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")  # the name of its stream, in a container like that of .xls
 
 
-def tables(job: Job) -> list[Table]:
+def tables(job: Job) -> list[ForeignTable]:
     data = job.file.read_bytes()
     try:
         # Merged cells come only with the formatting.
@@ -29,7 +29,7 @@ def tables(job: Job) -> list[Table]:
             raise LmsparkError("is a document, and no workbook. Save its table as CSV or .xlsx.") from None
         raise
     shown = [sheet for sheet in book.sheets() if job.sheet or not sheet.visibility]
-    return [Table(sheet.name, _blocks(sheet, job), {}) for sheet in shown]
+    return [ForeignTable(sheet.name, _blocks(sheet, job), {}) for sheet in shown]
 
 
 def _blocks(sheet: Any, job: Job) -> Iterator[list[pa.Array]]:

@@ -12,7 +12,7 @@ import pyreadstat
 
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats import sas_formats
-from lmspark._sources.formats.table import DAY, Job, Table, header, moments
+from lmspark._sources.formats.table import DAY, ForeignTable, Job, header, moments
 from lmspark._sources.spelling.values import floats
 
 _READERS: dict[str, Any] = {
@@ -32,7 +32,7 @@ _DATES = {
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 
 
-def tables(job: Job) -> list[Table]:
+def tables(job: Job) -> list[ForeignTable]:
     if job.kind == "SAS transport":
         _check_transport(job)
     read = partial(
@@ -46,7 +46,7 @@ def tables(job: Job) -> list[Table]:
         meta.column_names.index(name): [(str(code), label) for code, label in its.items()]
         for name, its in meta.variable_value_labels.items()
     }
-    return [Table("", _blocks(read, meta, job), labels)]
+    return [ForeignTable("", _blocks(read, meta, job), labels)]
 
 
 def _encoding_error() -> LmsparkError:

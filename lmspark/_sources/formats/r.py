@@ -9,19 +9,19 @@ import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.r_objects import Object, objects
-from lmspark._sources.formats.table import DAY, Job, Table, header, moments
+from lmspark._sources.formats.table import DAY, ForeignTable, Job, header, moments
 from lmspark._sources.spelling.values import floats
 
 _YEAR = 365.25 * DAY  # as lubridate reckons it
 _PERIOD_SECONDS = {"year": _YEAR, "month": _YEAR / 12, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
 
 
-def tables(job: Job) -> list[Table]:
+def tables(job: Job) -> list[ForeignTable]:
     frames = {name: found for name, found in objects(job).items() if found.is_list and "data.frame" in found.classes}
     return [_table(name, frame, job) for name, frame in frames.items()]
 
 
-def _table(name: str, frame: Object, job: Job) -> Table:
+def _table(name: str, frame: Object, job: Job) -> ForeignTable:
     headings = frame.words("names")
     if len(set(headings)) < len(headings):
         raise LmsparkError("has two columns of one name. Rename one.")
@@ -36,7 +36,7 @@ def _table(name: str, frame: Object, job: Job) -> Table:
         for position, column in enumerate(columns.values(), 1)  # the row names come first
         if "haven_labelled" in column.classes and "labels" in column.attributes
     }
-    return Table(name, _blocks(frame, columns, job), labels)
+    return ForeignTable(name, _blocks(frame, columns, job), labels)
 
 
 def _labels(labels: Object) -> list[tuple[str, str]]:

@@ -33,7 +33,7 @@ class Job:
         return pc.replace_substring(as_text(values), ".", self.decimal)
 
 
-class Table(NamedTuple):
+class ForeignTable(NamedTuple):
     name: str  # empty in a format that holds only one
     blocks: Iterable[list[pa.Array]]  # columns of text, the header's first
     labels: dict[int, list[tuple[str, str]]]  # by position, the codes with their labels

@@ -31,7 +31,7 @@ _NO_BREAK_SPACE = re.compile(f"[{_NO_BREAK_SPACES}]")
 
 
 @dataclass
-class Held:
+class FirstValues:
     """The first distinct values in sorted order, so that the result does not depend on how a file was cut."""
 
     values: set[str] = field(default_factory=set)
@@ -42,7 +42,7 @@ class Held:
         if len(self.values) > MOST_HELD:
             self.values, self.is_complete = set(heapq.nsmallest(MOST_HELD, self.values)), False
 
-    def merge(self, other: "Held") -> None:
+    def merge(self, other: "FirstValues") -> None:
         self.add(other.values)
         self.is_complete &= other.is_complete
 
@@ -51,7 +51,7 @@ class Held:
 class OddValues:
     """The odd values of the ids and of each covariate."""
 
-    by_column: dict[str, Held] = field(default_factory=lambda: defaultdict(Held))
+    by_column: dict[str, FirstValues] = field(default_factory=lambda: defaultdict(FirstValues))
 
     def see(self, source: Source, table: pa.Table) -> None:
         for column, cells in _text_columns(source, table):
@@ -70,7 +70,9 @@ class _Search:
     """What one reading found in one column."""
 
     spellings: dict[str, set[str]] = field(default_factory=dict)  # by key, for the keys that were sought
-    usual: Held = field(default_factory=Held)  # of those with a space or an accent, which an odd one could match
+    usual: FirstValues = field(
+        default_factory=FirstValues
+    )  # of those with a space or an accent, which an odd one could match
 
     def add_spellings(self, key: str, spellings: Iterable[str]) -> None:
         self.spellings[key] = set(sorted({*self.spellings.get(key, ()), *spellings})[:_MOST_SPELLINGS])
@@ -116,7 +118,7 @@ def lookalike_notices(surveys: Iterable[OddValues], covariates: Collection[str],
             )
 
 
-def _search_all(sought: Mapping[str, Held], read_all: ReadAll) -> _Searches:
+def _search_all(sought: Mapping[str, FirstValues], read_all: ReadAll) -> _Searches:
     searches = {column: _Search() for column in sought}
     if sought:
         keys = {column: _keys(pa.array([*held.values])) for column, held in sought.items()}

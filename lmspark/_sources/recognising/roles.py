@@ -30,7 +30,7 @@ NEEDS = {
 _SPARE = (("censored", "censored"), ("censored", "cnsr"), ("end", "stop"), ("month", "time"))
 
 
-class Fit(NamedTuple):
+class HeaderFit(NamedTuple):
     kind: Kind
     found: dict[str, int]  # every role that has a column, whether or not this shape uses it
 
@@ -54,7 +54,7 @@ def names_of(header: Sequence[str]) -> list[str]:
     return [column_name(cell) + "_2" * (cell in twins) for cell in header]
 
 
-def fit(header: Sequence[str], options: Options, wanted: str) -> Fit | None:
+def fit(header: Sequence[str], options: Options, wanted: str) -> HeaderFit | None:
     """The shape and the roles that a header fits, if any.
 
     The spare names serve only if nothing fits without them. After them, the row's number may serve for an id, and
@@ -75,7 +75,7 @@ def fit(header: Sequence[str], options: Options, wanted: str) -> Fit | None:
         if kind := _kind(found, options, wanted, needs_id, needs_status):
             if "status" in found and names[found["status"]] == "cnsr" and not _says_otherwise(options):
                 found["censored"] = found.pop("status")
-            return Fit(kind, found)
+            return HeaderFit(kind, found)
     return None
 
 
