@@ -11,13 +11,14 @@ from pyspark.sql import functions as F
 from benchmarks.common import cleaned_twin, parser, print_table, scratch
 from lmspark._compute.session import Needs, start_spark
 from lmspark._method.hazards import hazards
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
-from lmspark._method.months import month_number
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
-from lmspark._method.steps import MONTH
+from lmspark._method.spark_time import last_step_of_stack, step_date, step_number
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import month_number
+from lmspark._time.steps import MONTH
 
 _GRID = Landmarks(month_number("2013-01"), month_number("2016-01"), every=36, horizon=24)
 _CELL = ["segment", "landmark", "month", "event"]
@@ -35,15 +36,15 @@ def cells(loans: DataFrame, loan_counts: LoanCounts, sampler: Sampler, method: s
             for seed in seeds
         ),
     )
-    end = _GRID.end_column(F.col("landmark"), MONTH.as_number("exit_month"))
-    status = F.when(end == MONTH.as_number("exit_month"), F.col("status")).otherwise("survival")
+    end = last_step_of_stack(_GRID, F.col("landmark"), step_number(MONTH, "exit_month"))
+    status = F.when(end == step_number(MONTH, "exit_month"), F.col("status")).otherwise("survival")
     groups = picks.join(loans, "id", "inner").groupBy(
         "dataset", "segment", "landmark", end.alias("end"), status.alias("status"), "weight"
     )
     ends = loans.sparkSession.createDataFrame(groups.agg(F.count("*").alias("stacks")).toArrow())
     cell = [
-        MONTH.as_date("landmark").alias("landmark"),
-        MONTH.as_date("end").alias("month"),
+        step_date(MONTH, "landmark").alias("landmark"),
+        step_date(MONTH, "end").alias("month"),
         F.col("status").alias("event"),
     ]
     sampled = ends.groupBy("dataset", "segment", *cell).agg(F.sum("stacks").alias("sampled"))

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from lmspark._arrays.coded import plain_rows
 from lmspark._cleaning.in_memory import clean_in_memory
 from lmspark._config.model import Config, Input
-from lmspark._method.coded import plain_rows
 from lmspark._sources.files.locate import locate
 
 

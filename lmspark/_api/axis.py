@@ -6,9 +6,9 @@ import json
 from pyspark.sql import DataFrame
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.axis import Axis
-from lmspark._method.months import days_in
-from lmspark._method.steps import STEPS
+from lmspark._time.axis import Axis
+from lmspark._time.months import days_in
+from lmspark._time.steps import STEPS
 
 _KEY, _MARKED = "lmspark.time", ("entry_month", "month")
 

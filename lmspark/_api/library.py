@@ -22,15 +22,16 @@ from lmspark._method import errors as _errors
 from lmspark._method import hazards as _hazards
 from lmspark._method import size_table as _sizes
 from lmspark._method import stacking
-from lmspark._method.axis import Axis
 from lmspark._method.covariates import Catalogue
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
-from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.picks import every_landmark, histories, weighted
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.base import Draw, SamplingDesign, seed_for
+from lmspark._method.spark_time import is_landmark, step_date, step_number, with_landmark_age
 from lmspark._method.stack_ends import original_ends, stack_ends
+from lmspark._schemas.names import ORIGINAL, SUPER
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
 
 __all__ = ["clean", "date_aligned", "derive", "errors", "hazards", "sample", "size_table", "stack"]
 
@@ -120,7 +121,7 @@ def sample(
     axis = axis_of(loans, step, clock, origin)
     draw = Draw(seed_for(seed, name or method), _count_loans(loans, axis), _landmarks(axis, horizon, landmarks))
     picks: DataFrame = kind(**keys).picks(loans, draw)
-    return picks.select("id", axis.step.as_date("landmark").alias("landmark"), "weight")
+    return picks.select("id", step_date(axis.step, "landmark").alias("landmark"), "weight")
 
 
 def stack(
@@ -143,8 +144,8 @@ def stack(
     if picks is None:
         picks = weighted(every_landmark(histories(loans, axis.step)), F.lit(1))
     else:
-        picks = picks.select("id", axis.step.as_number("landmark").alias("landmark"), F.col("weight").cast("double"))
-    return stacking.stack(picks.where(grid.holds_column(F.col("landmark"))), loans, grid, chosen, panel)
+        picks = picks.select("id", step_number(axis.step, "landmark").alias("landmark"), F.col("weight").cast("double"))
+    return stacking.stack(picks.where(is_landmark(grid, F.col("landmark"))), loans, grid, chosen, panel)
 
 
 def hazards(
@@ -173,7 +174,7 @@ def hazards(
         ends = ends.unionByName(
             stack_ends(stacks, axis.step).withColumns({"dataset": F.lit(name), "segment": F.lit(0), "part": F.lit(0)})
         )
-    return axis.with_ages(_hazards.hazards(ends, loan_counts.events, designs, axis.step).drop("segment"))
+    return with_landmark_age(axis, _hazards.hazards(ends, loan_counts.events, designs, axis.step).drop("segment"))
 
 
 def errors(hazards: DataFrame, horizons: Sequence[int] = (24, 36)) -> DataFrame:

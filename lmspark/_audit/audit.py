@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
+from lmspark._arrays.columns import count_from, mix, only, values_differ
 from lmspark._audit.run_spans import spans_from_runs
 from lmspark._audit.spans import CORE, Spans, StoredSpans, stored_spans
-from lmspark._method.columns import count_from, mix, only, values_differ
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate, Macro
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import Stacks, stratum_key
 from lmspark._method.samplers.base import SamplingDesign, Weigher
 from lmspark._method.tally import StackEndCounter
-from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._stacking.segments import Segments
+from lmspark._time.landmarks import Landmarks
 from lmspark._warehouse.files import DamagedFileError, TableFiles
 from lmspark._warehouse.slices import Slice
 

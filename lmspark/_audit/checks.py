@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from lmspark._audit.audit import Audit
 from lmspark._context.context import Context
-from lmspark._method.names import ORIGINAL, SUPER
 from lmspark._method.samplers.base import SamplingDesign
+from lmspark._schemas.names import ORIGINAL, SUPER
 from lmspark._stacking.datasets import Dataset, stage_of
 from lmspark._warehouse.files import DataFile
 

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lmspark._arrays.columns import count_from
 from lmspark._audit.spans import CORE, StoredSpans
 from lmspark._audit.stored_pages import StoredColumn, UnusualError, expect
-from lmspark._method.columns import count_from
-from lmspark._method.names import STACKS, SURVIVAL
-from lmspark._stacking.histories import Histories
+from lmspark._histories.histories import Histories
+from lmspark._schemas.names import STACKS, SURVIVAL
 from lmspark._warehouse.files import DataFile, TableFiles
 
 _MOST_BYTES, _MOST_ROWS = 1 << 26, 1 << 25  # in a file, and in a row group: each is held whole

@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 
 from lmspark._audit.audit import Audit, Auditor
 from lmspark._context.context import Context
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Macro
-from lmspark._method.names import ORIGINAL
 from lmspark._method.tally import StackEndCounter
+from lmspark._schemas.names import ORIGINAL
 from lmspark._stacking.by_segment import count_stacks
 from lmspark._stacking.datasets import Dataset
-from lmspark._stacking.histories import Histories, HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import history_files
 from lmspark._warehouse.files import TableFiles

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.columns import only, stored_values
-from lmspark._method.names import PARTITION, STACKS, SURVIVAL
-from lmspark._method.steps import Step
-from lmspark._stacking.histories import Histories
+from lmspark._arrays.columns import only, stored_values
+from lmspark._histories.histories import Histories
+from lmspark._schemas.names import PARTITION, STACKS, SURVIVAL
+from lmspark._time.steps import Step
 
 CORE = [name for name in STACKS.names if name != PARTITION]
 _DAY_CODES = 1 << 18  # more days than the calendar has, so that a day's low bits name it

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from lmspark._compute.packing import pack, split_by, unpack, unpack_each
-from lmspark._method.columns import gathered
+from lmspark._arrays.columns import gathered, split_by
+from lmspark._compute.packing import pack, unpack, unpack_each
 from lmspark._warehouse.slices import row_hashes
 
 _CHUNK_ROWS = 4096  # smaller ones cost more time and bytes for each row

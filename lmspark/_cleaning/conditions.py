@@ -4,15 +4,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import plain
+from lmspark._arrays.columns import count_from
 from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Program
-from lmspark._method.coded import plain
-from lmspark._method.columns import count_from
-from lmspark._method.names import SURVIVAL
-from lmspark._sources.spelling.statuses import own_status
+from lmspark._schemas.names import SURVIVAL
+from lmspark._sources.statuses import own_status
 
 
 def ended(left: SortedRows, kept: Kept, program: Program, rules: Rules) -> Kept:

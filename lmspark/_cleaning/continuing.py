@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import plain_rows
 from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.panel import month_by_month
 from lmspark._cleaning.rules import clean
-from lmspark._method.coded import plain_rows
-from lmspark._method.months import from_dates
-from lmspark._method.names import PARTITION, REJECTS, SURVIVAL
+from lmspark._schemas.names import PARTITION, REJECTS, SURVIVAL
+from lmspark._time.months import from_dates
 from lmspark._warehouse.digests import digest_of
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from lmspark._cleaning.summary import REMEDIES, conflicts_hint, name_of, section
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import DAY, STEPS
-from lmspark._sources.spelling.statuses import nobody_censored
+from lmspark._schemas.names import SURVIVAL
+from lmspark._sources.statuses import nobody_censored
 from lmspark._sources.survey import Survey
+from lmspark._time.steps import DAY, STEPS
 
 _MOST_UNSEEN = 0.05
 _MOST_SHIFT = 0.2  # of the share with an event, that rejects may make without a warning

@@ -8,6 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._arrays.coded import plain_rows
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._compute.frames import Batches, map_groups
@@ -16,14 +17,14 @@ from lmspark._compute.shipping import ship_package
 from lmspark._errors import LmsparkError
 from lmspark._expressions.program import Texts
 from lmspark._expressions.series import Lookup
-from lmspark._method.axis import Axis
-from lmspark._method.coded import plain_rows
-from lmspark._method.columns import named
 from lmspark._method.covariates import covariates_in
-from lmspark._method.names import PANEL
+from lmspark._method.spark_columns import named
+from lmspark._method.spark_time import step_number
+from lmspark._schemas.names import PANEL
 from lmspark._sources.raw import UNREADABLE
-from lmspark._sources.spelling.statuses import own_statuses
+from lmspark._sources.statuses import own_statuses
 from lmspark._sources.timing import Timing
+from lmspark._time.axis import Axis
 
 _BUCKETS = 1024
 
@@ -41,7 +42,7 @@ def clean_frames(
         raise LmsparkError(f"The rows have no column {', '.join(sorted(missing))}. Rename yours first.")
     covariates = [name for name in rows.columns if name not in PANEL.names]
     step = axis.step
-    month = step.as_number(F.expr("try_cast(month AS DATE)"))
+    month = step_number(step, F.expr("try_cast(month AS DATE)"))
     age = F.expr("try_cast(age AS INT)") if "age" in rows.columns else F.lit(0)
     fault = (
         F.when(F.col("id").isNull(), "no id")

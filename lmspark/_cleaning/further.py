@@ -13,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import plain_rows
+from lmspark._arrays.columns import split_by
 from lmspark._cleaning.continuing import (
     Change,
     ClosedRows,
@@ -28,16 +30,14 @@ from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._cleaning.summary import other_shape
 from lmspark._cleaning.tally import TALLY, CleaningTally
-from lmspark._compute.packing import split_by
 from lmspark._context.context import Context
-from lmspark._method.coded import plain_rows
-from lmspark._method.names import REJECTS
-from lmspark._method.steps import MONTH
+from lmspark._schemas.names import REJECTS
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.raw import LEFT_OUT
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Source
 from lmspark._sources.survey import Survey
+from lmspark._time.steps import MONTH
 from lmspark._warehouse.slices import Slice
 
 _MOST_ROWS = 8_000_000  # the driver holds them

@@ -12,7 +12,7 @@ from lmspark._cleaning.kept import CleanHistories, Rules
 from lmspark._cleaning.rules import clean
 from lmspark._cleaning.summary import summarise
 from lmspark._config.model import Config
-from lmspark._method.names import REJECTS
+from lmspark._schemas.names import REJECTS
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.survey import Survey, survey

@@ -15,7 +15,7 @@ from lmspark._compute.frames import loads
 from lmspark._compute.shuffle import Route, hold
 from lmspark._context.context import Context
 from lmspark._context.table_input import shared
-from lmspark._method.names import REJECTS
+from lmspark._schemas.names import REJECTS
 from lmspark._sources.survey import Survey
 from lmspark._warehouse.slices import route_to, shares_for, slices_of
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from lmspark._compute.packing import split_by
+from lmspark._arrays.coded import coded, whole
+from lmspark._arrays.columns import split_by
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.coded import coded, whole
 from lmspark._method.covariates import covariates_in
-from lmspark._method.months import days_of, from_dates
-from lmspark._method.names import LOANS, PANEL, PARTITION, START_DATE, SURVIVAL
-from lmspark._method.steps import DAY, MONTH, Step
+from lmspark._schemas.names import LOANS, PANEL, PARTITION, START_DATE, SURVIVAL
 from lmspark._sources.recognising.layouts import BLANK_AT_EVENT, FEW_VALUES
 from lmspark._sources.survey import Survey
 from lmspark._sources.timing import Timing
+from lmspark._time.months import days_of, from_dates
+from lmspark._time.steps import DAY, MONTH, Step
 
 if TYPE_CHECKING:  # tasks import this file, and have no pydantic
     from lmspark._config.model import Config

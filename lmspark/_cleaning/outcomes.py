@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from lmspark._arrays.columns import values_differ
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.sorted_rows import SortedRows
-from lmspark._method.columns import values_differ
-from lmspark._method.months import date_of
 from lmspark._sources.raw import TIMES
-from lmspark._sources.spelling.values import floats
+from lmspark._spelling.values import floats
+from lmspark._time.months import date_of
 
 Times = dict[str, np.ndarray]  # by role
 

@@ -6,15 +6,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import coded
+from lmspark._arrays.columns import values_differ
 from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Column, Kept, Rules
 from lmspark._cleaning.sorted_rows import SortedRows, made_alike
-from lmspark._method.coded import coded
-from lmspark._method.columns import values_differ
-from lmspark._method.steps import Step, row_of
 from lmspark._sources.raw import MOVED_SCORE, stored_as
 from lmspark._sources.recognising.layouts import FURTHER
-from lmspark._sources.spelling.values import each, floats
+from lmspark._spelling.values import each, floats
+from lmspark._time.steps import Step, row_of
 
 
 def month_by_month(rows: pa.Table, rules: Rules) -> SortedRows:

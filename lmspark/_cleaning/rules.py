@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import plain, plain_rows, whole
 from lmspark._cleaning.conditions import ended
 from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import CleanHistories, Kept, Rules
@@ -18,8 +19,7 @@ from lmspark._cleaning.panel import clean_panel
 from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._cleaning.spreading import spread
 from lmspark._cleaning.timed import clean_timed
-from lmspark._method.coded import plain, plain_rows, whole
-from lmspark._method.names import REJECTS, SURVIVAL
+from lmspark._schemas.names import REJECTS, SURVIVAL
 from lmspark._sources.raw import AFTER_THROUGH, FILTERED, LEFT_OUT, TEST, stored_as
 
 

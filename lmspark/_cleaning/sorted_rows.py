@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import coded, compact, plain, plain_rows
+from lmspark._arrays.columns import count_from, values_differ
 from lmspark._cleaning.fates import Fate, Fates
 from lmspark._cleaning.kept import Rules
-from lmspark._method.coded import coded, compact, plain, plain_rows
-from lmspark._method.columns import count_from, values_differ
 from lmspark._method.loan_counts import STEP_CODES
-from lmspark._method.months import FIRST_DAY
-from lmspark._method.names import SURVIVAL
+from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.raw import TIMES, UNREADABLE, stored_as
+from lmspark._time.months import FIRST_DAY
 
 
 class SortedRows:

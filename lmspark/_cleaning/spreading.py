@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.coded import coded, plain, whole
-from lmspark._method.columns import group_numbers
+from lmspark._arrays.coded import coded, plain, whole
+from lmspark._arrays.columns import group_numbers
 from lmspark._sources.raw import TEST, TEST_NUMBER, TEST_TEXT, stored_as
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from lmspark._errors import LmsparkError
 from lmspark._method.loan_counts import MAX_STATUSES
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import MONTH
+from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.rows import Reading
 from lmspark._sources.survey import Survey
+from lmspark._time.steps import MONTH
 
 _MOST_NAMED = 6  # columns in a message
 REMEDIES = {"late_entry": 'clean.late_entry = "keep"', "gap": 'clean.gaps = "censor"'}

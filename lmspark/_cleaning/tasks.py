@@ -12,10 +12,10 @@ from lmspark._cleaning.rules import clean
 from lmspark._compute.frames import dumps
 from lmspark._compute.packing import pack, pack_both, unpack, unpack_both
 from lmspark._compute.shuffle import Arrived, Chunk
-from lmspark._method.steps import Step
 from lmspark._sources.files.cells import Span
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Options, Source
+from lmspark._time.steps import Step
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice
 

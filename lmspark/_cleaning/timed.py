@@ -10,10 +10,10 @@ from lmspark._cleaning.fates import Fate
 from lmspark._cleaning.kept import Column, Kept, Rules
 from lmspark._cleaning.outcomes import OUTCOMES, Outcomes
 from lmspark._cleaning.sorted_rows import SortedRows
-from lmspark._method.months import LAST_DAY
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import row_of
+from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.raw import stored_as, times_of
+from lmspark._time.months import LAST_DAY
+from lmspark._time.steps import row_of
 
 
 class _Lifetimes(NamedTuple):

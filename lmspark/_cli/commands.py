@@ -23,12 +23,12 @@ from lmspark._context.context import Context
 from lmspark._context.display import Terminal, encode_output, say
 from lmspark._errors import LmsparkError, suggest
 from lmspark._inspection.inspect import inspect as inspect_files
-from lmspark._method.names import SUPER
 from lmspark._model.plan import plan_models
 from lmspark._model.saved import fit_of
 from lmspark._run import start, summary
 from lmspark._run.failures import explain
 from lmspark._run.runner import require
+from lmspark._schemas.names import SUPER
 from lmspark._stacking import plan as planning
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._synth import synthesize

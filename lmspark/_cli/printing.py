@@ -8,7 +8,7 @@ from lmspark._cleaning.summary import DROPPED, LOANS_LEFT_OUT, REMEDIES
 from lmspark._cli.model_printing import print_models
 from lmspark._cli.tables import print_rows
 from lmspark._context.display import say
-from lmspark._method.axis import Axis
+from lmspark._time.axis import Axis
 
 _SEGMENTS_NAMED = 12
 

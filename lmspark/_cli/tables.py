@@ -11,7 +11,7 @@ from rich import box
 from rich.table import Table
 
 from lmspark._context.display import console, encode_output, plain
-from lmspark._method.names import START_DATE
+from lmspark._schemas.names import START_DATE
 
 
 def _cell(value: Any) -> str:

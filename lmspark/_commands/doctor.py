@@ -11,12 +11,12 @@ from pathlib import Path
 
 from lmspark._compute.jars import jar_folder, missing_jars
 from lmspark._compute.java import java_home, java_version
-from lmspark._compute.libraries import check_libraries
 from lmspark._compute.session import Needs, connect_address
 from lmspark._compute.workers import Workers
 from lmspark._config.model import Config
 from lmspark._context.sharing import check_shared
 from lmspark._errors import LmsparkError
+from lmspark._libraries import check_libraries
 from lmspark._storage import is_local, store_of
 from lmspark._storage.adapter import client_package
 from lmspark._warehouse.disks import check_hard_links, check_no_volume

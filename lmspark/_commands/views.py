@@ -12,9 +12,9 @@ from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.date_aligned import date_aligned
-from lmspark._method.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
 from lmspark._model.holdout import HOLDOUT, holdout_view
 from lmspark._run.runner import require
+from lmspark._schemas.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 from lmspark._stacking.segments import Cohort
 

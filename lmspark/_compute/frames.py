@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from lmspark._compute.internals import spark_schema
-from lmspark._compute.libraries import check_libraries
+from lmspark._libraries import check_libraries
 
 Batches = Iterator[pa.RecordBatch]
 OBJECTS = pa.schema({"object": pa.binary()})  # any Python values, a row each

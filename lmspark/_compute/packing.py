@@ -1,14 +1,11 @@
 """Arrow tables as compressed bytes, for a shuffle."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from lmspark._arrays.coded import compact, is_coded
 from lmspark._compute.frames import compress, decompress
-from lmspark._method.coded import compact, is_coded
 
 _FEW_VALUES = 1024
 
@@ -39,13 +36,3 @@ def unpack(chunks: Iterable[bytes | memoryview]) -> pa.Table:
 
 def unpack_each(chunks: Iterable[bytes | memoryview]) -> Iterator[pa.Table]:
     return (pa.ipc.open_stream(decompress(chunk)).read_all() for chunk in chunks)
-
-
-def split_by(table: pa.Table, keys: np.ndarray) -> Iterator[tuple[int, pa.Table]]:
-    if len(keys):
-        if (keys[1:] < keys[:-1]).any():
-            small = (keys - keys.min()).astype(np.min_scalar_type(np.ptp(keys)))  # up to 16 bits, it is a radix sort
-            order = np.argsort(small, kind="stable")
-            table, keys = pc.take(table.combine_chunks(), order, boundscheck=False), keys[order]
-        for start, end in pairwise([0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1), len(keys)]):
-            yield int(keys[start]), table.slice(start, end - start)

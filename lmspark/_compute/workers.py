@@ -22,11 +22,11 @@ from pyspark.sql import functions as F
 from lmspark._compute import frames
 from lmspark._compute.frames import OBJECTS, Batches, as_objects, collect_objects
 from lmspark._compute.internals import is_connect
-from lmspark._compute.libraries import check_libraries
 from lmspark._compute.processes import Processes
 from lmspark._compute.session import TUNING, Needs, borrowed, local_threads, start_spark, usable_cores
 from lmspark._compute.shipping import ship_package
 from lmspark._compute.threads import in_background, run_on_threads
+from lmspark._libraries import check_libraries
 
 Item = TypeVar("Item")
 Items = Sequence[tuple[Item, int]]

@@ -16,11 +16,11 @@ from pydantic import (
 )
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.axis import Axis
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import MAX_HISTORY
-from lmspark._sources.spelling.dates import DateStyle
-from lmspark._sources.spelling.values import column_name
+from lmspark._spelling.dates import DateStyle
+from lmspark._spelling.values import column_name
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import MAX_HISTORY
 
 
 def _month(value: Any) -> str:

@@ -39,18 +39,18 @@ from lmspark._config.modelling import BASE, HINDSIGHT, ModelKeys, Predict
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.by_row import RowExpressions
 from lmspark._expressions.program import Texts
-from lmspark._method.axis import Axis
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import MAX_HISTORY, days_in
-from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._method.samplers import PAPER_SAMPLERS, SAMPLERS
 from lmspark._method.samplers.base import Sampler
-from lmspark._method.steps import STEPS
+from lmspark._schemas.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._sources.recognising.roles import ALIASES, KEYS
 from lmspark._sources.source import Options
-from lmspark._sources.spelling.dates import check_format
-from lmspark._sources.spelling.statuses import own_status
-from lmspark._sources.spelling.values import column_name, status_word
+from lmspark._sources.statuses import own_status
+from lmspark._spelling.dates import check_format
+from lmspark._spelling.values import column_name, status_word
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import MAX_HISTORY, days_in
+from lmspark._time.steps import STEPS
 
 
 class _Spelling(Section):

@@ -7,15 +7,15 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lmspark._config.fields import Grid, Landmark, Lower, Name, OneOrMany, Section, Steps, Text, not_boolean
 from lmspark._errors import LmsparkError
-from lmspark._method.names import SUPER
-from lmspark._model.formula.terms import Formula
+from lmspark._formula.terms import Formula
+from lmspark._schemas.names import SUPER
 
 BASE, HINDSIGHT = "base", "hindsight"  # the scenarios that need no file
 Number = Annotated[float, BeforeValidator(not_boolean), Field(ge=0, allow_inf_nan=False)]
 
 
 def parsed(text: str) -> Formula:
-    formula: Formula = import_module("lmspark._model.formula.parse").parse(text)  # which takes a second to import
+    formula: Formula = import_module("lmspark._formula.parse").parse(text)  # which takes a second to import
     return formula
 
 

@@ -19,11 +19,11 @@ from lmspark._config.model import Config
 from lmspark._context.display import Terminal
 from lmspark._context.inputs import Inputs
 from lmspark._context.tables import read_frame, write_frame
-from lmspark._method.axis import Axis
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
-from lmspark._method.steps import STEPS
 from lmspark._storage import store_of
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.steps import STEPS
 from lmspark._warehouse.files import DataFile
 from lmspark._warehouse.runs import Run, latest_runs
 from lmspark._warehouse.slices import Slice, slices_of

@@ -8,8 +8,8 @@ import numpy as np
 from lmspark._context.context import Context
 from lmspark._context.sources import reading
 from lmspark._method.covariates import Macro
-from lmspark._method.months import month_number, month_text
 from lmspark._sources.macro import Series
+from lmspark._time.months import month_number, month_text
 
 SERIES = "the series "  # before its name, among a stage's sources
 

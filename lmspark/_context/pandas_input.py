@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lmspark._arrays.coded import plain
 from lmspark._context.table_input import COPY
 from lmspark._errors import LmsparkError
-from lmspark._method.coded import plain
 from lmspark._sources.files.streams import Entry
 from lmspark._warehouse.warehouse import WarehouseStore
 

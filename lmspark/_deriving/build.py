@@ -12,9 +12,9 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._deriving.deriver import Deriver
 from lmspark._expressions.series import Lookup
-from lmspark._method.names import DERIVED
-from lmspark._method.steps import MONTH
+from lmspark._schemas.names import DERIVED
 from lmspark._stacking.stored import every_slice, program_of
+from lmspark._time.steps import MONTH
 
 _SERIES = pa.schema({"name": pa.string(), "region": pa.string(), "month": pa.date32(), "value": pa.float64()})
 _NAMED_REGIONS = 30

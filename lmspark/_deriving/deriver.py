@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from lmspark._arrays.columns import count_from, values_differ
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.columns import count_from, values_differ
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate
-from lmspark._method.months import days_of
-from lmspark._method.names import PANEL, PARTITION, START_DATE
-from lmspark._method.steps import MONTH
-from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._schemas.names import PANEL, PARTITION, START_DATE
+from lmspark._time.months import days_of
+from lmspark._time.steps import MONTH
 from lmspark._warehouse.files import DataFile, TableFiles
 
 

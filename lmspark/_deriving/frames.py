@@ -14,11 +14,11 @@ from lmspark._errors import LmsparkError
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Texts
 from lmspark._expressions.series import Lookup
-from lmspark._method.axis import Axis
-from lmspark._method.columns import named
 from lmspark._method.covariates import covariates_in
-from lmspark._method.months import days_of
-from lmspark._method.names import START_DATE
+from lmspark._method.spark_columns import named
+from lmspark._schemas.names import START_DATE
+from lmspark._time.axis import Axis
+from lmspark._time.months import days_of
 
 _BUCKETS = 1024
 

@@ -11,7 +11,7 @@ from lmspark._expressions.check import Checker, needs
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.nodes import NUMBER, ROLLING, RUNNING, ExpressionError, Node
 from lmspark._expressions.program import Program, parsed, placed
-from lmspark._method.axis import Axis
+from lmspark._time.axis import Axis
 
 _LOOKS_BACK = ("lag", "first", "last", "at_origination", *RUNNING, *ROLLING)
 

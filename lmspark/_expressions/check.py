@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.nodes import COMPARISONS, DATE, NULL, NUMBER, TEXT, ExpressionError, Node
-from lmspark._method.months import days_in
+from lmspark._time.months import days_in
 
 
 @dataclass(frozen=True)

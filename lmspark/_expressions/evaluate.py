@@ -12,15 +12,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import whole
+from lmspark._arrays.columns import count_from
 from lmspark._expressions import windows
 from lmspark._expressions.nodes import ROLLING, RUNNING, TEXT, Node
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.axis import Axis
-from lmspark._method.coded import whole
-from lmspark._method.columns import count_from
-from lmspark._method.months import months_of_days
-from lmspark._sources.spelling.values import floats
+from lmspark._spelling.values import floats
+from lmspark._time.axis import Axis
+from lmspark._time.months import months_of_days
 
 _PLAIN: dict[str, Any] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "negative": np.negative,

@@ -12,8 +12,8 @@ from sqlglot.tokens import Token, Tokenizer, TokenType
 from lmspark._errors import suggest
 from lmspark._expressions.nodes import COMPARISONS, FUNCTIONS, ROLLING, ExpressionError, Node
 from lmspark._expressions.null_tests import check_null_tests
-from lmspark._method.months import MAX_HISTORY
-from lmspark._sources.spelling.values import column_name
+from lmspark._spelling.values import column_name
+from lmspark._time.months import MAX_HISTORY
 
 MAX_LENGTH, MAX_NESTING, MAX_DEPTH = 2000, 20, 100
 _WORDS = {"and", "or", "not", "in", "between", "is", "null", "case", "when", "then", "else", "end", "true", "false"}

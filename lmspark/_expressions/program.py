@@ -12,7 +12,7 @@ import pyarrow as pa
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.check import Checker, needs
 from lmspark._expressions.nodes import DATE, NUMBER, TEXT, WINDOWS, ExpressionError, Node
-from lmspark._method.names import LOANS, PANEL
+from lmspark._schemas.names import LOANS, PANEL
 
 MAX_DERIVED = 200
 

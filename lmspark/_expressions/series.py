@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lmspark._sources.spelling.values import as_text, status_word
+from lmspark._spelling.values import as_text, status_word
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from lmspark._expressions.nodes import ExpressionError
 from lmspark._expressions.parse import parse
-from lmspark._sources.spelling.dates import DateStyle, looks_like_date
-from lmspark._sources.spelling.moments import Moments
-from lmspark._sources.spelling.values import NumberSurvey, column_name, floats, numbers, status_word
+from lmspark._spelling.dates import DateStyle, looks_like_date
+from lmspark._spelling.moments import Moments
+from lmspark._spelling.values import NumberSurvey, column_name, floats, numbers, status_word
 
 _WITH_UNIT = r"(?i)^(\d+(?:\.\d+)?) ?(?:day|week|month|quarter|year)s?\b"
 

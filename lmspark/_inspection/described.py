@@ -11,9 +11,9 @@ from lmspark._inspection.guess import Guess
 from lmspark._inspection.guessing import guess
 from lmspark._inspection.sample import Sample
 from lmspark._inspection.series import SeriesFile, series_in
-from lmspark._method.months import date_of
 from lmspark._sources.recognising.roles import names_of
-from lmspark._sources.spelling.values import status_word
+from lmspark._spelling.values import status_word
+from lmspark._time.months import date_of
 
 _TIMES = ("time", "month", "start", "stop", "end", "duration")
 

@@ -11,9 +11,9 @@ from lmspark._inspection.columns import listed, varies_within
 from lmspark._inspection.draft import Draft
 from lmspark._inspection.guess import Guess
 from lmspark._inspection.outcome import MOST_STATUSES, status_candidates
-from lmspark._method.names import SURVIVAL
-from lmspark._sources.spelling.statuses import own_status
-from lmspark._sources.spelling.values import status_word
+from lmspark._schemas.names import SURVIVAL
+from lmspark._sources.statuses import own_status
+from lmspark._spelling.values import status_word
 
 _NO_EVENT = (
     r"^(\d+\W+)?(alive|living|current|active|open|ongoing|performing|well|stay|still|cens|surviv|susp|running"

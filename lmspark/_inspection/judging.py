@@ -4,7 +4,7 @@ from typing import Any
 
 from lmspark._cleaning.summary import REMEDIES
 from lmspark._inspection.draft import Draft
-from lmspark._method.names import SURVIVAL
+from lmspark._schemas.names import SURVIVAL
 
 _NEARLY_ALL = 0.9  # of the subjects
 _MANY_REJECTS = 0.05

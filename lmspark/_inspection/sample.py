@@ -17,8 +17,8 @@ from lmspark._sources.files.text import blocks, head_lines, head_of
 from lmspark._sources.formats import Converter
 from lmspark._sources.recognising import own
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.values import as_text, trimmed
 from lmspark._sources.survey import recognise_agency
+from lmspark._spelling.values import as_text, trimmed
 
 ROWS = 20_000
 _BYTES = 2 << 20

@@ -8,7 +8,7 @@ from lmspark._inspection.draft import Draft
 from lmspark._inspection.guess import Guess
 from lmspark._inspection.sample import Sample
 from lmspark._sources.macro import series_headings
-from lmspark._sources.spelling.values import column_name
+from lmspark._spelling.values import column_name
 
 _REGION = r"^(region|state|area|geo|geography|country|msa|cbsa|metro|fips)(_(id|code|name))?$"
 

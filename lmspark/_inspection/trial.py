@@ -11,8 +11,8 @@ from lmspark._errors import LmsparkError
 from lmspark._inspection.described import Described
 from lmspark._inspection.draft import Draft
 from lmspark._inspection.judging import judge
-from lmspark._method.months import FIRST_DAY, LAST_DAY, date_of
 from lmspark._sources.survey import survey
+from lmspark._time.months import FIRST_DAY, LAST_DAY, date_of
 
 _MOST_PANEL_ROWS = 3_000_000
 _SETTLED_BY = r'(input\.(?:date_format|decimal|encoding|time_zone|through|format)|time\.step)(?: =| to) "([^"]+)"'

@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.axis import Axis
-from lmspark._method.names import LOANS, PANEL, STACKS, START_DATE, clear_of
+from lmspark._schemas.names import LOANS, PANEL, STACKS, clear_of
 
 Macro = dict[str, dict[int, float]]  # series name -> month -> value, with the lag applied
 
@@ -60,15 +56,3 @@ class Catalogue:
             if columns.count(column) > 1:
                 raise LmsparkError(f"The stacks would have two columns named {column}. Ask for it once.")
         return chosen
-
-
-def with_macro(panel: DataFrame, loans: DataFrame, macro: Macro, axis: Axis) -> DataFrame:
-    """The panel with a column for each series."""
-    if macro and axis.grain:
-        panel = panel.join(loans.select("id", START_DATE), "id", "inner")
-    for name, series in macro.items():
-        first = min(series)
-        values = np.array([series.get(month, np.nan) for month in range(first, max(series) + 1)])
-        value = F.get(F.lit(values), axis.macro_month() - first)
-        panel = panel.withColumn(name, F.nanvl(value, F.lit(None)))
-    return panel

@@ -3,9 +3,10 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.names import SURVIVAL
 from lmspark._method.picks import histories
-from lmspark._method.steps import Step
+from lmspark._method.spark_time import step_date
+from lmspark._schemas.names import SURVIVAL
+from lmspark._time.steps import Step
 
 
 def cohort_of(loans: DataFrame, landmark: int, step: Step) -> DataFrame:
@@ -23,5 +24,5 @@ def date_aligned(cohort_ends: DataFrame, landmark: int, step: Step) -> DataFrame
         .withColumn("month", F.explode(F.sequence("landmark", "end")))
         .groupBy("month", status.alias("status"))
         .agg(F.sum(F.col("weight") * F.col("stacks")).alias("count"))
-        .select(step.as_date(month).alias("month"), (month - landmark + 1).cast("int").alias("t"), "status", "count")
+        .select(step_date(step, month).alias("month"), (month - landmark + 1).cast("int").alias("t"), "status", "count")
     )

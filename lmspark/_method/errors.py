@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.names import LANDMARK_AGE, ORIGINAL
+from lmspark._schemas.names import LANDMARK_AGE, ORIGINAL
 
 
 def errors(

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, stratum_parts
 from lmspark._method.samplers.balanced import Balanced
 from lmspark._method.samplers.base import Sampler, SamplingDesign
+from lmspark._time.landmarks import Landmarks
 
 
 class Expected(NamedTuple):

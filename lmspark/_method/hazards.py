@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from lmspark._method.names import SURVIVAL
 from lmspark._method.samplers.base import SamplingDesign
-from lmspark._method.steps import Step
+from lmspark._method.spark_time import step_date
+from lmspark._schemas.names import SURVIVAL
+from lmspark._time.steps import Step
 
 
 def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, SamplingDesign], step: Step) -> DataFrame:
@@ -62,8 +63,8 @@ def hazards(ends: DataFrame, events: Sequence[str], designs: Mapping[str, Sampli
     return cells.select(
         "dataset",
         "segment",
-        step.as_date("landmark").alias("landmark"),
-        step.as_date("month").alias("month"),
+        step_date(step, "landmark").alias("landmark"),
+        step_date(step, "month").alias("month"),
         (F.col("month") - F.col("landmark") + 1).cast("int").alias("month_after_landmark"),
         "event",
         "events",

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_DAY
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import MONTH, Step
+from lmspark._schemas.names import SURVIVAL
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import FIRST_DAY
+from lmspark._time.steps import MONTH, Step
 
 SHAPE_COLUMNS = ["entry_month", "exit_month", "status"]
 MAX_STATUSES = 64

@@ -6,9 +6,10 @@ import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._arrays.columns import count_from
 from lmspark._errors import LmsparkError
-from lmspark._method.columns import count_from
-from lmspark._method.steps import Step
+from lmspark._method.spark_time import step_number
+from lmspark._time.steps import Step
 
 _DRAW_PARTITIONS = 16  # part of what a seed means: another number gives other samples
 _MOST_PARTITIONS = 100_000
@@ -30,7 +31,7 @@ class Picks(NamedTuple):
 
 def histories(loans: DataFrame, step: Step) -> DataFrame:
     """Loans as the samplers see them, with `entry` and `exit` as step numbers."""
-    entry, exit_ = step.as_number("entry_month").alias("entry"), step.as_number("exit_month").alias("exit")
+    entry, exit_ = step_number(step, "entry_month").alias("entry"), step_number(step, "exit_month").alias("exit")
     return loans.select("id", "origination_month", entry, exit_, "status")
 
 

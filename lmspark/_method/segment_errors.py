@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.names import ORIGINAL
+from lmspark._schemas.names import ORIGINAL
 
 HAZARD_COLUMNS = ("dataset", "landmark", "month_after_landmark", "at_risk")  # those that give the sizes
 LOANS = "Loans"  # the capital keeps it clear of the segments' columns, whose names are lower case

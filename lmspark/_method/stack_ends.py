@@ -9,10 +9,11 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import STRATA, LoanCounts, stratum_parts
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import Step
+from lmspark._method.spark_time import step_number
+from lmspark._schemas.names import SURVIVAL
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.steps import Step
 
 
 def ends_table(
@@ -37,7 +38,7 @@ def original_ends(loan_counts: LoanCounts, landmarks: Landmarks) -> pa.Table:
 def stack_ends(stacks: DataFrame, step: Step) -> DataFrame:
     """From stacked rows: each ends a stack, and cancels the end that the row before it claimed."""
     rows = stacks.groupBy("landmark", "month", "status", "weight").count()
-    landmark, month, count = step.as_number("landmark"), step.as_number("month"), F.col("count")
+    landmark, month, count = step_number(step, "landmark"), step_number(step, "month"), F.col("count")
     ends = F.struct(month.alias("end"), F.col("status"), count.alias("stacks"))
     cancels = F.struct((month - 1).alias("end"), F.lit(SURVIVAL).alias("status"), (-count).alias("stacks"))
     return (

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.columns import named
-from lmspark._method.covariates import Covariate
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.names import SURVIVAL
+from lmspark._method.covariates import Covariate, Macro
+from lmspark._method.spark_columns import named
+from lmspark._method.spark_time import last_step_of_stack, macro_month, step_date, step_number
+from lmspark._schemas.names import START_DATE, SURVIVAL
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
 
 _LOAN_GROUPS = 8  # lets one large origination month use several cores
 
@@ -24,7 +27,7 @@ def stack(
     step = landmarks.axis.step
     fixed = [named(c.source).alias(f"c{i}") for i, c in enumerate(covariates) if c.fixed]
     monthly = [named(c.source).alias(f"c{i}") for i, c in enumerate(covariates) if not c.fixed]
-    entry, exit_ = step.as_number("entry_month").alias("entry"), step.as_number("exit_month").alias("exit")
+    entry, exit_ = step_number(step, "entry_month").alias("entry"), step_number(step, "exit_month").alias("exit")
     histories = loans.select("id", "origination_month", entry, exit_, "status", *fixed)
     if monthly and panel is not None:
         months = F.sort_array(F.collect_list(F.struct("month", *monthly))).alias("months")
@@ -40,7 +43,7 @@ def stack(
         .sortWithinPartitions("origination_month", "entry", "exit", "id")
         .select("*", F.inline("picks"))
         .where(landmark.between(F.col("entry"), F.col("exit")))
-        .withColumn("later", F.explode(F.sequence(landmark, landmarks.end_column(landmark, F.col("exit")))))
+        .withColumn("later", F.explode(F.sequence(landmark, last_step_of_stack(landmarks, landmark, F.col("exit")))))
     )
 
     def value(i: int, covariate: Covariate) -> Column:
@@ -51,10 +54,22 @@ def stack(
     return rows.select(
         "id",
         "origination_month",
-        step.as_date(landmark).alias("landmark"),
-        step.as_date(month).alias("month"),
+        step_date(step, landmark).alias("landmark"),
+        step_date(step, month).alias("month"),
         (month - landmark + 1).alias("month_after_landmark"),
         F.when(month == F.col("exit"), F.col("status")).otherwise(SURVIVAL).alias("status"),
         "weight",
         *(value(i, covariate).alias(covariate.column) for i, covariate in enumerate(covariates)),
     )
+
+
+def with_macro(panel: DataFrame, loans: DataFrame, macro: Macro, axis: Axis) -> DataFrame:
+    """The panel with a column for each series."""
+    if macro and axis.grain:
+        panel = panel.join(loans.select("id", START_DATE), "id", "inner")
+    for name, series in macro.items():
+        first = min(series)
+        values = np.array([series.get(month, np.nan) for month in range(first, max(series) + 1)])
+        value = F.get(F.lit(values), macro_month(axis) - first)
+        panel = panel.withColumn(name, F.nanvl(value, F.lit(None)))
+    return panel

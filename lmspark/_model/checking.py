@@ -6,9 +6,9 @@ from importlib import import_module
 from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
+from lmspark._formula.terms import Formula
 from lmspark._model import saved
 from lmspark._model.compatibility import bound
-from lmspark._model.formula.terms import Formula
 from lmspark._model.names import AT_LANDMARK, FormulaNames, about
 from lmspark._model.split import Split
 from lmspark._model.variables import Level, Variable
@@ -30,7 +30,7 @@ def formula_of(names: FormulaNames, model: str) -> tuple[Formula, dict[str, Vari
     with about(f"models.{model}.formula"):
         variables = names.variables(formula := parsed(keys.formula or ""))
         texts = [name for name, variable in variables.items() if variable.text]
-        formula = import_module("lmspark._model.formula.columns").with_texts(formula, texts)
+        formula = import_module("lmspark._formula.columns").with_texts(formula, texts)
         for term in formula.terms if keys.family == "cox" else ():
             if {variables[name].level for text in term for name in formula.factors[text].inner.names} == {
                 Level.COUNTER

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis
-from lmspark._method.months import days_in
 from lmspark._model import saved
 from lmspark._model.names import WINDOW, FormulaNames, about, sources_of
 from lmspark._model.split import Split
 from lmspark._model.variables import Level, Variable
+from lmspark._time.axis import Axis
+from lmspark._time.months import days_in
 
 
 def bound(names: FormulaNames, name: str, model: saved.Saved) -> dict[str, Variable]:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import STEPS
-from lmspark._model.formula.bases import BASES, check_scaling
+from lmspark._formula.bases import BASES, check_scaling
+from lmspark._schemas.names import SURVIVAL
+from lmspark._time.axis import Axis
+from lmspark._time.steps import STEPS
 
 if TYPE_CHECKING:
     from lmspark._model.saved import Saved

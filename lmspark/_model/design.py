@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lmspark._model.formula.basis import Basis, Column
-from lmspark._model.formula.terms import Factor
+from lmspark._formula.basis import Basis, Column
+from lmspark._formula.terms import Factor
 from lmspark._model.rows import ModelStacks, VariableValues
 from lmspark._model.variables import Level
 

@@ -11,13 +11,13 @@ from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.nodes import WINDOWS, Node
 from lmspark._expressions.program import Program
-from lmspark._method.axis import Axis
+from lmspark._formula.terms import Formula
 from lmspark._method.covariates import covariates_in
-from lmspark._method.names import LANDMARK_AGE, STACKS, clear_of
-from lmspark._model.formula.terms import Formula
 from lmspark._model.variables import MONTH_AFTER, Level, Variable
-from lmspark._sources.spelling.values import column_name
+from lmspark._schemas.names import LANDMARK_AGE, STACKS, clear_of
+from lmspark._spelling.values import column_name
 from lmspark._stacking.stored import catalogue_of
+from lmspark._time.axis import Axis
 
 AT_LANDMARK = "_at_landmark"
 _OURS = {

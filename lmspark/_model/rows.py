@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.columns import count_from
+from lmspark._arrays.columns import count_from
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate
-from lmspark._method.months import days_of
-from lmspark._method.names import START_DATE
 from lmspark._model.variables import MONTH_AFTER, Level, Variable
-from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._schemas.names import START_DATE
+from lmspark._time.months import days_of
 
 _AGE = Covariate("age", "age", False, False)
 

@@ -15,18 +15,18 @@ from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
 from lmspark._context.sources import UnreadableSourceError
 from lmspark._errors import LmsparkError
-from lmspark._method.months import days_in
+from lmspark._formula.basis import Basis
+from lmspark._formula.terms import Formula
 from lmspark._model.damage import check_whole
-from lmspark._model.formula.basis import Basis
-from lmspark._model.formula.terms import Formula
 from lmspark._model.predicting.hazards import HazardModel
 from lmspark._sources.files.locate import one_file
+from lmspark._time.months import days_in
 from lmspark._warehouse.commits import OvertakenError
 
 COEFFICIENTS = "coefficients"
 FORMAT, VERSION = "lmspark model", 1
 _MAX_BYTES, _ATTEMPTS = 256 << 20, 20
-_COLUMNS = "lmspark._model.formula.columns"  # imported late, since formulaic takes a second
+_COLUMNS = "lmspark._formula.columns"  # imported late, since formulaic takes a second
 COEFFICIENTS_SCHEMA = pa.schema(
     dict.fromkeys(("model", "event", "term"), pa.string()) | dict.fromkeys(("estimate", "se"), pa.float64())
 )

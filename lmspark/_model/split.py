@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.axis import Axis
-from lmspark._method.columns import mix
-from lmspark._method.months import days_in
+from lmspark._arrays.columns import mix
 from lmspark._method.samplers.base import seed_for
+from lmspark._time.axis import Axis
+from lmspark._time.months import days_in
 from lmspark._warehouse.slices import id_hash
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lmspark._compute.libraries import has_views
-from lmspark._method.columns import count_from
+from lmspark._arrays.columns import count_from
+from lmspark._libraries import has_views
 from lmspark._parquet.thrift import varint
 
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole

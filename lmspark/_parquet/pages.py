@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.columns import count_from, is_varied
+from lmspark._arrays.columns import count_from, is_varied
 from lmspark._parquet.hybrid import Copies, Parts, merged, packed, packed_flags, run_length
 from lmspark._parquet.thrift import varint
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.axis import Axis
+from lmspark._time.axis import Axis
 
 # Of a float32's 23. Enough for the digits the page prints: four of an estimate, two of a standard error.
 ESTIMATE_BITS = 15

@@ -5,8 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from lmspark._method.axis import Axis
 from lmspark._model.saved import Saved
+from lmspark._time.axis import Axis
 
 
 @dataclass(frozen=True)

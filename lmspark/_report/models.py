@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.axis import Axis
-from lmspark._method.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._model.saved import Saved
 from lmspark._report.findings import Findings
+from lmspark._schemas.names import ORIGINAL, SUPER, SURVIVAL
+from lmspark._time.axis import Axis
 
 _MOST_LANDMARKS, _POINTS = 60, 80
 

@@ -8,10 +8,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.axis import Axis
-from lmspark._method.months import day_number
 from lmspark._method.segment_errors import weighted_errors
 from lmspark._report.findings import Findings
+from lmspark._time.axis import Axis
+from lmspark._time.months import day_number
 
 UNSAMPLED = ("original", "super")
 

@@ -17,12 +17,12 @@ from lmspark._context.table_input import remove_copy
 from lmspark._deriving.build import supplied_columns
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import covariates_in
-from lmspark._method.names import PANEL
 from lmspark._model.checking import check_models
 from lmspark._model.names import FormulaNames
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
 from lmspark._run.removed_models import clear_removed_models
+from lmspark._schemas.names import PANEL
 from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stacking.plan import check_plan
 from lmspark._stacking.stored import catalogue_of

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.coded import is_coded, plain_rows, whole
+from lmspark._arrays.coded import is_coded, plain_rows, whole
 from lmspark._sources.failed_formulas import without_failed_formulas
 from lmspark._sources.files.cells import Cells, Span
 from lmspark._sources.source import Source
-from lmspark._sources.spelling.timespans import spelt_out
-from lmspark._sources.spelling.values import NULL_WORDS, trimmed, with_ascii_digits
+from lmspark._spelling.timespans import spelt_out
+from lmspark._spelling.values import NULL_WORDS, trimmed, with_ascii_digits
 
 
 class Batch(NamedTuple):

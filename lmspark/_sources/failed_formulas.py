@@ -10,10 +10,10 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.coded import whole
+from lmspark._arrays.coded import whole
 from lmspark._sources.source import Source
-from lmspark._sources.spelling.sheet_errors import blank_sheet_errors, find_sheet_errors
-from lmspark._sources.spelling.values import SHEET_ERRORS, as_text
+from lmspark._spelling.sheet_errors import blank_sheet_errors, find_sheet_errors
+from lmspark._spelling.values import SHEET_ERRORS, as_text
 
 UNREADABLE_ID = "unreadable id '"  # how the fault of such a row begins
 

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import month_number
 from lmspark._sources.files.cells import quoted
 from lmspark._sources.files.locate import one_file
 from lmspark._sources.files.streams import Entry, unpack
@@ -20,8 +19,9 @@ from lmspark._sources.files.text import blocks, head_of, lines_of
 from lmspark._sources.formats import Converter
 from lmspark._sources.national import find_table
 from lmspark._sources.regional import Regional
-from lmspark._sources.spelling.dates import DateStyle, settle_dates
-from lmspark._sources.spelling.values import SHEET_ERRORS, NumberSurvey, numbers, settle_decimal, status_word, trimmed
+from lmspark._spelling.dates import DateStyle, settle_dates
+from lmspark._spelling.values import SHEET_ERRORS, NumberSurvey, numbers, settle_decimal, status_word, trimmed
+from lmspark._time.months import month_number
 
 MAX_BYTES = 16 << 20
 _MOST_CELLS = 20_000_000  # regions times months

@@ -7,8 +7,8 @@ from itertools import product
 
 from lmspark._errors import LmsparkError, suggest
 from lmspark._sources.files.cells import DELIMITERS, is_total, quoted, split
-from lmspark._sources.spelling.dates import DateStyle, looks_like_date
-from lmspark._sources.spelling.values import SHEET_ERRORS, column_name
+from lmspark._spelling.dates import DateStyle, looks_like_date
+from lmspark._spelling.values import SHEET_ERRORS, column_name
 
 _DATE_COLUMNS = 6  # how far from the left the dates are looked for
 _DATE_HEADING = re.compile(r"(?i)date|time|period|year|quarter|month|week|day")

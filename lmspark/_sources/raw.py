@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from lmspark._sources.spelling.values import floats
+from lmspark._spelling.values import floats
 
 # Raw rows have id, status and any covariates, with text and the agencies' rates and counts coded.
 # A panel's also have month (a number) and age, and the other shapes'

@@ -8,8 +8,8 @@ from functools import cache
 
 from lmspark._errors import LmsparkError, suggest
 from lmspark._sources.files.cells import DELIMITERS, is_total, quoted, split
-from lmspark._sources.spelling.dates import DateStyle, looks_like_date
-from lmspark._sources.spelling.values import NULL_WORDS, SHEET_ERRORS, column_name
+from lmspark._spelling.dates import DateStyle, looks_like_date
+from lmspark._spelling.values import NULL_WORDS, SHEET_ERRORS, column_name
 
 _BLANK = (*NULL_WORDS, "-", "..")
 _YEAR, _QUARTER, _MONTH = r"(18|19|2[0-2])\d\d([.,]0*)?", r"[Qq0]?[1-4]([.,]0*)?", r"[Mm]?(0?[1-9]|1[0-2])([.,]0*)?"

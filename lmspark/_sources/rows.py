@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import compact, plain, whole
 from lmspark._errors import LmsparkError
-from lmspark._method.coded import compact, plain, whole
-from lmspark._method.months import FIRST_DAY, LAST_DAY
-from lmspark._method.names import SURVIVAL
+from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.batches import Batch, batches
 from lmspark._sources.failed_formulas import UNREADABLE_ID, failed_formulas_notice
 from lmspark._sources.files.cells import Span, quoted
+from lmspark._sources.postal_codes import freddie_zip3, has_freddie_postal_codes
 from lmspark._sources.raw import (
     AFTER_THROUGH,
     FILTERED,
@@ -31,12 +31,11 @@ from lmspark._sources.raw import (
 )
 from lmspark._sources.recognising.layouts import FEW_VALUES, MASKS_BALANCE, NOT_AVAILABLE, RATES
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.moments import Moments
-from lmspark._sources.spelling.postal_codes import freddie_zip3, has_freddie_postal_codes
-from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
-from lmspark._sources.spelling.statuses import agency_status, censoring_status, own_status
-from lmspark._sources.spelling.timespans import Timespans
-from lmspark._sources.spelling.values import (
+from lmspark._sources.statuses import agency_status, censoring_status, own_status
+from lmspark._spelling.moments import Moments
+from lmspark._spelling.sheet_errors import blank_sheet_errors
+from lmspark._spelling.timespans import Timespans
+from lmspark._spelling.values import (
     as_text,
     coded_by_value,
     distinct,
@@ -48,6 +47,7 @@ from lmspark._sources.spelling.values import (
     texts,
     trimmed,
 )
+from lmspark._time.months import FIRST_DAY, LAST_DAY
 
 MAX_UNREADABLE = 0.01
 _EXAMPLES = 3

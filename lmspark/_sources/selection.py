@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import whole
 from lmspark._expressions.by_row import RowProgram
 from lmspark._expressions.nodes import DATE, NUMBER, TEXT
-from lmspark._method.coded import whole
-from lmspark._sources.spelling.dates import DateStyle
-from lmspark._sources.spelling.moments import Moments
-from lmspark._sources.spelling.values import TEXT_NULLS, floats, numbers, trimmed
+from lmspark._spelling.dates import DateStyle
+from lmspark._spelling.moments import Moments
+from lmspark._spelling.values import TEXT_NULLS, floats, numbers, trimmed
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from lmspark._expressions.by_row import RowExpressions
-from lmspark._method.steps import MONTH, Step
 from lmspark._sources.files.cells import Cells, Dialect, Span, parquet_cells, text_cells
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.raw import TIMES
 from lmspark._sources.selection import Selection
-from lmspark._sources.spelling.dates import DateStyle
+from lmspark._spelling.dates import DateStyle
+from lmspark._time.steps import MONTH, Step
 
 PIECE = 64 << 20  # bytes
 Kind = Literal["performance", "origination", "panel", "spells", "visits", "intervals", "subjects"]

@@ -15,6 +15,7 @@ from lmspark._sources.files.cells import Span, parquet_schema
 from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.files.text import HEAD, head_lines, head_of, is_wide
 from lmspark._sources.formats import Converter
+from lmspark._sources.postal_codes import postal_width
 from lmspark._sources.recognising import agency, own
 from lmspark._sources.recognising.clock import timing_of
 from lmspark._sources.recognising.evidence import Evidence, gather, settle, unit_in_cells
@@ -27,9 +28,8 @@ from lmspark._sources.recognising.spreading import varying_within_visits, with_s
 from lmspark._sources.recognising.subjects import joined, with_shared_covariates
 from lmspark._sources.recognising.units import with_units_named
 from lmspark._sources.source import PIECE, Options, Source
-from lmspark._sources.spelling.postal_codes import postal_width
-from lmspark._sources.spelling.values import FULL_WIDTH_TO_ASCII
 from lmspark._sources.timing import Timing
+from lmspark._spelling.values import FULL_WIDTH_TO_ASCII
 
 IN_TASKS = 64 << 20  # bytes of own files, past which the driver leaves their reading to tasks
 _GZIP_RATIO = 15

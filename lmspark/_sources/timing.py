@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis
-from lmspark._method.months import FIRST_DAY, LAST_DAY, LAST_YEAR, MAX_HISTORY
-from lmspark._method.steps import MONTH, Step, row_of
+from lmspark._time.axis import Axis
+from lmspark._time.months import FIRST_DAY, LAST_DAY, LAST_YEAR, MAX_HISTORY
+from lmspark._time.steps import MONTH, Step, row_of
 
 
 @dataclass(frozen=True)

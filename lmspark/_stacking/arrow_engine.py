@@ -3,8 +3,8 @@
 from functools import partial
 
 from lmspark._context.context import Context
-from lmspark._method.names import SUPER
 from lmspark._method.samplers.base import LoanByLoan, SamplingDesign
+from lmspark._schemas.names import SUPER
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
 from lmspark._stacking.sending import send

@@ -13,7 +13,7 @@ from lmspark._context.context import Context
 from lmspark._context.macro import macro_months
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Covariate, Macro
-from lmspark._method.names import LANDMARK_AGE, clear_of
+from lmspark._schemas.names import LANDMARK_AGE, clear_of
 from lmspark._stacking.segments import Banding, Segments
 from lmspark._stacking.stored import catalogue, covariate_type, table_with
 

@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark._compute.frames import Batches
-from lmspark._method.landmarks import Landmarks
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.loan_counts import stratum_of
-from lmspark._method.names import PARTITION
-from lmspark._method.steps import MONTH
 from lmspark._method.tally import StackEndCounter
-from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._schemas.names import PARTITION
 from lmspark._stacking.segments import Segments
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.steps import MONTH
 
 SPELLS = pa.schema(
     {"id": pa.string(), PARTITION: pa.date32(), "status": pa.string()}

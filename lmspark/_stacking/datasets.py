@@ -12,14 +12,14 @@ from lmspark._context.macro import from_sources, macro_values
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Covariate, Macro
 from lmspark._method.expected_rows import Expected, expected_rows
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.names import DERIVED, STACKS, SUPER, table_of
 from lmspark._method.samplers.balanced import Balanced
 from lmspark._method.samplers.base import Draw, Sampler, seed_for
 from lmspark._method.samplers.everything import Everything
+from lmspark._schemas.names import DERIVED, STACKS, SUPER, table_of
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import catalogue, covariate_type, table_with
 from lmspark._stacking.strata import in_segments, spells_frame
+from lmspark._time.landmarks import Landmarks
 
 
 def stage_of(dataset: str) -> str:

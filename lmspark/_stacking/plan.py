@@ -10,9 +10,9 @@ from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._method.expected_rows import Expected
 from lmspark._method.samplers.base import SamplingDesign
-from lmspark._method.steps import MONTH
 from lmspark._stacking.datasets import Dataset, as_configured
 from lmspark._storage import is_local
+from lmspark._time.steps import MONTH
 
 _ABSURD_ROWS, _ABSURD_HAZARDS = 1e11, 5e7
 

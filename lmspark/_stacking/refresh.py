@@ -6,10 +6,10 @@ import pyarrow as pa
 
 from lmspark._context.context import Context
 from lmspark._context.macro import from_sources
-from lmspark._method.axis import Axis
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.restatement import is_restated
 from lmspark._stacking.stored import history_files
+from lmspark._time.axis import Axis
 from lmspark._warehouse.runs import Run
 from lmspark._warehouse.tables import StoredTable
 

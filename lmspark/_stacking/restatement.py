@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate
-from lmspark._stacking.histories import Histories, HistoryFiles
 
 
 def is_restated(old: HistoryFiles, new: HistoryFiles, covariates: Sequence[Covariate], through: int) -> bool:

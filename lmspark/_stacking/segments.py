@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._histories.histories import Histories
 from lmspark._method.covariates import Covariate
-from lmspark._stacking.histories import Histories
 
 MISSING = "(missing)"
 

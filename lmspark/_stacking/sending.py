@@ -11,15 +11,15 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._arrays.columns import gathered, split_by
 from lmspark._compute.frames import Batches, can_collect
-from lmspark._compute.packing import pack, split_by, unpack
+from lmspark._compute.packing import pack, unpack
 from lmspark._compute.shuffle import Arrived, Chunk, Held, Route, hold_rows
 from lmspark._compute.workers import Workers
-from lmspark._method.columns import gathered
-from lmspark._method.months import from_dates
-from lmspark._method.names import PARTITION
+from lmspark._histories.histories import Histories
 from lmspark._method.picks import Picks
-from lmspark._stacking.histories import Histories
+from lmspark._schemas.names import PARTITION
+from lmspark._time.months import from_dates
 from lmspark._warehouse.slices import SLICE_ROWS, row_hashes
 
 

@@ -7,13 +7,13 @@ from lmspark._compute.delta import read_delta
 from lmspark._compute.session import borrowed
 from lmspark._context.context import Context
 from lmspark._context.sharing import check_shared
-from lmspark._method.covariates import with_macro
-from lmspark._method.months import month_of, month_text
-from lmspark._method.names import DERIVED, PARTITION
-from lmspark._method.stacking import stack
+from lmspark._method.spark_time import month_of, step_date
+from lmspark._method.stacking import stack, with_macro
+from lmspark._schemas.names import DERIVED, PARTITION
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
 from lmspark._storage import is_local, store_of
+from lmspark._time.months import month_text
 from lmspark._warehouse.commits import OvertakenError
 
 
@@ -36,7 +36,7 @@ def write_with_spark(context: Context, dataset: Dataset, refresh: Refresh | None
     rows = stack(dataset.picks(context, loans), loans, dataset.landmarks, dataset.covariates, panel)
     mode, options = "overwrite", {"overwriteSchema": "true"}
     if refresh:
-        is_new, restated = F.col("month") >= context.axis.step.as_date(F.lit(refresh.since)), refresh.restated
+        is_new, restated = F.col("month") >= step_date(context.axis.step, F.lit(refresh.since)), refresh.restated
         rows = rows.where(is_new | month_of(PARTITION).isin(restated))
         months = ", ".join(f"DATE '{month_text(month)}-01'" for month in restated)
         mode, options = ("overwrite", {"replaceWhere": f"{PARTITION} IN ({months})"}) if months else ("append", {})

@@ -7,18 +7,18 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
+from lmspark._arrays.columns import count_from, only
 from lmspark._compute.shuffle import Arrived
-from lmspark._method.columns import count_from, only
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import FIRST_DAY
-from lmspark._method.names import PARTITION, STACKS
 from lmspark._method.samplers.base import LoanByLoan
 from lmspark._parquet.hybrid import Copies
 from lmspark._parquet.pages import Runs
 from lmspark._parquet.writer import write_runs
-from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._schemas.names import PARTITION, STACKS
 from lmspark._stacking.sending import received
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import FIRST_DAY
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice
 

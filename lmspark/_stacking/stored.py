@@ -8,10 +8,10 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
 from lmspark._expressions.program import Program
+from lmspark._histories.histories import HistoryFiles
 from lmspark._method.covariates import Catalogue, Covariate, Macro, covariates_in
-from lmspark._method.names import DERIVED
+from lmspark._schemas.names import DERIVED
 from lmspark._sources.recognising.layouts import FURTHER
-from lmspark._stacking.histories import HistoryFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import StoredTable
 

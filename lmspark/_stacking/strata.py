@@ -10,16 +10,16 @@ from pyspark.sql import DataFrame
 
 from lmspark._config.model import Config
 from lmspark._context.context import Context
+from lmspark._histories.histories import HistoryFiles
 from lmspark._method.covariates import Macro
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.names import DERIVED
 from lmspark._method.samplers.balanced import Balanced, InSegments
 from lmspark._method.tally import StackEndCounter
+from lmspark._schemas.names import DERIVED
 from lmspark._stacking.bands import segments_of
 from lmspark._stacking.by_segment import SPELLS, count_stacks, spells
-from lmspark._stacking.histories import HistoryFiles
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import every_slice
+from lmspark._time.landmarks import Landmarks
 from lmspark._warehouse.tables import StoredTable
 
 # They take a pass over the loans. A Table is one version, and lives for one command.

@@ -15,11 +15,11 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.macro import SERIES, digests
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis
-from lmspark._method.months import days_in
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.survey import Survey
 from lmspark._stages.stage import Built, Stage, changed_keys, keys_of
+from lmspark._time.axis import Axis
+from lmspark._time.months import days_in
 from lmspark._warehouse.runs import Run
 
 

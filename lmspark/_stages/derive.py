@@ -6,7 +6,7 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.macro import digests, warn_about
 from lmspark._deriving.build import build
-from lmspark._method.names import DERIVED
+from lmspark._schemas.names import DERIVED
 from lmspark._stages.stage import Built, Stage
 
 

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._method.errors import errors
-from lmspark._method.names import LANDMARK_AGE
 from lmspark._method.segment_errors import HAZARD_COLUMNS, list_segments, segment_sizes, weighted_errors
+from lmspark._schemas.names import LANDMARK_AGE
 from lmspark._stacking.bands import segment_columns
 from lmspark._stages.hazards import with_segments
 from lmspark._stages.stage import Built, Stage, keys_of

@@ -11,11 +11,11 @@ from lmspark._context.context import Context
 from lmspark._context.macro import digests, warn_about
 from lmspark._context.sources import fingerprints
 from lmspark._errors import LmsparkError
-from lmspark._method.names import SUPER
 from lmspark._model import saved
 from lmspark._model.fitting.fit import Fit
 from lmspark._model.fitting.selection import forget
 from lmspark._model.names import AT_LANDMARK, sources_of
+from lmspark._schemas.names import SUPER
 from lmspark._stacking.datasets import stage_of
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of

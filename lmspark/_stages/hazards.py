@@ -12,8 +12,9 @@ from lmspark._context.context import Context
 from lmspark._context.macro import as_sources, macro_values
 from lmspark._method.covariates import Macro
 from lmspark._method.hazards import hazards
-from lmspark._method.names import ORIGINAL
+from lmspark._method.spark_time import with_landmark_age
 from lmspark._method.stack_ends import original_ends
+from lmspark._schemas.names import ORIGINAL
 from lmspark._stacking.bands import labels_of, segment_columns, segments_of
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 from lmspark._stages.derive import stages_for
@@ -51,7 +52,7 @@ def _build(context: Context) -> Built:
     def hazards_of(ends: dict[str, pa.Table]) -> DataFrame:
         named = [table.append_column("dataset", pa.repeat(name, len(table))) for name, table in ends.items()]
         frame = frame_of(context.workers.spark, pa.concat_tables(named))
-        return context.axis.with_ages(hazards(frame, loan_counts.events, designs, context.axis.step))
+        return with_landmark_age(context.axis, hazards(frame, loan_counts.events, designs, context.axis.step))
 
     overall = ends_of(audits, False) | {ORIGINAL: original_ends(loan_counts, context.grid)}
     most = loan_counts.super_size(context.grid)[1] * len(loan_counts.events) * len(overall)

@@ -7,9 +7,8 @@ from lmspark._audit.changes import altered_table
 from lmspark._config.model import Config, make_sampler
 from lmspark._context.context import Context
 from lmspark._context.macro import as_sources, warn_about
-from lmspark._method.months import month_text
-from lmspark._method.names import SUPER, table_of
 from lmspark._method.samplers.base import LoanByLoan
+from lmspark._schemas.names import SUPER, table_of
 from lmspark._stacking.arrow_engine import write_with_arrow
 from lmspark._stacking.datasets import as_configured, covariates_of, stack_macro, stage_of
 from lmspark._stacking.plan import check_plan
@@ -18,6 +17,7 @@ from lmspark._stacking.spark_engine import write_with_spark
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
 from lmspark._storage import store_of
+from lmspark._time.months import month_text
 
 
 def dataset_stage(config: Config, name: str) -> Stage:

@@ -9,7 +9,7 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._deriving.build import derived_checks
 from lmspark._errors import LmsparkError
-from lmspark._method.names import CHECKS, DERIVED, table_of
+from lmspark._schemas.names import CHECKS, DERIVED, table_of
 from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage

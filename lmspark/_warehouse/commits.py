@@ -16,10 +16,10 @@ from deltalake.exceptions import CommitFailedError, DeltaError
 from deltalake.transaction import AddAction, RemoveAction, create_table_with_add_actions
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import month_text
-from lmspark._method.names import PARTITION
+from lmspark._schemas.names import PARTITION
 from lmspark._storage import is_local
 from lmspark._storage.delta import delta_options, delta_uri
+from lmspark._time.months import month_text
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.tables import StoredTable
 

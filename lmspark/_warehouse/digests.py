@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from lmspark._compute.libraries import has_views
-from lmspark._method.coded import coded, is_coded, plain
-from lmspark._method.columns import mix, stored_values
+from lmspark._arrays.coded import coded, is_coded, plain
+from lmspark._arrays.columns import mix, stored_values
+from lmspark._libraries import has_views
 from lmspark._warehouse.slices import id_hash
 
 _AT_ONCE = 1 << 15  # rows, so that the words stay in the processor's cache

@@ -14,14 +14,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow.fs import FileSystem, LocalFileSystem
 
+from lmspark._arrays.coded import is_coded, whole
+from lmspark._arrays.columns import gathered, is_varied
 from lmspark._errors import LmsparkError
-from lmspark._method.coded import is_coded, whole
-from lmspark._method.columns import gathered, is_varied
-from lmspark._method.months import month_text, to_dates
-from lmspark._method.names import PARTITION, WAREHOUSE_MARKER
 from lmspark._parquet.pages import Runs
 from lmspark._parquet.writer import write_runs
+from lmspark._schemas.names import PARTITION, WAREHOUSE_MARKER
 from lmspark._storage.delta_files import without_deleted
+from lmspark._time.months import month_text, to_dates
 from lmspark._warehouse.digests import digest_of
 from lmspark._warehouse.slices import SLICE_ROWS, Slice
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from lmspark._arrays.coded import coded
 from lmspark._compute.shuffle import Route
-from lmspark._method.coded import coded
 
 SLICE_ROWS = 1 << 20  # panel rows that a task holds at once
 

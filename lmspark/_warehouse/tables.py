@@ -9,10 +9,10 @@ import pyarrow as pa
 from deltalake.exceptions import DeltaError
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import month_number
-from lmspark._method.names import PARTITION
+from lmspark._schemas.names import PARTITION
 from lmspark._storage import open_location
 from lmspark._storage.delta import live_files, open_delta, stored_names
+from lmspark._time.months import month_number
 from lmspark._warehouse.digests import digest_of, total
 from lmspark._warehouse.files import DataFile, TableFiles
 

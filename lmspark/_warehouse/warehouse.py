@@ -13,7 +13,7 @@ from deltalake.exceptions import TableNotFoundError
 from pyarrow.fs import FileSelector, FileType
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.names import WAREHOUSE_MARKER
+from lmspark._schemas.names import WAREHOUSE_MARKER
 from lmspark._storage import is_local, open_location, store_of
 from lmspark._warehouse.commits import OvertakenError, commit
 from lmspark._warehouse.digests import total

@@ -11,11 +11,11 @@ from pyarrow.fs import LocalFileSystem
 
 from lmspark._audit import audit
 from lmspark._audit.run_spans import spans_from_runs
-from lmspark._method.names import STACKS
-from lmspark._method.steps import DAY
 from lmspark._parquet import writer
 from lmspark._parquet.pages import Runs
+from lmspark._schemas.names import STACKS
 from lmspark._stacking import stacker
+from lmspark._time.steps import DAY
 from lmspark._warehouse.files import DataFile, TableFiles
 
 SCHEMA = pa.schema(field.with_nullable(False) for field in STACKS if field.name != "origination_month")

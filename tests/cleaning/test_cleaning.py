@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import lmspark as library
 from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
-from lmspark._method.months import month_number
+from lmspark._time.months import month_number
 from tests import naive
 from tests.loans import freddie, freddie_origination, month
 from tests.reading import read

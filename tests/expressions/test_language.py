@@ -13,7 +13,7 @@ from lmspark import LmsparkError
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Texts
 from lmspark._expressions.series import Lookup
-from lmspark._method.axis import Axis
+from lmspark._time.axis import Axis
 from tests.loans import month
 
 COLUMNS = {"x": pa.float64(), "date": pa.int64(), "state": pa.string(), "score": pa.float64()}

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import lmspark as api
+from lmspark._method.spark_time import macro_month
 from tests import naive_time as naive
 from tests.deployment.processes import assert_same_tables
 from tests.loans import freddie, freddie_origination, month, random_book, write_panel, write_rows
@@ -183,9 +184,9 @@ def test_on_the_age_clock_series_go_by_real_dates(lmspark, tmp_path):
     lmspark.ok("derive")
     expected = []
     for subject in people:
-        first = naive.macro_month(subject, 0)
+        first = macro_month(naive, subject, 0)
         for age, (date, until) in enumerate(naive.row_ends(subject, "week", "age")):
-            months = round((naive.macro_month(subject, until) - first) / dt.timedelta(30.4))
+            months = round((macro_month(naive, subject, until) - first) / dt.timedelta(30.4))
             expected.append((subject.id, date, months + age / 100))
             if months:
                 break

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lmspark as api
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.steps import STEPS
+from lmspark._method.spark_time import macro_month, step_date, step_number
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.steps import STEPS
 from tests import naive_time as naive
 from tests.browser import chromium, open_report
 from tests.loans import freddie, write_rows
@@ -44,7 +45,7 @@ def stacked(people, step, clock):
     for subject in people:
         panel, months = (
             naive.panel([subject], step, clock),
-            [naive.macro_month(subject, until) for _, until in naive.row_ends(subject, step, clock)],
+            [macro_month(naive, subject, until) for _, until in naive.row_ends(subject, step, clock)],
         )
         series = [12 * (month.year - 1969) + month.month - 2 for month in months]
         for at, (_, landmark, _, _, x) in enumerate(panel):
@@ -160,8 +161,8 @@ def test_step_numbers_are_the_same_in_numpy_and_spark(spark, name):
             dt.date(2299, 12, 31),
         ],
     )
-    frame = spark.createDataFrame([(date,) for date in dates], "date date").select(step.as_number("date").alias("n"))
-    found = frame.select("n", step.as_date("n")).collect()
+    frame = spark.createDataFrame([(date,) for date in dates], "date date").select(step_number(step, "date").alias("n"))
+    found = frame.select("n", step_date(step, "n")).collect()
     assert (
         [row[1] for row in found] == [step.date(row.n) for row in found] == [naive.period(date, name) for date in dates]
     )

@@ -8,12 +8,12 @@ import pyarrow as pa
 import pytest
 
 from lmspark._method.expected_rows import expected_rows
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.months import to_dates
 from lmspark._method.samplers import SAMPLERS
 from lmspark._method.samplers.everything import Everything
 from lmspark._synth.twin import read_cells
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import to_dates
 
 
 @pytest.fixture(scope="module")

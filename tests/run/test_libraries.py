@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from lmspark import LmsparkError
-from lmspark._compute.libraries import FLOORS, check_libraries
+from lmspark._libraries import FLOORS, check_libraries
 
 ROOT = Path(__file__).parents[2]
 

@@ -7,7 +7,7 @@ import pytest
 
 from lmspark._config.model import MacroSeries
 from lmspark._context.inputs import read_all
-from lmspark._method.months import month_number
+from lmspark._time.months import month_number
 from tests.inspection.offers import Offer, case, outcomes
 from tests.reading import read
 from tests.running import sets

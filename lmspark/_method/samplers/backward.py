@@ -9,11 +9,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.columns import position_in
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher, check_fraction
+from lmspark._method.spark_columns import position_in
+from lmspark._time.landmarks import Landmarks
 
 TABLE_4 = (
     (100, 1.0), (500, 0.9), (1000, 0.8), (2000, 0.7), (3000, 0.6),

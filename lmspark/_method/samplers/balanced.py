@@ -14,12 +14,13 @@ from pyspark.sql import functions as F
 from lmspark._compute.frames import frame_of
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.chance import chance
-from lmspark._method.columns import position_in
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import STRATA, LoanCounts, stratum_key, stratum_of, stratum_parts
 from lmspark._method.picks import weighted
 from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher
 from lmspark._method.samplers.budget import allocate
+from lmspark._method.spark_columns import position_in
+from lmspark._method.spark_time import last_step_of_stack
+from lmspark._time.landmarks import Landmarks
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -73,7 +74,7 @@ class Balanced(Sampler):
         )
         code = position_in(draw.loan_counts.statuses, F.col("status"))
         landmark = F.col("landmark").cast("long")
-        end = draw.landmarks.end_column(landmark, F.col("exit"))
+        end = last_step_of_stack(draw.landmarks, landmark, F.col("exit"))
         last_status = F.when(end == F.col("exit"), F.col("code")).otherwise(0)
         rank = F.row_number().over(Window.partitionBy("stratum").orderBy("hash", "id"))
         spells = draw.spells or loans.withColumns({"until": F.col("exit"), "part": F.lit(0)})

@@ -13,9 +13,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts, Stacks
 from lmspark._method.picks import Picks, histories
+from lmspark._method.spark_time import is_landmark
+from lmspark._time.landmarks import Landmarks
 
 Weigher = Callable[[Stacks], np.ndarray]
 
@@ -73,7 +74,7 @@ class Sampler(ABC):
 
     def picks(self, loans: DataFrame, draw: Draw) -> DataFrame:
         return self.choose(histories(loans, draw.landmarks.axis.step), draw).where(
-            draw.landmarks.holds_column(F.col("landmark"))
+            is_landmark(draw.landmarks, F.col("landmark"))
         )
 
 

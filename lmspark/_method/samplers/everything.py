@@ -6,10 +6,10 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import every_landmark, weighted
 from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher
+from lmspark._time.landmarks import Landmarks
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.axis import Axis
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import check_partitions, every_landmark, in_draw_order, weighted
 from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher, check_fraction
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
 
 
 @dataclass(frozen=True)

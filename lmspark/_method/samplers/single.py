@@ -8,10 +8,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._method.chance import chance, chances
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import Picks, weighted
 from lmspark._method.samplers.base import Draw, LoanByLoan, SamplingDesign, Weigher
+from lmspark._time.landmarks import Landmarks
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.months import MAX_HISTORY
 from lmspark._method.picks import Picks, every_landmark, weighted
 from lmspark._method.samplers.base import Draw, LoanByLoan, SamplingDesign, Weigher
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import MAX_HISTORY
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lmspark._arrays.columns import only
 from lmspark._method.chance import chance, chances
-from lmspark._method.columns import only
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import Picks, every_landmark, weighted
 from lmspark._method.samplers.base import Draw, LoanByLoan, SamplingDesign, Weigher, check_fraction
+from lmspark._time.landmarks import Landmarks
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ import numpy as np
 from lmspark._config.model import make_sampler
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._method.names import SUPER
+from lmspark._formula.basis import INTERCEPT, Basis
+from lmspark._formula.terms import SCALINGS
 from lmspark._method.samplers.base import SamplingDesign
 from lmspark._model import saved
 from lmspark._model.checking import formula_of
@@ -29,10 +30,9 @@ from lmspark._model.fitting.passes import Passes
 from lmspark._model.fitting.selection import FittedRows
 from lmspark._model.fitting.sums import Point, Sums
 from lmspark._model.fitting.survey import counts_of, values_of
-from lmspark._model.formula.basis import INTERCEPT, Basis
-from lmspark._model.formula.terms import SCALINGS
 from lmspark._model.names import FormulaNames, about, sources_of
 from lmspark._model.split import Split
+from lmspark._schemas.names import SUPER
 
 START_FROM_ROWS = 20_000_000  # a larger fit starts from one on some of its loans
 START_LOANS = 1500  # of each last status
@@ -127,7 +127,7 @@ class Fit:
     def _warn(self) -> None:
         keys, samples = self._keys, self._context.config.samples
         warn_of_age(self._context, self._names, self._name, self._variables)
-        for factor in import_module("lmspark._model.formula.parse").idle_powers(self._formula.text):
+        for factor in import_module("lmspark._formula.parse").idle_powers(self._formula.text):
             self._context.display.notice(
                 f"In models.{self._name}, a power of {factor} is only {factor} itself, since outside I() ^ and ** "
                 f"multiply terms out. For a square, write I({factor} ** 2)."

@@ -6,12 +6,12 @@ from functools import partial
 from importlib import import_module
 
 from lmspark._errors import LmsparkError
+from lmspark._formula.bases import BASES, State, ValueCounts, scaling
+from lmspark._formula.basis import Basis
+from lmspark._formula.terms import IS_TEXT, TRUTHS, Factor, Formula
 from lmspark._model.design import DesignMatrix
 from lmspark._model.fitting.sums import Sums
 from lmspark._model.fitting.survey import Values, counts_of, values_of
-from lmspark._model.formula.bases import BASES, State, ValueCounts, scaling
-from lmspark._model.formula.basis import Basis
-from lmspark._model.formula.terms import IS_TEXT, TRUTHS, Factor, Formula
 from lmspark._model.names import about
 from lmspark._model.variables import Variable
 
@@ -40,7 +40,7 @@ def learn(formula: Formula, variables: Mapping[str, Variable], baseline: bool, s
                     factor = factors[text]
                     states[text] = BASES[factor.kind].learn(factor.options, _typed(factor, spread, variables))
             pending.remove(text)
-    learnt: Basis = import_module("lmspark._model.formula.columns").basis_of(formula, states, baseline)
+    learnt: Basis = import_module("lmspark._formula.columns").basis_of(formula, states, baseline)
     return learnt
 
 

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._context.context import Context
+from lmspark._formula.bases import ValueCounts
 from lmspark._method.covariates import Covariate
-from lmspark._model.formula.bases import ValueCounts
 from lmspark._stacking.stored import table_with
 
 _JUMP = 1000  # an outlier is this many times as far from the median as the farthest ordinary value

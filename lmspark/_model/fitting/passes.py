@@ -9,12 +9,12 @@ from lmspark._compute.packing import pack, unpack
 from lmspark._compute.shuffle import Arrived, Chunk, Held, hold
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values
-from lmspark._method.names import SUPER, table_of
+from lmspark._histories.histories import HistoryFiles
 from lmspark._model.design import DesignMatrix
 from lmspark._model.fitting.selection import FittedRows, stored_picks
 from lmspark._model.fitting.sums import Sums, add
 from lmspark._model.variables import Variable
-from lmspark._stacking.histories import HistoryFiles
+from lmspark._schemas.names import SUPER, table_of
 from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.files import TableFiles
 

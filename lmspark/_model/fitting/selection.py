@@ -7,15 +7,15 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.columns import count_from
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.months import days_of
+from lmspark._arrays.columns import count_from
+from lmspark._formula.basis import Basis
+from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._model.design import DesignMatrix
-from lmspark._model.formula.basis import Basis
 from lmspark._model.rows import ModelLoans, ModelStacks, VariableValues
 from lmspark._model.split import Split, chance
 from lmspark._model.variables import Variable
-from lmspark._stacking.histories import Histories, HistoryFiles
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import days_of
 from lmspark._warehouse.files import TableFiles
 
 _SCORES = 1 << 23  # numbers that the loans of one design may have between them

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from lmspark._formula.bases import ValueCounts
+from lmspark._formula.basis import words_of
 from lmspark._model.design import DesignMatrix
-from lmspark._model.formula.bases import ValueCounts
-from lmspark._model.formula.basis import words_of
 from lmspark._model.variables import Level
 
 _MOST_VALUES, _DROPPED_BITS = 1 << 16, 40  # past that many, values keep 12 of their 52 bits

@@ -10,10 +10,10 @@ import pyarrow as pa
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
-from lmspark._method.axis import Axis
 from lmspark._method.covariates import Covariate
 from lmspark._model.rows import ModelLoans, VariableValues
 from lmspark._model.variables import Level, Variable
+from lmspark._time.axis import Axis
 
 
 class Replacement(NamedTuple):

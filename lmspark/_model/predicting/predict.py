@@ -10,9 +10,6 @@ import pyarrow as pa
 from lmspark._config.fields import Grid
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_months, macro_values
-from lmspark._method.axis import Axis
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.names import LANDMARK_AGE
 from lmspark._model import saved
 from lmspark._model.checking import check_predicting, exposure_of
 from lmspark._model.compatibility import bound_to_rows
@@ -20,7 +17,10 @@ from lmspark._model.names import WINDOW, FormulaNames, sources_ahead, sources_of
 from lmspark._model.predicting.futures import Futures
 from lmspark._model.predicting.predictor import PREDICTIONS, ModelToPredict, Outcome, Predictor
 from lmspark._model.predicting.scenarios import scenarios
+from lmspark._schemas.names import LANDMARK_AGE
 from lmspark._stacking.stored import every_slice
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
 
 DEFAULT_STEPS = 12  # both `within`, and from one landmark to the next
 _CURVES = ("hazard", "cumulative_incidence", "weighted_hazard", "weighted_cumulative_incidence")

@@ -8,18 +8,18 @@ from itertools import product
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.columns import count_from, gathered
+from lmspark._arrays.columns import count_from, gathered
+from lmspark._formula.basis import Basis
+from lmspark._histories.histories import HistoryFiles
 from lmspark._method.covariates import Covariate
-from lmspark._method.landmarks import Landmarks
-from lmspark._method.names import LANDMARK_AGE
-from lmspark._method.steps import MONTH
 from lmspark._model.design import DesignMatrix
-from lmspark._model.formula.basis import Basis
 from lmspark._model.predicting.futures import Futures, Scenario, at_landmark
 from lmspark._model.predicting.hazards import HazardModel, incidence
 from lmspark._model.rows import ModelLoans, ModelStacks
-from lmspark._sources.spelling.values import floats
-from lmspark._stacking.histories import HistoryFiles
+from lmspark._schemas.names import LANDMARK_AGE
+from lmspark._spelling.values import floats
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.steps import MONTH
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import SLICE_ROWS
 

@@ -10,9 +10,9 @@ from lmspark._context.inputs import read_all
 from lmspark._context.sources import reading
 from lmspark._errors import LmsparkError
 from lmspark._expressions.series import Lookup
-from lmspark._method.months import month_text
 from lmspark._model.predicting.futures import Replacement, Scenario
 from lmspark._sources.macro import Series
+from lmspark._time.months import month_text
 
 _NAMED_REGIONS = 10
 

@@ -10,17 +10,17 @@ import pyarrow.compute as pc
 
 from lmspark._compute.workers import ITEM
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.axis import Axis
-from lmspark._method.months import MAX_HISTORY, day_number
 from lmspark._sources.batches import data_rows
 from lmspark._sources.files.cells import DELIMITERS, Span, parquet_schema, quoted, split
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import head_lines, head_of
 from lmspark._sources.recognising.own import dialect_at
 from lmspark._sources.source import Source
-from lmspark._sources.spelling.dates import settle_dates
-from lmspark._sources.spelling.moments import Moments
-from lmspark._sources.spelling.values import as_text, by_value, column_name, each, floats, numbers, status_word, trimmed
+from lmspark._spelling.dates import settle_dates
+from lmspark._spelling.moments import Moments
+from lmspark._spelling.values import as_text, by_value, column_name, each, floats, numbers, status_word, trimmed
+from lmspark._time.axis import Axis
+from lmspark._time.months import MAX_HISTORY, day_number
 
 COLUMNS = ("id", "landmark", "event", "within", "risk")
 

@@ -11,12 +11,12 @@ import pyarrow as pa
 from lmspark._compute.shuffle import hold
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._method.names import LANDMARK_AGE
 from lmspark._model.compatibility import scored_events, split_of
 from lmspark._model.predicting.predict import landmarks_of, with_ages
 from lmspark._model.scoring.means import mean_scores
 from lmspark._model.scoring.outside import Outside, open_risks
 from lmspark._model.scoring.scorer import NULL, OUTSIDE, Judged, Scorer, send, stored_risks
+from lmspark._schemas.names import LANDMARK_AGE
 from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.formats import Converter

@@ -9,18 +9,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.columns import gathered, mix
 from lmspark._compute.packing import pack, unpack
 from lmspark._compute.shuffle import Arrived, Chunk
 from lmspark._compute.workers import ITEM
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis
-from lmspark._method.columns import gathered, mix
 from lmspark._method.loan_counts import SHAPE_COLUMNS
-from lmspark._method.months import days_of
-from lmspark._method.names import START_DATE, SURVIVAL
 from lmspark._model.scoring.means import Key, ScoredLoans
 from lmspark._model.scoring.measures import Followed, calibration, scores
 from lmspark._model.split import Split
+from lmspark._schemas.names import START_DATE, SURVIVAL
+from lmspark._time.axis import Axis
+from lmspark._time.months import days_of
 from lmspark._warehouse.files import DataFile, TableFiles
 
 PARTS = ("fitted", "holdout", "later", "all")

@@ -13,7 +13,7 @@ from deltalake.exceptions import DeltaError
 from pyarrow.fs import FileInfo, FileSelector, FileSystem, FileType
 
 from lmspark._errors import LmsparkError
-from lmspark._method.names import WAREHOUSE_MARKER
+from lmspark._schemas.names import WAREHOUSE_MARKER
 from lmspark._sources.files.streams import Entry, is_document, is_hidden
 from lmspark._storage import open_location
 from lmspark._storage.delta import live_files, open_delta, stored_names

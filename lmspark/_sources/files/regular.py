@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.coded import coded_in_runs, whole
+from lmspark._arrays.coded import coded_in_runs, whole
 
 _AT_ONCE = 1 << 20  # bytes, which stay in the processor's cache while their columns are cut
 _LONGEST = 64  # bytes in a coded cell

@@ -13,7 +13,7 @@ import pyreadstat
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats import sas_formats
 from lmspark._sources.formats.table import DAY, ForeignTable, Job, header, moments
-from lmspark._sources.spelling.values import floats
+from lmspark._spelling.values import floats
 
 _READERS: dict[str, Any] = {
     "SAS": pyreadstat.read_sas7bdat,

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.r_objects import Object, objects
 from lmspark._sources.formats.table import DAY, ForeignTable, Job, header, moments
-from lmspark._sources.spelling.values import floats
+from lmspark._spelling.values import floats
 
 _YEAR = 365.25 * DAY  # as lubridate reckons it
 _PERIOD_SECONDS = {"year": _YEAR, "month": _YEAR / 12, "day": DAY, "hour": 3600, "minute": 60, "second": 1}

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._sources.spelling.values import as_text
+from lmspark._spelling.values import as_text
 
 DAY = 86_400  # seconds
 

@@ -6,13 +6,13 @@ from collections import Counter
 import pyarrow as pa
 
 from lmspark._errors import LmsparkError
-from lmspark._method.steps import MONTH
 from lmspark._sources.files.cells import DELIMITERS, Dialect, split
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.recognising.layouts import FIXED, FURTHER, LAYOUTS, MONTHLY, RATES, Layout
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.dates import settle_dates
-from lmspark._sources.spelling.values import NULL_WORDS, NumberSurvey, settle_decimal
+from lmspark._spelling.dates import settle_dates
+from lmspark._spelling.values import NULL_WORDS, NumberSurvey, settle_decimal
+from lmspark._time.steps import MONTH
 
 _ROLES = ("id", "month", "age", "status")
 _WHOLE = r"-?\d{1,4}([.,]0*)?"

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis
-from lmspark._method.steps import DAY, MONTH, STEPS, Step
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.values import column_name
 from lmspark._sources.timing import Timing
+from lmspark._spelling.values import column_name
+from lmspark._time.axis import Axis
+from lmspark._time.steps import DAY, MONTH, STEPS, Step
 
 _UNIT_WORDS = {
     "month": "months?|mos?|mths?",

@@ -9,19 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._errors import LmsparkError
-from lmspark._method.names import SURVIVAL
-from lmspark._method.steps import DAY, YEAR, Step
+from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.batches import batches
 from lmspark._sources.files.cells import Span
 from lmspark._sources.recognising.lookalikes import OddValues
 from lmspark._sources.recognising.spreading import SpreadSurvey
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.dates import DateStyle, settle_dates
-from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
-from lmspark._sources.spelling.statuses import near_twins, own_status
-from lmspark._sources.spelling.times import TimeSurvey
-from lmspark._sources.spelling.timespans import Timespans
-from lmspark._sources.spelling.values import NumberSurvey, as_text, settle_decimal, status_word
+from lmspark._sources.statuses import near_twins, own_status
+from lmspark._spelling.dates import DateStyle, settle_dates
+from lmspark._spelling.sheet_errors import blank_sheet_errors
+from lmspark._spelling.times import TimeSurvey
+from lmspark._spelling.timespans import Timespans
+from lmspark._spelling.values import NumberSurvey, as_text, settle_decimal, status_word
+from lmspark._time.steps import DAY, YEAR, Step
 
 
 @dataclass

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from lmspark._sources.raw import MOVED_SCORE
-from lmspark._sources.spelling.dates import looks_like_date
-from lmspark._sources.spelling.values import NULL_WORDS
+from lmspark._spelling.dates import looks_like_date
+from lmspark._spelling.values import NULL_WORDS
 
 MONTHLY = {"upb": pa.float64(), "rate": pa.float64(), "delinquency": pa.string(), "modified": pa.string()}
 FIXED = {

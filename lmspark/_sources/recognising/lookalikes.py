@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 from lmspark._sources.batches import batches
 from lmspark._sources.files.cells import Span
 from lmspark._sources.source import Source
-from lmspark._sources.spelling.values import is_ascii, is_text, trimmed
+from lmspark._spelling.values import is_ascii, is_text, trimmed
 
 MOST_HELD = 10_000  # values of a column
 _MOST_SPELLINGS = 4  # of one value

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from lmspark._errors import LmsparkError
-from lmspark._method.names import LOANS, PANEL, START_DATE, SURVIVAL, clear_of
+from lmspark._schemas.names import LOANS, PANEL, START_DATE, SURVIVAL, clear_of
 from lmspark._sources.files.cells import DELIMITERS, Dialect, parquet_schema, split
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.recognising.roles import NEEDS, ROLES, ROW_NAMES, fit, mapped, names_of
@@ -14,8 +14,8 @@ from lmspark._sources.recognising.selecting import selection_of
 from lmspark._sources.recognising.spreading import spread_of
 from lmspark._sources.recognising.units import with_units_skipped
 from lmspark._sources.source import Kind, Options, Source
-from lmspark._sources.spelling.statuses import with_labels
-from lmspark._sources.spelling.values import column_name
+from lmspark._sources.statuses import with_labels
+from lmspark._spelling.values import column_name
 
 MAX_COLUMNS = 2000
 _OUTCOME = ("duration", "end", "status", "censored")

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
-from lmspark._method.names import SURVIVAL
+from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.source import Kind, Options
-from lmspark._sources.spelling.statuses import own_status
-from lmspark._sources.spelling.values import column_name
+from lmspark._sources.statuses import own_status
+from lmspark._spelling.values import column_name
 
 _SPELL = ("id", "status", "censored", "duration", "end", "start")
 ROLES: dict[Kind, tuple[str, ...]] = {

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
+from lmspark._arrays.coded import plain, whole
 from lmspark._errors import LmsparkError
 from lmspark._expressions.by_row import RowExpressions
 from lmspark._expressions.nodes import DATE, NULL, NUMBER, TEXT
-from lmspark._method.coded import plain, whole
 from lmspark._sources.batches import unselected_cells
 from lmspark._sources.files.cells import Span
 from lmspark._sources.selection import Selection
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.dates import DateStyle, looks_like_date, settle_dates
-from lmspark._sources.spelling.moments import Moments
-from lmspark._sources.spelling.sheet_errors import blank_sheet_errors
-from lmspark._sources.spelling.values import NumberSurvey, settle_decimal, trimmed
+from lmspark._spelling.dates import DateStyle, looks_like_date, settle_dates
+from lmspark._spelling.moments import Moments
+from lmspark._spelling.sheet_errors import blank_sheet_errors
+from lmspark._spelling.values import NumberSurvey, settle_decimal, trimmed
 
 _COMPACT_DATE = r"(19|20)\d\d(\d\d){1,2}"  # as numbers, 20200301 less 20200229 would be 72
 

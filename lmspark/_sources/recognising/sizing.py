@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from lmspark._method.coded import coded, plain_rows
+from lmspark._arrays.coded import coded, plain_rows
 from lmspark._sources.files.cells import Span
 from lmspark._sources.raw import LEFT_OUT, TIMES, UNREADABLE, times_of
 from lmspark._sources.rows import Reader, Reading

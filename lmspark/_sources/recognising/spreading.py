@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from lmspark._compute.packing import split_by
+from lmspark._arrays.coded import coded, whole
+from lmspark._arrays.columns import group_numbers, split_by, values_differ
 from lmspark._errors import LmsparkError, suggest
-from lmspark._method.coded import coded, whole
-from lmspark._method.columns import group_numbers, values_differ
-from lmspark._method.names import LOANS, PANEL, START_DATE, clear_of
+from lmspark._schemas.names import LOANS, PANEL, START_DATE, clear_of
 from lmspark._sources.source import Options, Source, Spread
-from lmspark._sources.spelling.values import NumberSurvey, as_text, column_name, trimmed
+from lmspark._spelling.values import NumberSurvey, as_text, column_name, trimmed
 from lmspark._warehouse.slices import id_hash
 
 MAX_TESTS = 2000

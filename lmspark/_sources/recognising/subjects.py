@@ -5,7 +5,7 @@ from dataclasses import replace
 from lmspark._errors import LmsparkError
 from lmspark._sources.recognising.roles import mapped
 from lmspark._sources.source import Options, Source
-from lmspark._sources.spelling.values import column_name
+from lmspark._spelling.values import column_name
 
 _ALIKE = ({"status", "censored"}, {"duration", "end"}, {"start"})
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lmspark._sources.files.cells import Dialect, split
-from lmspark._sources.spelling.dates import looks_like_date
-from lmspark._sources.spelling.values import FULL_WIDTH_TO_ASCII, NULL_WORDS, SHEET_ERRORS
+from lmspark._spelling.dates import looks_like_date
+from lmspark._spelling.values import FULL_WIDTH_TO_ASCII, NULL_WORDS, SHEET_ERRORS
 
 _ROWS_COMPARED = 50
 _NO_UNIT = ("", "-", "--", "–", "—")

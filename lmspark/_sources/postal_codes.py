@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.coded import whole
+from lmspark._arrays.coded import whole
 from lmspark._sources.files.cells import split
 from lmspark._sources.source import Source
-from lmspark._sources.spelling.values import as_text, by_value, each, with_ascii_digits
+from lmspark._spelling.values import as_text, by_value, each, with_ascii_digits
 
 # The codes that could be read both ways, with their state as three digits and as five. No area is 001 to 004.
 _STATES = {

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark._arrays.coded import is_coded
 from lmspark._errors import LmsparkError
-from lmspark._method.coded import is_coded
 
 NULL_WORDS = ("", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", ".")
 # What a spreadsheet shows where a formula failed, in lower case. Its #N/A only means "no value", and is a null word.

@@ -5,8 +5,6 @@ import re
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column
-from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
 
@@ -76,7 +74,3 @@ def to_dates(months: np.ndarray) -> pa.Array:
 
 def from_dates(dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return months_of_days(days_of(dates))
-
-
-def month_of(date: Column | str) -> Column:
-    return (F.year(date) - 1970) * 12 + F.month(date) - 1

@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 
 from lmspark._expressions.nodes import Node
-from lmspark._model.formula.bases import BASES, State
-from lmspark._model.formula.terms import FUNCTIONS, IS_TEXT, OPERATORS, SCALINGS, TRUTHS, Factor, Formula
+from lmspark._formula.bases import BASES, State
+from lmspark._formula.terms import FUNCTIONS, IS_TEXT, OPERATORS, SCALINGS, TRUTHS, Factor, Formula
 
 INTERCEPT = "Intercept"
 Column = tuple[tuple[str, int], ...]  # the product of these factors' columns; the intercept has none

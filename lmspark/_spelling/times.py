@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.months import FIRST_YEAR, LAST_YEAR
-from lmspark._sources.spelling.dates import DateStyle
-from lmspark._sources.spelling.moments import Moments
+from lmspark._spelling.dates import DateStyle
+from lmspark._spelling.moments import Moments
+from lmspark._time.months import FIRST_YEAR, LAST_YEAR
 
 _SHORT = r"^[-+−]?(\d{1,4}([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?$"
 _EXAMPLES = 4000  # more than there are months written as 1.2020

@@ -8,13 +8,10 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import FIRST_YEAR, LAST_YEAR, days_in, month_of, months_of_days
-from lmspark._method.names import LANDMARK_AGE, START_DATE
-from lmspark._method.steps import MONTH, STEPS, Step
+from lmspark._time.months import FIRST_YEAR, LAST_YEAR, days_in, months_of_days
+from lmspark._time.steps import MONTH, STEPS, Step
 
 Moment = dt.date | str | int  # a date, a month or an age
 
@@ -50,11 +47,6 @@ class Axis:
     def label(self, number: int) -> str:
         return self.step.text(number) if self.origin is None else f"age {number - self.origin}"
 
-    def with_ages(self, frame: DataFrame) -> DataFrame:
-        if self.origin is None:
-            return frame
-        return frame.withColumn(LANDMARK_AGE, self.step.as_number("landmark") - self.origin)
-
     def macro_months(self, rows: np.ndarray, start_days: np.ndarray | None) -> np.ndarray:
         """The last month that has ended by each row's real end."""
         ends = self.step
@@ -62,14 +54,6 @@ class Axis:
             since = np.floor((rows - (self.origin or 0)) * (self.step.days / self.grain.days)).astype(np.int64)
             ends, rows = self.grain, self.grain.of_days(start_days) + since
         return rows if ends == MONTH else months_of_days(ends.first_days(rows + 1)) - 1
-
-    def macro_month(self) -> Column:
-        """The same, of the panel's `month` and the loan's `start_date`."""
-        ends, row = self.step, self.step.as_number("month")
-        if self.grain:
-            since = F.floor((row - (self.origin or 0)) * (self.step.days / self.grain.days))
-            ends, row = self.grain, self.grain.as_number(START_DATE) + since
-        return month_of(ends.as_date(row + 1)) - 1
 
     def stored(self) -> dict[str, Any]:
         names = {"step": self.step.name, "grain": self.grain and self.grain.name}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lmspark._errors import LmsparkError
-from lmspark._method.months import FIRST_YEAR, LAST_YEAR, month_number
+from lmspark._time.months import FIRST_YEAR, LAST_YEAR, month_number
 
 _NAMES = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905

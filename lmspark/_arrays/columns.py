@@ -1,15 +1,14 @@
-"""Small helpers on Arrow's and Spark's columns."""
+"""Small helpers on Arrow's and NumPy's columns."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column
-from pyspark.sql import functions as F
 
-from lmspark._method.coded import coded, coded_in_runs
+from lmspark._arrays.coded import coded, coded_in_runs
 
 Arrays = TypeVar("Arrays", bound=tuple[np.ndarray, ...])
 
@@ -45,11 +44,6 @@ def is_varied(column: pa.Array | pa.ChunkedArray) -> bool:
     return pa.types.is_floating(column.type) and len(column[max(0, len(column) // 2 - 1000) :][:2000].unique()) > 1500
 
 
-def named(column: str) -> Column:
-    """A column whose name is text, whatever dots or backticks it holds."""
-    return F.col("`" + column.replace("`", "``") + "`")
-
-
 def gathered(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
     """The tables joined until each but the last has at least that many rows."""
     held, count = [], 0
@@ -81,12 +75,17 @@ def mix(word: np.ndarray) -> np.ndarray:
     return word ^ (word >> np.uint64(31))
 
 
-def position_in(values: Sequence[str], column: Column) -> Column:
-    """From 0. Spark 3.5's `array_position` takes no column."""
-    return F.call_function("array_position", F.lit(list(values)), column).cast("int") - 1
-
-
 def count_from(starts: np.ndarray, lengths: np.ndarray, step: int = 1) -> np.ndarray:
     """start, start + step, ... for `lengths` numbers after each start."""
     before = (np.cumsum(lengths) - lengths) * step
     return np.repeat(starts - before, lengths) + np.arange(0, lengths.sum() * step, step)
+
+
+def split_by(table: pa.Table, keys: np.ndarray) -> Iterator[tuple[int, pa.Table]]:
+    if len(keys):
+        if (keys[1:] < keys[:-1]).any():
+            small = (keys - keys.min()).astype(np.min_scalar_type(np.ptp(keys)))  # up to 16 bits, it is a radix sort
+            order = np.argsort(small, kind="stable")
+            table, keys = pc.take(table.combine_chunks(), order, boundscheck=False), keys[order]
+        for start, end in pairwise([0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1), len(keys)]):
+            yield int(keys[start]), table.slice(start, end - start)

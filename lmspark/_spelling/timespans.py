@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.steps import DAY, STEPS, Step
-from lmspark._sources.spelling.values import as_text, floats, numbers
+from lmspark._spelling.values import as_text, floats, numbers
+from lmspark._time.steps import DAY, STEPS, Step
 
 _UNIT = r"(?P<unit>day|week|month|quarter|year)s?"
 _CLOCK = r"(?P<hours>\d{1,2}):(?P<minutes>\d\d):(?P<seconds>\d\d(?:\.\d+)?)"

@@ -3,12 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from pyspark.sql import Column
-from pyspark.sql import functions as F
 
 from lmspark._errors import LmsparkError
-from lmspark._method.axis import Axis, Moment
-from lmspark._method.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY
+from lmspark._time.axis import Axis, Moment
+from lmspark._time.months import FIRST_MONTH, LAST_MONTH, MAX_HISTORY
 
 
 @dataclass(frozen=True)
@@ -43,9 +41,6 @@ class Landmarks:
         inside = (month >= self.first) & (month <= self.last)
         return inside if self.every == 1 else inside & ((month - self.first) % self.every == 0)
 
-    def holds_column(self, month: Column) -> Column:
-        return month.between(self.first, self.last) & ((month - self.first) % self.every == 0)
-
     def within(self, entry: np.ndarray, exit_: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first landmark of each history, and how many it has."""
         start = np.maximum(entry, self.first)
@@ -55,6 +50,3 @@ class Landmarks:
     def end(self, landmark: np.ndarray | int, exit_: np.ndarray) -> np.ndarray:
         """The last month of a stack."""
         return np.minimum(exit_, landmark + (self.horizon - 1))
-
-    def end_column(self, landmark: Column, exit_: Column) -> Column:
-        return F.least(exit_, landmark + (self.horizon - 1))

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.months import FIRST_DAY, LAST_DAY, day_number, first_days, months_of_days
-from lmspark._sources.spelling.dates import DateStyle
-from lmspark._sources.spelling.values import as_text, by_value, each, floats, trimmed
+from lmspark._spelling.dates import DateStyle
+from lmspark._spelling.values import as_text, by_value, each, floats, trimmed
+from lmspark._time.months import FIRST_DAY, LAST_DAY, day_number, first_days, months_of_days
 
 _DAY = 86_400  # seconds
 _TIMESTAMP = (

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 
 import pyarrow as pa
 
-from lmspark._method.names import NO_EVENT, SURVIVAL
+from lmspark._schemas.names import NO_EVENT, SURVIVAL
 from lmspark._sources.recognising.layouts import OTHER_CODES, ZERO_BALANCE_CODES
-from lmspark._sources.spelling.values import NULL_WORDS, by_value, each, status_word
+from lmspark._spelling.values import NULL_WORDS, by_value, each, status_word
 
 _NO_EVENT = {*NULL_WORDS, *NO_EVENT}
 

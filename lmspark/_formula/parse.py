@@ -21,9 +21,9 @@ from formulaic.parser.types import Term
 
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.nodes import Node
-from lmspark._model.formula.bases import BASES, MAX_COLUMNS
-from lmspark._model.formula.r_spellings import r_hint
-from lmspark._model.formula.terms import FUNCTIONS, IS_TEXT, OPERATORS, SCALINGS, TRUTHS, Factor, Formula
+from lmspark._formula.bases import BASES, MAX_COLUMNS
+from lmspark._formula.r_spellings import r_hint
+from lmspark._formula.terms import FUNCTIONS, IS_TEXT, OPERATORS, SCALINGS, TRUTHS, Factor, Formula
 
 MAX_LENGTH = 4000
 _MAX_DEPTH, _MAX_DEGREE, _MOST_PRODUCTS = 40, 6, 20_000

@@ -5,8 +5,8 @@ from collections.abc import Collection
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.coded import is_coded
-from lmspark._sources.spelling.values import SHEET_ERRORS, is_text, text_bytes, trimmed
+from lmspark._arrays.coded import is_coded
+from lmspark._spelling.values import SHEET_ERRORS, is_text, text_bytes, trimmed
 
 
 def find_sheet_errors(cells: pa.Array, words: Collection[str] = SHEET_ERRORS) -> pa.Array | None:

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column
-from pyspark.sql import functions as F
 
-from lmspark._method.months import FIRST_DAY, LAST_DAY, MAX_AGE, date_of, days_of, first_days, month_of, months_of_days
+from lmspark._time.months import FIRST_DAY, LAST_DAY, MAX_AGE, date_of, days_of, first_days, months_of_days
 
 _MONDAY = 3  # days before 1 January 1970
 _SLACK = 1e-9  # a time this near a boundary is on it
@@ -65,16 +63,6 @@ class Step:
 
     def from_dates(self, dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
         return self.of_days(days_of(dates))
-
-    def as_number(self, date: Column | str) -> Column:
-        if self.months == 1:
-            return month_of(date)
-        units = month_of(date) if self.months else F.datediff(date, F.lit(date_of(-self._lead)))
-        return F.floor(units / (self.months or self.days)).cast("int")
-
-    def as_date(self, number: Column | str) -> Column:
-        units = ((F.col(number) if isinstance(number, str) else number) * (self.months or int(self.days))).cast("int")
-        return (F.add_months if self.months else F.date_add)(F.lit(date_of(-self._lead)), units)
 
     def later(self, days: np.ndarray, count: np.ndarray) -> np.ndarray:
         """The day that is `count` of these after each. Whole months are calendar months. NaN stays NaN."""

@@ -6,10 +6,10 @@ from itertools import product
 from math import prod
 
 from lmspark._errors import LmsparkError
-from lmspark._model.formula.bases import BASES, MAX_COLUMNS, State
-from lmspark._model.formula.basis import INTERCEPT, Basis, Column
-from lmspark._model.formula.parse import encodings
-from lmspark._model.formula.terms import IS_TEXT, Formula
+from lmspark._formula.bases import BASES, MAX_COLUMNS, State
+from lmspark._formula.basis import INTERCEPT, Basis, Column
+from lmspark._formula.parse import encodings
+from lmspark._formula.terms import IS_TEXT, Formula
 
 
 def with_texts(formula: Formula, texts: Collection[str]) -> Formula:

@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._method.axis import Axis
-from lmspark._method.coded import coded, plain, whole
-from lmspark._method.columns import count_from, is_varied
+from lmspark._arrays.coded import coded, plain, whole
+from lmspark._arrays.columns import count_from, is_varied
 from lmspark._method.covariates import Covariate, Macro
-from lmspark._method.landmarks import Landmarks
 from lmspark._method.loan_counts import SHAPE_COLUMNS, Stacks, stratum_key
-from lmspark._method.months import days_of
-from lmspark._method.names import START_DATE
 from lmspark._parquet.pages import Runs
+from lmspark._schemas.names import START_DATE
+from lmspark._time.axis import Axis
+from lmspark._time.landmarks import Landmarks
+from lmspark._time.months import days_of
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 

@@ -1,0 +1,1 @@
+"""Helpers on NumPy's and Arrow's arrays, which know nothing of loans."""

@@ -1,0 +1,1 @@
+"""The tables' names and columns, each declared once."""

@@ -1,1 +1,0 @@
-"""What a cell means: a number, a date, a time or a status."""
