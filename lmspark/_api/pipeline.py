@@ -18,10 +18,10 @@ from lmspark._context.context import Context
 from lmspark._context.display import for_python
 from lmspark._context.tables import read_frame
 from lmspark._errors import LmsparkError, suggest
-from lmspark._model.holdout import HOLDOUT, holdout_view
 from lmspark._run import start, summary
 from lmspark._run.failures import explain, was_interrupted
 from lmspark._stages import all_stages
+from lmspark._stages.models import HOLDOUT, holdout_view
 from lmspark._warehouse.files import TableFiles
 
 _Path = str | os.PathLike[str]

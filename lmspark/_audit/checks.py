@@ -43,7 +43,7 @@ def _differing(expected: dict[Any, float], found: dict[Any, float]) -> int:
 
 
 def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator[Check]:
-    table, sampler, counts = dataset.table, dataset.sampler, context.loan_counts
+    table, sampler, counts = dataset.table, dataset.sampler, context.cleaned.loan_counts
     expected, run = dataset.expected(context), context.runs.get(stage_of(dataset.name))
     if expected.sd == 0 or run:  # chance decides the others' rows, so they are held to what was drawn
         rows = run.details["rows"] if run and expected.sd else expected.rows
@@ -62,7 +62,7 @@ def dataset_checks(context: Context, dataset: Dataset, audit: Audit) -> Iterator
 
 
 def size_checks(context: Context) -> Iterator[Check]:
-    loan_counts, sizes, warehouse = context.loan_counts, context.loan_counts.sizes(), context.warehouse
+    loan_counts, sizes, warehouse = context.cleaned.loan_counts, context.cleaned.loan_counts.sizes(), context.warehouse
     days = context.axis.step.first_days(np.array(loan_counts.months)).tolist()
     expected = {(days[m], loan_counts.statuses[s]): float(sizes[m, s]) for m, s in zip(*sizes.nonzero(), strict=True)}
     files, panel = warehouse.table("panel").files.files, warehouse.table("panel").files.only(None)

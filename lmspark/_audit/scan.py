@@ -13,7 +13,6 @@ from lmspark._schemas.names import ORIGINAL
 from lmspark._stacking.by_segment import count_stacks
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.segments import Segments
-from lmspark._stacking.stored import history_files
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import StoredTable
@@ -39,15 +38,23 @@ def scan(
     auditors, tables = {}, {dataset.name: context.warehouse.table(dataset.table) for dataset in datasets}
     for dataset in datasets:
         sampler, landmarks = dataset.sampler, dataset.landmarks
-        weigh = sampler.weigher(context.loan_counts, landmarks)
+        weigh = sampler.weigher(context.cleaned.loan_counts, landmarks)
         auditors[dataset.name] = Auditor(
             macro | dataset.macro, landmarks, dataset.covariates, sampler.design, weigh, segments, dataset.parts
         )
     # A row that was moved to an origination month without loans is still read.
-    strays = {file.month for table in tables.values() for file in table.files.files} - {s.month for s in context.slices}
-    slices = context.slices | {Slice(month): 0 for month in strays}  # type: ignore[arg-type]
+    strays = {file.month for table in tables.values() for file in table.files.files} - {
+        s.month for s in context.cleaned.slices
+    }
+    slices = context.cleaned.slices | {Slice(month): 0 for month in strays}  # type: ignore[arg-type]
     items = [
-        ((history_files(context, macro, part), {name: table.files.only(part) for name, table in tables.items()}), rows)
+        (
+            (
+                context.cleaned.history_files(macro, part),
+                {name: table.files.only(part) for name, table in tables.items()},
+            ),
+            rows,
+        )
         for part, rows in slices.items()
     ]
     parts_of = {dataset.name: dataset.parts.count for dataset in datasets} | ({ORIGINAL: 1} if original else {})

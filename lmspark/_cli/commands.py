@@ -23,14 +23,13 @@ from lmspark._context.context import Context
 from lmspark._context.display import Terminal, encode_output, say
 from lmspark._errors import LmsparkError, suggest
 from lmspark._inspection.inspect import inspect as inspect_files
-from lmspark._model.plan import plan_models
-from lmspark._model.saved import fit_of
 from lmspark._run import start, summary
 from lmspark._run.failures import explain
 from lmspark._run.runner import require
 from lmspark._schemas.names import SUPER
-from lmspark._stacking import plan as planning
-from lmspark._stacking.datasets import dataset_names, stage_of
+from lmspark._stages import datasets as planning
+from lmspark._stages.datasets import dataset_names, stage_of
+from lmspark._stages.models import fit_of, plan_models
 from lmspark._synth import synthesize
 
 app = Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -181,7 +180,7 @@ def show(
     if name.replace("-", "_") == views.DATE_ALIGNED:
         require(context, ["clean"])
         rows = views.date_aligned_view(
-            context, dataset or SUPER, context.loan_counts.months[0] if month is None else month
+            context, dataset or SUPER, context.cleaned.loan_counts.months[0] if month is None else month
         )
     else:
         date = None if month is None else step.date(month)

@@ -7,14 +7,14 @@ import pyarrow as pa
 from lmspark._context.context import Context
 from lmspark._context.macro import SERIES
 from lmspark._errors import LmsparkError
-from lmspark._model import saved
 from lmspark._report import Findings, render
 from lmspark._run.freshness import states
 from lmspark._run.runner import require
 from lmspark._run.summary import score_details
-from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
+from lmspark._stages.datasets import dataset_names, stage_of
 from lmspark._stages.errors import stored_segment_sizes
+from lmspark._stages.models import fit_of, load_model
 
 _MODEL_TABLES = {"projections": "predict", "scores": "score", "calibration": "score"}
 
@@ -28,7 +28,7 @@ def write_report(context: Context, out: Path) -> None:
 
     found = states(context, all_stages(config))
     verify, current = found["verify"], {name for name, state in found.items() if state.fresh}
-    late = [name for name in (*map(saved.fit_of, config.fitted), "predict", "score") if name in found.keys() - current]
+    late = [name for name in (*map(fit_of, config.fitted), "predict", "score") if name in found.keys() - current]
     notes = [f"The stage {name} is left out, as {found[name].why}." for name in late[:1]]
     has_checks = verify.state != "missing"
     failed = has_checks and context.runs["verify"].details["failed"]
@@ -49,9 +49,7 @@ def write_report(context: Context, out: Path) -> None:
         segment_sizes=stored_segment_sizes(context) if config.hazards.by else None,
         checks=read("checks") if has_checks else None,
         axis=context.axis,
-        models={
-            name: saved.load(context, name) for name in config.predicted if {saved.fit_of(name), "predict"} & current
-        },
+        models={name: load_model(context, name) for name in config.predicted if {fit_of(name), "predict"} & current},
         model_tables={name: read(name) for name, stage in _MODEL_TABLES.items() if stage in current},
         mean_scores=score_details(context)["means"] if "score" in current else [],
     )

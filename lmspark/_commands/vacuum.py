@@ -2,8 +2,8 @@
 
 from lmspark._context.context import Context
 from lmspark._context.table_input import remove_copy
-from lmspark._model.saved import COEFFICIENTS
 from lmspark._run.runner import require
+from lmspark._stages.models import COEFFICIENTS
 from lmspark._storage import is_local
 from lmspark._warehouse.commits import fence
 from lmspark._warehouse.locks import WHOLE, lock

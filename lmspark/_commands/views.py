@@ -7,16 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
-from lmspark._audit.scan import scan
 from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.date_aligned import date_aligned
-from lmspark._model.holdout import HOLDOUT, holdout_view
 from lmspark._run.runner import require
 from lmspark._schemas.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
-from lmspark._stacking.datasets import as_built, dataset_names, stage_of
 from lmspark._stacking.segments import Cohort
+from lmspark._stages.datasets import as_built, dataset_names, scan, stage_of
+from lmspark._stages.models import HOLDOUT, holdout_view
 
 DATE_ALIGNED = "date_aligned"
 _SORTED_UP_TO = 5_000_000
@@ -68,7 +67,7 @@ def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table
     if dataset not in known:
         raise LmsparkError(f"There is no dataset {dataset}. {suggest(dataset, known)}")
     require(context, ["clean" if dataset == ORIGINAL else stage_of(dataset)])
-    loan_counts, axis = context.loan_counts, context.axis
+    loan_counts, axis = context.cleaned.loan_counts, context.axis
     if landmark not in loan_counts.months:
         first, last = axis.label(loan_counts.months[0]), axis.label(loan_counts.months[-1])
         raise LmsparkError(f"The landmark {axis.label(landmark)} is outside the data. Give one from {first} to {last}.")

@@ -1,32 +1,28 @@
 """What the stages of one command share. Spark starts only when one of them asks for it."""
 
-from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, TypeVar
 
 import pandas as pd
-import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from lmspark._compute.frames import can_collect, collect, frame_of
 from lmspark._compute.internals import is_submitted
 from lmspark._compute.jars import missing_jars
-from lmspark._compute.session import Needs, usable_cores
+from lmspark._compute.session import Needs
 from lmspark._compute.workers import Workers
 from lmspark._config.model import Config
 from lmspark._context.display import Terminal
 from lmspark._context.inputs import Inputs
 from lmspark._context.tables import read_frame, write_frame
-from lmspark._method.loan_counts import SHAPE_COLUMNS, LoanCounts
+from lmspark._histories.cleaned import CleanedTables
+from lmspark._method.loan_counts import SHAPE_COLUMNS
 from lmspark._storage import store_of
 from lmspark._time.axis import Axis
 from lmspark._time.landmarks import Landmarks
 from lmspark._time.steps import STEPS
-from lmspark._warehouse.files import DataFile
 from lmspark._warehouse.runs import Run, latest_runs
-from lmspark._warehouse.slices import Slice, slices_of
 from lmspark._warehouse.warehouse import WarehouseStore
 
 _SMALL_ROWS = 2_000_000
@@ -66,7 +62,7 @@ class Context:
         self.forget_cleaned()
 
     def forget_cleaned(self, new_axis: Axis | None = None) -> None:
-        for name in ("loan_counts", "slices", "loans", "axis"):
+        for name in ("cleaned", "loans", "axis"):
             vars(self).pop(name, None)
         if new_axis:
             self.axis = new_axis
@@ -80,6 +76,10 @@ class Context:
         """That of the stored tables."""
         clean = self.runs.get("clean")
         return Axis.of(clean.details.get("time")) if clean else Axis(STEPS[self.config.time.step])
+
+    @cached_property
+    def cleaned(self) -> CleanedTables:
+        return CleanedTables(self.warehouse, self.axis)
 
     @property
     def grid(self) -> Landmarks:
@@ -113,30 +113,10 @@ class Context:
         return rows < (_SMALL_ROWS // 50 if self.engine == "spark" else _SMALL_ROWS)  # that one stacks inside the JVM
 
     @cached_property
-    def loan_counts(self) -> LoanCounts:
-        loans = self.warehouse.table("loans").files
-
-        def count(file: DataFile) -> list[pa.Table]:
-            batches = (pa.table(batch) for batch in loans.batches(file, SHAPE_COLUMNS))
-            return [rows.group_by(SHAPE_COLUMNS, use_threads=False).aggregate([([], "count_all")]) for rows in batches]
-
-        with ThreadPoolExecutor(usable_cores()) as pool:
-            tables = (counts for of_file in pool.map(count, loans.files) for counts in of_file)
-            return LoanCounts.of(tables, self.axis.step)
-
-    @cached_property
     def loans(self) -> DataFrame:
         """The columns that samplers need, read once for all of them."""
         loans = self.read("loans", ["id", "origination_month", *SHAPE_COLUMNS])
         return loans if self._is_near(self.warehouse.table("loans").rows) else self.workers.keep(loans)
-
-    @cached_property
-    def slices(self) -> dict[Slice, int]:
-        """The units of work, with their panel rows."""
-        rows = Counter(dict.fromkeys((file.month for file in self.warehouse.table("loans").files.files), 0))
-        for file in self.warehouse.table("panel").files.files:
-            rows[file.month] += file.rows
-        return slices_of({month: count for month, count in rows.items() if month is not None})
 
     def read(self, name: str, columns: list[str]) -> DataFrame:
         table, workers = self.warehouse.table(name), self.workers

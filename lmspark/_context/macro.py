@@ -34,7 +34,7 @@ def macro_months(context: Context) -> list[int]:
     if context.axis.grain:
         first, last = (month_number(context.runs["clean"].details[key]) for key in ("first_month", "last_month"))
         return [*range(first - (not context.axis.grain.months), last + 1)]
-    return sorted({*context.axis.macro_months(np.array(context.loan_counts.months), None).tolist()})
+    return sorted({*context.axis.macro_months(np.array(context.cleaned.loan_counts.months), None).tolist()})
 
 
 def digests(context: Context, names: Iterable[str]) -> dict[str, str]:

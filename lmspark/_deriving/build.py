@@ -13,7 +13,7 @@ from lmspark._context.context import Context
 from lmspark._deriving.deriver import Deriver
 from lmspark._expressions.series import Lookup
 from lmspark._schemas.names import DERIVED
-from lmspark._stacking.stored import every_slice, program_of
+from lmspark._stacking.stored import program_of
 from lmspark._time.steps import MONTH
 
 _SERIES = pa.schema({"name": pa.string(), "region": pa.string(), "month": pa.date32(), "value": pa.float64()})
@@ -27,7 +27,7 @@ def build(context: Context) -> int:
         context.display.note(f"The input's column {name} stands in for derive.{name}.")
     deriver = Deriver(program, context.inputs.lookups(program.definitions), config.texts.stored)
     target = warehouse.target(DERIVED, deriver.schema)
-    sources = every_slice(context, {})
+    sources = context.cleaned.every_slice({})
     written = context.workers.each(sources, partial(deriver.write, target))
     warehouse.commit(DERIVED, deriver.schema, [file for file, _ in written])
     warehouse.put("series", _as_table(deriver.series))
@@ -85,7 +85,7 @@ def derived_checks(context: Context) -> Iterator[Check]:
     )
     yield none_wrong("columns", DERIVED, lacking, "columns or series missing, or of another type")
     if not lacking:
-        sources = every_slice(context, {})
+        sources = context.cleaned.every_slice({})
         yield none_wrong(
             "values", DERIVED, sum(context.workers.each(sources, deriver.count_wrong)), "wrong derived values"
         )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from lmspark._arrays.coded import coded, plain, whole
 from lmspark._arrays.columns import count_from, is_varied
 from lmspark._method.covariates import Covariate, Macro
+from lmspark._method.endings import Endings
 from lmspark._method.loan_counts import SHAPE_COLUMNS, Stacks, stratum_key
 from lmspark._parquet.pages import Runs
 from lmspark._schemas.names import START_DATE
@@ -98,6 +99,11 @@ class Histories:
         if not (type(ids) is type(self._found[0]) and ids.equals(self._found[0])):  # batches repeat their dictionary
             self._found = ids, pc.index_in(ids, self.ids).fill_null(-1).to_numpy().astype(np.int64)
         return self._found[1]
+
+    @property
+    def endings(self) -> Endings:
+        """Where each loan's history ends, and with what event."""
+        return Endings(self.exit, self.status)
 
     def status_codes(self, words: Sequence[str]) -> np.ndarray:
         """-1 for a status that no loan has."""

@@ -52,7 +52,7 @@ def bound_to_rows(context: Context, names: FormulaNames, name: str, model: saved
 
 def _refuse_missing_past(context: Context, names: FormulaNames, name: str, variables: Mapping[str, Variable]) -> None:
     """On a tape, which has one row a loan, a window would hold that row alone and give a wrong value."""
-    counts = context.loan_counts
+    counts = context.cleaned.loan_counts
     is_live = (counts.exit == counts.months[-1]) & (counts.status == 0)
     live = int(counts.loans[is_live].sum())
     with_one_row = int(counts.loans[is_live & (counts.entry == counts.exit)].sum())
@@ -94,7 +94,7 @@ def _warn_of_other_definitions(context: Context, names: FormulaNames, name: str,
 
 def scored_events(context: Context, name: str) -> list[str]:
     """The model's events that happen in this warehouse. Without one case, a score would only flatter it."""
-    of_model, of_warehouse = saved.load(context, name).events, context.loan_counts.events
+    of_model, of_warehouse = saved.load(context, name).events, context.cleaned.loan_counts.events
     if set(of_model) != set(of_warehouse):
         lacking = [event for event in of_model if event not in of_warehouse]
         effect = f"There is no score for {', '.join(lacking)}" if lacking else "Its risks do not allow for the others"

@@ -12,11 +12,11 @@ from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.nodes import WINDOWS, Node
 from lmspark._expressions.program import Program
 from lmspark._formula.terms import Formula
+from lmspark._histories.catalogue import catalogue_of
 from lmspark._method.covariates import covariates_in
 from lmspark._model.variables import MONTH_AFTER, Level, Variable
 from lmspark._schemas.names import LANDMARK_AGE, STACKS, clear_of
 from lmspark._spelling.values import column_name
-from lmspark._stacking.stored import catalogue_of
 from lmspark._time.axis import Axis
 
 AT_LANDMARK = "_at_landmark"

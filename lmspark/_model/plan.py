@@ -12,7 +12,7 @@ from lmspark._model.predicting.predict import landmarks_of, within_of
 
 def plan_models(context: Context, datasets: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """`rows` is before nulls and `through`."""
-    config, counts = context.config, context.loan_counts
+    config, counts = context.config, context.cleaned.loan_counts
     check_models(context, FormulaNames.of(context), ["predict"] * bool(config.predicted))
     months = np.array(counts.months)
     cohorts = counts.sizes()[landmarks_of(context).holds(months) | (months == months[-1]), 0].sum()

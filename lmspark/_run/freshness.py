@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from lmspark._audit.changes import altered_table
 from lmspark._context.context import Context
 from lmspark._context.sources import MissingSourceError, UnreadableSourceError
 from lmspark._errors import LmsparkError
+from lmspark._stages.changes import altered_table
 from lmspark._stages.stage import Stage, changed_keys
 from lmspark._warehouse.runs import Run
 

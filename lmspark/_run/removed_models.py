@@ -14,8 +14,8 @@ from typing import Any
 from pyarrow.fs import FileSelector
 
 from lmspark._context.context import Context
-from lmspark._model import saved
 from lmspark._run.catalog import unregister
+from lmspark._stages.models import COEFFICIENTS, COEFFICIENTS_SCHEMA, file_of, fit_of
 from lmspark._stages.stage import Stage
 from lmspark._storage import is_local
 from lmspark._warehouse.warehouse import WarehouseStore
@@ -30,9 +30,9 @@ def clear_removed_models(context: Context, stages: Mapping[str, Stage]) -> None:
             _delete_table(context.warehouse, name)
             context.display.note(f"Removed the table {name}, as no model in the config gives it.")
     for stage, run in context.runs.items():
-        model = stage.removeprefix(saved.fit_of(""))
-        file = saved.file_of(model)
-        if stage == saved.fit_of(model) and stage not in stages and not _is_source(context, file):
+        model = stage.removeprefix(fit_of(""))
+        file = file_of(model)
+        if stage == fit_of(model) and stage not in stages and not _is_source(context, file):
             _move_aside(context, model, run.basis["sources"].get(file))
 
 
@@ -44,11 +44,11 @@ def _unneeded_tables(context: Context, stages: Mapping[str, Stage]) -> Iterator[
                 table = context.warehouse.find(name)
                 if table and table.id == written_id:
                     yield name
-    had_models = any(stage == "predict" or stage.startswith(saved.fit_of("")) for stage in context.runs)
+    had_models = any(stage == "predict" or stage.startswith(fit_of("")) for stage in context.runs)
     if had_models and "predict" not in stages:
-        table = context.warehouse.find(saved.COEFFICIENTS)
-        if table and table.files.schema.names == saved.COEFFICIENTS_SCHEMA.names:
-            yield saved.COEFFICIENTS
+        table = context.warehouse.find(COEFFICIENTS)
+        if table and table.files.schema.names == COEFFICIENTS_SCHEMA.names:
+            yield COEFFICIENTS
 
 
 def _is_source(context: Context, name: str) -> bool:
@@ -85,7 +85,7 @@ def _delete_table(warehouse: WarehouseStore, name: str) -> None:
 def _move_aside(context: Context, model: str, fitted_digest: str | None) -> None:
     """Move a saved model out of the folder models, if it is still the one that its fit wrote."""
     warehouse = context.warehouse
-    path = f"{warehouse.folder}/{saved.file_of(model)}"
+    path = f"{warehouse.folder}/{file_of(model)}"
     if not warehouse.fs.get_file_info(path).is_file:
         return
     with warehouse.fs.open_input_stream(path, compression=None) as stream:
@@ -96,4 +96,4 @@ def _move_aside(context: Context, model: str, fitted_digest: str | None) -> None
     aside = f"{_ASIDE}/{model}-{digest[:8]}.json"
     warehouse.write_json(aside, json.loads(data))
     warehouse.fs.delete_file(path)
-    context.display.note(f"Moved {saved.file_of(model)} to {aside}, as the config no longer fits that model.")
+    context.display.note(f"Moved {file_of(model)} to {aside}, as the config no longer fits that model.")

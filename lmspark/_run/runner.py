@@ -8,26 +8,23 @@ from contextlib import ExitStack
 
 import pyarrow as pa
 
-from lmspark._audit.changes import remember
 from lmspark._cleaning.versions import outdated
 from lmspark._context.context import Context
 from lmspark._context.macro import macro_values, warn_about
 from lmspark._context.sources import Fingerprints, MissingSourceError
 from lmspark._context.table_input import remove_copy
-from lmspark._deriving.build import supplied_columns
 from lmspark._errors import LmsparkError
+from lmspark._histories.catalogue import catalogue_of
 from lmspark._method.covariates import covariates_in
-from lmspark._model.checking import check_models
-from lmspark._model.names import FormulaNames
 from lmspark._run.catalog import register
 from lmspark._run.freshness import State, state_of, states
 from lmspark._run.removed_models import clear_removed_models
 from lmspark._schemas.names import PANEL
-from lmspark._stacking.datasets import dataset_names, stage_of
-from lmspark._stacking.plan import check_plan
-from lmspark._stacking.stored import catalogue_of
 from lmspark._stages import all_stages
+from lmspark._stages.changes import remember
 from lmspark._stages.clean import input_survey
+from lmspark._stages.datasets import check_plan, dataset_names, stage_of, supplied_columns
+from lmspark._stages.models import FormulaNames, check_models
 from lmspark._stages.stage import Stage
 from lmspark._warehouse.locks import WHOLE, lock
 from lmspark._warehouse.runs import Run, record

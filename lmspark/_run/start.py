@@ -8,11 +8,11 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.display import Terminal
 from lmspark._errors import LmsparkError, suggest
-from lmspark._model.saved import fit_of
 from lmspark._run.runner import run_stages
 from lmspark._run.summary import run_summary
-from lmspark._stacking.datasets import stage_of
 from lmspark._stages import all_stages
+from lmspark._stages.datasets import stage_of
+from lmspark._stages.models import fit_of
 from lmspark._warehouse.runs import latest_runs
 from lmspark._warehouse.warehouse import WarehouseStore
 

@@ -7,11 +7,11 @@ from lmspark._cleaning.tally import TALLY
 from lmspark._cleaning.versions import outdated
 from lmspark._compute.session import active_session
 from lmspark._context.context import Context
-from lmspark._model.saved import COEFFICIENTS, fit_of
 from lmspark._model.scoring.means import mean_scores
 from lmspark._run.freshness import states
-from lmspark._stacking.datasets import dataset_names, stage_of
 from lmspark._stages import all_stages
+from lmspark._stages.datasets import dataset_names, stage_of
+from lmspark._stages.models import COEFFICIENTS, fit_of
 from lmspark._warehouse.warehouse import FORMAT_VERSION
 
 

@@ -9,7 +9,6 @@ from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
 from lmspark._stacking.sending import send
 from lmspark._stacking.stacker import EVERY_STEP, Stacker
-from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.slices import route_to
 
 _VALUES_A_SECOND = 5e8  # of covariates, on one core
@@ -18,7 +17,7 @@ _VALUES_A_SECOND = 5e8  # of covariates, on one core
 def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None) -> None:
     warehouse, workers = context.warehouse, context.workers
     stacker = Stacker(dataset.landmarks, dataset.covariates, warehouse.target(dataset.table, dataset.schema))
-    sources = every_slice(context, dataset.macro)
+    sources = context.cleaned.every_slice(dataset.macro)
     since, restated = refresh or (EVERY_STEP, [])
     if dataset.covariates and not refresh:
         workers.expect(dataset.expected(context).rows * len(dataset.covariates) / _VALUES_A_SECOND)
@@ -31,8 +30,8 @@ def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None
     else:
         count = joined = dataset.expected(context).stacks
         if dataset.sampler.design is not SamplingDesign.STRATIFIED:  # where each stratum has its own weight
-            joined = warehouse.table("loans").rows + sum(context.slices.values()) // 64
-        held = send(workers, dataset.picks(context, context.loans), route_to([*context.slices]), count, joined)
+            joined = warehouse.table("loans").rows + sum(context.cleaned.slices.values()) // 64
+        held = send(workers, dataset.picks(context, context.loans), route_to([*context.cleaned.slices]), count, joined)
         files = held.each(sources, stacker.picked)
         held.drop()
     replacing = (

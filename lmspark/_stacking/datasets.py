@@ -63,11 +63,11 @@ class Dataset:
 
     def picks(self, context: Context, loans: DataFrame) -> DataFrame:
         spells = spells_frame(context, self.macro, self.landmarks, self.parts) if self.parts.splits else None
-        return self.sampler.picks(loans, Draw(self.seed(context), context.loan_counts, self.landmarks, spells))
+        return self.sampler.picks(loans, Draw(self.seed(context), context.cleaned.loan_counts, self.landmarks, spells))
 
     def expected(self, context: Context) -> Expected:
         try:
-            return expected_rows(self.sampler, context.loan_counts, self.landmarks)
+            return expected_rows(self.sampler, context.cleaned.loan_counts, self.landmarks)
         except LmsparkError as error:
             raise LmsparkError(f"samples.{self.name}: {error}") from None
 

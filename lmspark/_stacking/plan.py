@@ -40,12 +40,12 @@ def _rough_bytes(context: Context, dataset: Dataset, expected: Expected) -> int:
     )
     monthly = sum(not covariate.fixed for covariate in dataset.covariates)
     each_stack = (0.1 if regular else 6) + 3 * monthly
-    loans = min(int(context.loan_counts.loans.sum()), expected.stacks)
-    panel_rows = min(sum(context.slices.values()), expected.rows)
+    loans = min(int(context.cleaned.loan_counts.loans.sum()), expected.stacks)
+    panel_rows = min(sum(context.cleaned.slices.values()), expected.rows)
     size = each_stack * expected.stacks + (6 + 2 * len(dataset.covariates)) * loans + monthly * panel_rows
     if context.engine == "spark":
         size += expected.rows * (0.1 + 0.1 * monthly)
-    return round(size + 2000 * len(context.slices))
+    return round(size + 2000 * len(context.cleaned.slices))
 
 
 def free_bytes(context: Context) -> int | None:
@@ -54,8 +54,8 @@ def free_bytes(context: Context) -> int | None:
 
 def check_plan(context: Context, names: Sequence[str]) -> None:
     """Refuse what cannot be built, and warn of what will not fit, before any of it starts."""
-    months, axis = context.loan_counts.months, context.axis
-    rows, pairs = context.loan_counts.super_size(context.grid)
+    months, axis = context.cleaned.loan_counts.months, context.axis
+    rows, pairs = context.cleaned.loan_counts.super_size(context.grid)
     if not rows:
         raise LmsparkError(
             f"stack.landmarks holds no {axis.step.name} of the data, which runs from {axis.label(months[0])} to "
@@ -72,7 +72,7 @@ def check_plan(context: Context, names: Sequence[str]) -> None:
 
 def _check_size(context: Context, rows: float, pairs: int) -> None:
     """Fine steps make stacks by the square. Monthly ones only get the warning, since they have always been built."""
-    step, counts = context.axis.step, context.loan_counts
+    step, counts = context.axis.step, context.cleaned.loan_counts
     hazards = pairs * max(len(counts.events), 1) * (2 + len(context.config.samples))
     size = max(rows / _ABSURD_ROWS, hazards / _ABSURD_HAZARDS)
     if size > (1 if step == MONTH else 0.2):

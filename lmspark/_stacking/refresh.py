@@ -8,7 +8,6 @@ from lmspark._context.context import Context
 from lmspark._context.macro import from_sources
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.restatement import is_restated
-from lmspark._stacking.stored import history_files
 from lmspark._time.axis import Axis
 from lmspark._warehouse.runs import Run
 from lmspark._warehouse.tables import StoredTable
@@ -41,10 +40,10 @@ def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None
 
     macro, covariates = from_sources(run.basis["sources"]), dataset.covariates
     pairs = [
-        ((history_files(context, macro, part, then), history_files(context, dataset.macro, part)), rows)
-        for part, rows in context.slices.items()
+        ((context.cleaned.history_files(macro, part, then), context.cleaned.history_files(dataset.macro, part)), rows)
+        for part, rows in context.cleaned.slices.items()
     ]
     restated = context.workers.each(pairs, lambda pair: [pair[0].part.month] * is_restated(*pair, covariates, through))
     emptied = {file.month for file in stored.files.files if file.month is not None}
-    emptied -= {part.month for part in context.slices}
+    emptied -= {part.month for part in context.cleaned.slices}
     return Refresh(through + 1, sorted({*restated, *emptied}))

@@ -18,7 +18,6 @@ from lmspark._schemas.names import DERIVED
 from lmspark._stacking.bands import segments_of
 from lmspark._stacking.by_segment import SPELLS, count_stacks, spells
 from lmspark._stacking.segments import Segments
-from lmspark._stacking.stored import every_slice
 from lmspark._time.landmarks import Landmarks
 from lmspark._warehouse.tables import StoredTable
 
@@ -42,7 +41,7 @@ def in_segments(
             yield tally
 
         known[key] = segments, StackEndCounter(segments.count)
-        for tally in context.workers.each_task(every_slice(context, macro), count):
+        for tally in context.workers.each_task(context.cleaned.every_slice(macro), count):
             known[key][1].merge(tally)
     keys, sizes = known[key][1].strata()
     return InSegments(**asdict(sampler), counted=(keys, sizes.astype(np.int64))), known[key][0]
@@ -50,4 +49,4 @@ def in_segments(
 
 def spells_frame(context: Context, macro: Macro, landmarks: Landmarks, segments: Segments) -> DataFrame:
     """A row for each run of a loan's landmarks that lie in one segment."""
-    return context.workers.frame(every_slice(context, macro), partial(spells, landmarks, segments), SPELLS)
+    return context.workers.frame(context.cleaned.every_slice(macro), partial(spells, landmarks, segments), SPELLS)

@@ -1,8 +1,8 @@
 """A file a stage: each reads tables, calls the method, and writes tables. A new one is a line in `all_stages`."""
 
 from lmspark._config.model import Config
-from lmspark._stacking.datasets import dataset_names
 from lmspark._stages.clean import clean_stage
+from lmspark._stages.datasets import dataset_names
 from lmspark._stages.derive import derive_stage
 from lmspark._stages.errors import errors_stage
 from lmspark._stages.fit import fit_stage

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from functools import partial
 from typing import Any
 
-from lmspark._audit.changes import altered_table, known_digest
 from lmspark._cleaning.doubts import doubts
 from lmspark._cleaning.further import FurtherJob, ReadAllError, why_never_further
 from lmspark._cleaning.job import CleaningJob
@@ -17,6 +16,7 @@ from lmspark._context.macro import SERIES, digests
 from lmspark._errors import LmsparkError
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.survey import Survey
+from lmspark._stages.changes import altered_table, known_digest
 from lmspark._stages.stage import Built, Stage, changed_keys, keys_of
 from lmspark._time.axis import Axis
 from lmspark._time.months import days_in
@@ -124,7 +124,7 @@ def _build(context: Context) -> Built:
 
 
 def _span(context: Context, real_days: Collection[int]) -> dict[str, Any]:
-    axis, months = context.axis, context.loan_counts.months
+    axis, months = context.axis, context.cleaned.loan_counts.months
     if axis.grain:  # real dates, as `through` has them
         first, last = (axis.grain.text(axis.grain.of_day(day)) for day in (min(real_days), max(real_days)))
     else:

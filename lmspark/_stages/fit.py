@@ -16,7 +16,7 @@ from lmspark._model.fitting.fit import Fit
 from lmspark._model.fitting.selection import forget
 from lmspark._model.names import AT_LANDMARK, sources_of
 from lmspark._schemas.names import SUPER
-from lmspark._stacking.datasets import stage_of
+from lmspark._stages.datasets import stage_of
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
 

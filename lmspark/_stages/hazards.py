@@ -38,7 +38,7 @@ def _segment_macro(context: Context) -> Macro:
 
 
 def _build(context: Context) -> Built:
-    by, loan_counts, macro = context.config.hazards.by, context.loan_counts, _segment_macro(context)
+    by, loan_counts, macro = context.config.hazards.by, context.cleaned.loan_counts, _segment_macro(context)
     datasets = [as_built(context, name) for name in dataset_names(context.config)]
     segments = segments_of(context, macro, context.config, by, "hazards.by")
     audits = scan(context, datasets, segments, macro, original=bool(by))

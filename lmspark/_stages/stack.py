@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-from lmspark._audit.changes import altered_table
 from lmspark._config.model import Config, make_sampler
 from lmspark._context.context import Context
 from lmspark._context.macro import as_sources, warn_about
@@ -14,6 +13,7 @@ from lmspark._stacking.datasets import as_configured, covariates_of, stack_macro
 from lmspark._stacking.plan import check_plan
 from lmspark._stacking.refresh import plan_refresh
 from lmspark._stacking.spark_engine import write_with_spark
+from lmspark._stages.changes import altered_table
 from lmspark._stages.derive import stages_for
 from lmspark._stages.stage import Built, Stage, keys_of
 from lmspark._storage import store_of
@@ -64,7 +64,7 @@ def _build(context: Context, name: str, settings: dict[str, Any]) -> Built:
         "engine": context.engine,
         "rows": table.rows,
         "bytes": table.size,
-        "last_month": context.axis.step.text(context.loan_counts.months[-1]),
+        "last_month": context.axis.step.text(context.cleaned.loan_counts.months[-1]),
         "time": context.axis.stored(),
         "built_from": [warehouse.table(source).id for source in dataset.read_from],
     }

@@ -48,7 +48,7 @@ class Fit:
         self._context, self._name, self._keys = context, name, context.config.models[name]
         self._names = FormulaNames.of(context)
         self._formula, self._variables = formula_of(self._names, name)
-        self._events, self._count = context.loan_counts.events, 0
+        self._events, self._count = context.cleaned.loan_counts.events, 0
         self._on = {dataset: Passes(context, self._variables, dataset) for dataset in (SUPER, self._keys.on)}
 
     def run(self) -> saved.Saved:

@@ -15,7 +15,6 @@ from lmspark._model.fitting.selection import FittedRows, stored_picks
 from lmspark._model.fitting.sums import Sums, add
 from lmspark._model.variables import Variable
 from lmspark._schemas.names import SUPER, table_of
-from lmspark._stacking.stored import every_slice
 from lmspark._warehouse.files import TableFiles
 
 
@@ -23,7 +22,7 @@ class Passes:
     def __init__(self, context: Context, variables: Mapping[str, Variable], dataset: str) -> None:
         macro = macro_values(context, (its.covariate.source for its in variables.values() if its.covariate))
         self._context, self._workers, self._dataset = context, context.workers, dataset
-        self._items = every_slice(context, macro)
+        self._items = context.cleaned.every_slice(macro)
 
     def run(self, selection: FittedRows, work: Callable[[DesignMatrix], Sums]) -> Sums:
         """Each task adds up its own slices, and one result returns from it."""
@@ -41,7 +40,7 @@ class Passes:
 
     @cached_property
     def _bundles(self) -> list[tuple[list[HistoryFiles], int]]:
-        rows, groups = self._context.slices, self._workers.groups(self._items)
+        rows, groups = self._context.cleaned.slices, self._workers.groups(self._items)
         return [(group, sum(rows[source.part] for source in group)) for group in groups]
 
     @cached_property
@@ -49,7 +48,7 @@ class Passes:
         """The sample's rows are read once, and the first of each stack is kept."""
         table = self._context.warehouse.table(table_of(self._dataset)).files
         items = [
-            ((number, place, source, table.only(source.part)), self._context.slices[source.part])
+            ((number, place, source, table.only(source.part)), self._context.cleaned.slices[source.part])
             for number, (group, _) in enumerate(self._bundles)
             for place, source in enumerate(group)
         ]

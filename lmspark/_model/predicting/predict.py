@@ -18,7 +18,6 @@ from lmspark._model.predicting.futures import Futures
 from lmspark._model.predicting.predictor import PREDICTIONS, ModelToPredict, Outcome, Predictor
 from lmspark._model.predicting.scenarios import scenarios
 from lmspark._schemas.names import LANDMARK_AGE
-from lmspark._stacking.stored import every_slice
 from lmspark._time.axis import Axis
 from lmspark._time.landmarks import Landmarks
 
@@ -56,7 +55,7 @@ def predict(context: Context) -> dict[str, Any]:
     variables, exposure = [model.futures.variables for model in models], exposure_of(names)
     check_predicting(names, variables)
     needed = set[str]().union(*map(names.series_ahead, variables))
-    landmarks, live = landmarks_of(context), context.loan_counts.months[-1]
+    landmarks, live = landmarks_of(context), context.cleaned.loan_counts.months[-1]
     span = _macro_span(context, landmarks, max(max(model.within) for model in models))
     target = warehouse.target("predictions", with_ages(PREDICTIONS, axis))
     predictor = Predictor(
@@ -66,7 +65,7 @@ def predict(context: Context) -> dict[str, Any]:
         context,
         sources_of([*(name for its in variables for name in its), *filter(None, [context.config.predict.exposure])]),
     )
-    items = every_slice(context, macro)
+    items = context.cleaned.every_slice(macro)
     outcome = reduce(Outcome.merge, context.workers.each_task(items, predictor.predict))
     warehouse.commit("predictions", target.schema, outcome.files)
     warehouse.put("projections", _projections(outcome.curves, {model.name: model for model in models}, axis))
@@ -83,7 +82,7 @@ def predict(context: Context) -> dict[str, Any]:
 
 def _live_counts(context: Context) -> dict[str, Any]:
     """The loans of the live book, and those that clean.events keeps out of it, which an older `clean` did not count."""
-    live = int(context.loan_counts.sizes()[-1, 0])
+    live = int(context.cleaned.loan_counts.sizes()[-1, 0])
     ended = context.runs["clean"].details.get("ended_but_reported")
     if ended and sum(ended.values()):
         conditions = ", ".join(f"{name} {count:,}" for name, count in ended.items() if count)
@@ -104,7 +103,7 @@ def _model(context: Context, names: FormulaNames, name: str) -> ModelToPredict:
 
 
 def _macro_span(context: Context, landmarks: Landmarks, within: int) -> tuple[int, int]:
-    axis, months = context.axis, np.array(context.loan_counts.months)
+    axis, months = context.axis, np.array(context.cleaned.loan_counts.months)
     if axis.grain:  # each loan has its own dates
         real = macro_months(context)
         return real[0], real[-1] + int(within * axis.step.days / (365.25 / 12) + 1e-9)

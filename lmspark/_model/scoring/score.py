@@ -49,7 +49,7 @@ def score(context: Context) -> dict[str, Any]:
     converter = Converter(None, None, None, "the only sheet", notices)
     items: list[tuple[tuple[Judged, int], int]] = []
     readers = [*_our_risks(context, items), *_outside_risks(context, items, converter, notices)]
-    scorer = Scorer(context.warehouse.table("loans").files, axis, context.loan_counts.statuses)
+    scorer = Scorer(context.warehouse.table("loans").files, axis, context.cleaned.loan_counts.statuses)
     found = []
     if readers and items:
         chunks = hold(workers, readers, lambda some: send(rows for read in some for rows in read()))
@@ -80,14 +80,14 @@ def score(context: Context) -> dict[str, Any]:
 
 def _judged(context: Context, name: str, landmarks: np.ndarray) -> list[tuple[tuple[Judged, int], int]]:
     outside = context.config.models[name].predictions
-    events = context.loan_counts.events if outside else scored_events(context, name)
+    events = context.cleaned.loan_counts.events if outside else scored_events(context, name)
     model = Judged(name, split_of(context, name), events, outside or "The table predictions")
-    sizes, first = context.loan_counts.sizes()[:, 0], context.loan_counts.months[0]
+    sizes, first = context.cleaned.loan_counts.sizes()[:, 0], context.cleaned.loan_counts.months[0]
     return [((model, int(landmark)), int(sizes[landmark - first]) * 8) for landmark in landmarks]
 
 
 def _our_risks(context: Context, items: list[tuple[tuple[Judged, int], int]]) -> Iterator[tuple[_Reader, int]]:
-    months, numbers = np.array(context.loan_counts.months), {}
+    months, numbers = np.array(context.cleaned.loan_counts.months), {}
     scored = landmarks_of(context).holds(months) & (months < months[-1])
     for name in context.config.predicted:
         numbers[name] = np.where(scored, len(items) + scored.cumsum() - 1, -1)
@@ -101,7 +101,7 @@ def _our_risks(context: Context, items: list[tuple[tuple[Judged, int], int]]) ->
 def _outside_risks(
     context: Context, items: list[tuple[tuple[Judged, int], int]], converter: Converter, notices: list[str]
 ) -> Iterator[tuple[_Reader, int]]:
-    counts, said = context.loan_counts, set[str]()
+    counts, said = context.cleaned.loan_counts, set[str]()
     for name in outside_models(context):
         outside = Outside(context.axis, counts.months, counts.events, len(items))
         items += _judged(context, name, np.array(counts.months))

@@ -7,11 +7,9 @@ from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from lmspark._audit.checks import dataset_checks
-from lmspark._audit.scan import scan
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError
-from lmspark._stacking.datasets import as_built, dataset_of
+from lmspark._stages.datasets import as_built, dataset_checks, dataset_of, scan
 from lmspark._warehouse.runs import Run
 from lmspark._warehouse.tables import StoredTable
 
