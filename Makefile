@@ -21,6 +21,7 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 paper: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.paper --scale $(SCALE) --out $(OUT)/paper
