@@ -45,6 +45,7 @@ class Workers:
         self._own_threads = None if given else local_threads(master)
         self._starting: Future[SparkSession] | None = None
         self._processes: Processes | None = None
+        self._in_processes = False
 
     @cached_property
     def spark(self) -> SparkSession:
@@ -67,11 +68,22 @@ class Workers:
         finally:
             self._stay = before
 
+    @contextmanager
+    def expecting(self, seconds: float) -> Iterator[None]:
+        """Meanwhile, work of about that many processor seconds runs in processes, if it repays their start."""
+        before = self._in_processes
+        if seconds >= _WORTH_PROCESSES and (self._own_threads or 0) > 1:
+            if not self._processes:
+                self._processes = Processes(self.cores)
+                self._held.callback(self._processes.close)
+            self._in_processes = True
+        try:
+            yield
+        finally:
+            self._in_processes = before
+
     def expect(self, seconds: float) -> None:
-        """Work of about that many processor seconds comes. If that repays their start, processes do all from now on."""
-        if seconds >= _WORTH_PROCESSES and (self._own_threads or 0) > 1 and not self._processes:
-            self._processes = Processes(self.cores)
-            self._held.callback(self._processes.close)
+        self._held.enter_context(self.expecting(seconds))
 
     def on_release(self, close: Callable[[], object]) -> None:
         self._held.callback(close)
@@ -91,7 +103,7 @@ class Workers:
         groups = self.groups(items)
         if self.threads:
             task = partial(_listed, work)
-            if self._processes and len(groups) > 1:
+            if self._in_processes and self._processes and len(groups) > 1:
                 task = partial(self._processes.call, task)
             return run_on_threads(self.threads, groups, task)
         return collect_objects(frames.from_tasks(self.spark, groups, lambda g: as_objects(work(g)), OBJECTS))

@@ -25,6 +25,7 @@ class Stage:
     sources: Callable[[Context], dict[str, Any]] = lambda _: {}  # their fingerprints; see _context/sources.py
     moot: Callable[[Run], set[str]] = lambda _: set()  # settings whose change since that run changes no row
     on_spark: bool = False  # also where other work runs on threads
+    judges_rows: bool = False  # so, named alone, it always runs, and on tables of any age
     shares: Sequence[str] = ()  # tables that it keeps up together with other stages
     after: Callable[[Context], None] = lambda _: None  # does that, whether it was built or skipped
 

@@ -17,7 +17,7 @@ from lmspark._stages.stage import Built, Stage
 
 def verify_stage(config: Config) -> Stage:
     needs = [*stages_for(config, config.texts.stored), "sizes", *map(stage_of, dataset_names(config)), "hazards"]
-    return Stage("verify", needs, ["checks"], _build)
+    return Stage("verify", needs, ["checks"], _build, judges_rows=True)
 
 
 def _build(context: Context) -> Built:
