@@ -5,7 +5,7 @@ sum is judged by the same code as a rebuild's. Wherever the sum could differ fro
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -30,15 +30,18 @@ from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.rules import clean
 from lmspark._cleaning.summary import other_shape
 from lmspark._cleaning.tally import TALLY, CleaningTally
-from lmspark._context.context import Context
+from lmspark._compute.workers import Workers
 from lmspark._schemas.names import REJECTS
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.raw import LEFT_OUT
 from lmspark._sources.rows import Reader, Reading
 from lmspark._sources.source import Source
 from lmspark._sources.survey import Survey
+from lmspark._time.axis import Axis
 from lmspark._time.steps import MONTH
+from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
+from lmspark._warehouse.warehouse import WarehouseStore
 
 _MOST_ROWS = 8_000_000  # the driver holds them
 
@@ -59,28 +62,94 @@ def why_never_further(found: Survey, has_conditions: bool) -> str | None:
     return None
 
 
-class FurtherJob:
-    """Making one writes files and adds up the counts, or raises ReadAllError. Nothing is committed until `write`."""
+@dataclass(frozen=True)
+class EarlierRun:
+    """The `clean` run that wrote the stored tables."""
+
+    details: Mapping[str, Any]
+    axis: Axis
+    digests: Mapping[str, int | None]  # the checksum of each of its tables, where that is known
+
+
+@dataclass(frozen=True)
+class CleanedFurther:
+    """The further files, cleaned and written but not yet committed, so that the counts can be judged first."""
+
+    tally: CleaningTally  # of all the input
+    changes: Mapping[str, Change]  # by table
+    schemas: Mapping[str, pa.Schema]
+    digests: Mapping[str, int | None]
+
+    def write(self, warehouse: WarehouseStore) -> None:
+        """Commit the changes to `loans`, `panel` and `rejects`."""
+        for name, change in self.changes.items():
+            warehouse.check_written(name, change.added)
+        for name, change in self.changes.items():
+            warehouse.commit(name, self.schemas[name], change.added, change.removed, self.digests[name])
+
+
+def clean_further(
+    found: Survey,
+    files: Sequence[Entry],
+    rules: Rules,
+    earlier: EarlierRun,
+    warehouse: WarehouseStore,
+    workers: Workers,
+) -> CleanedFurther:
+    """Clean these files of the surveyed input against the stored tables, or raise ReadAllError."""
+    tables = {name: warehouse.table(name).files for name in ("loans", "panel", "rejects")}
+    further_sources = [source for source in found.sources if _is_in(source.entry, files)]
+    earlier_sources = [source for source in found.sources if not _is_in(source.entry, files)]
+    _check_files(found, further_sources, rules, earlier, tables)
+    refresh = _Refresh(found, earlier_sources, rules, tables, workers, CleaningTally.of(earlier.details[TALLY]))
+    changes = refresh.add(further_sources)
+    return CleanedFurther(
+        refresh.tally, changes, {name: table.schema for name, table in tables.items()}, earlier.digests
+    )
+
+
+def _check_files(
+    found: Survey, further: Sequence[Source], rules: Rules, earlier: EarlierRun, tables: Mapping[str, TableFiles]
+) -> None:
+    """Raise ReadAllError for what the survey alone can tell."""
+    if why := why_never_further(found, bool(rules.conditions)):
+        raise ReadAllError(why)
+    if TALLY not in earlier.details or found.timing.axis != earlier.axis:
+        raise ReadAllError("the earlier files were cleaned in another way")
+    through, last_day = found.options.through, earlier.details[TALLY]["last_day"]
+    if earlier.details["rows_after_through"] or (through is not None and through < last_day):
+        raise ReadAllError("input.through leaves out rows of the earlier files")
+    if sum(source.rows for source in further) > _MOST_ROWS:
+        raise ReadAllError(f"it has over {_MOST_ROWS:,} rows")
+    makers = {source.layout.split()[0] for source in found.sources}
+    stored_columns = [_columns(tables["loans"].schema), _columns(tables["panel"].schema)]
+    if len(makers) > 1 or stored_columns != [_columns(rules.loans), _columns(rules.panel)]:
+        raise ReadAllError("its columns are not those of the earlier files")
+
+
+class _Refresh:
+    """The stored tables' changes and the tally, while further rows are added to them."""
 
     def __init__(
         self,
-        context: Context,
         found: Survey,
-        files: Sequence[Entry],
-        before: Mapping[str, Any],
-        digests: Mapping[str, int | None],
+        earlier_sources: Sequence[Source],
+        rules: Rules,
+        tables: Mapping[str, TableFiles],
+        workers: Workers,
+        tally: CleaningTally,
     ) -> None:
-        """`before` has the details of the earlier run, and `digests` those of its tables, where they are known."""
-        self._context, self._found, self._digests = context, found, digests
-        self._rules = Rules.of(found, context.config, context.inputs.lookups(context.config.texts.for_events))
-        self._tables = {name: context.warehouse.table(name).files for name in ("loans", "panel", "rejects")}
-        self._changes = {name: Change() for name in self._tables}
+        self.tally = tally
+        self._found = found
+        self._earlier = earlier_sources
+        self._rules = rules
+        self._tables = tables
+        self._workers = workers
+        self._changes = {name: Change() for name in tables}
         self._rejects = [REJECTS.empty_table()]
-        further = [source for source in found.sources if _is_in(source.entry, files)]
-        self._earlier = [source for source in found.sources if not _is_in(source.entry, files)]
-        self._check_files(further, before)
 
-        self.tally = CleaningTally.of(before[TALLY])
+    def add(self, further: Sequence[Source]) -> dict[str, Change]:
+        """Read and clean these sources, and return each table's files to add and to remove."""
         past = Past(MONTH.of_day(self.tally.reading.last_day), bool(self.tally.counts[Fate.AFTER_GAP.key]))
         rows = _joined(self._read(further, self.tally.reading, originations=False))
         originations = _joined(self._read(further, self.tally.reading, originations=True))
@@ -92,25 +161,10 @@ class FurtherJob:
         self._clean(rows, originations, past)
 
         self.tally.counts = +self.tally.counts  # without the statuses that no loan has any more
-        if self._rules.censor_gaps and other_shape(found, self.tally.counts):
+        if self._rules.censor_gaps and other_shape(self._found, self.tally.counts):
             raise ReadAllError("many histories have gaps")  # one that was cut before has been counted again
         self._changes["rejects"].added = written(self._tables["rejects"], pa.concat_tables(self._rejects), None)
-
-    def _check_files(self, further: Sequence[Source], before: Mapping[str, Any]) -> None:
-        found, rules = self._found, self._rules
-        if why := why_never_further(found, bool(rules.conditions)):
-            raise ReadAllError(why)
-        if TALLY not in before or found.timing.axis != self._context.axis:
-            raise ReadAllError("the earlier files were cleaned in another way")
-        through, last_day = found.options.through, before[TALLY]["last_day"]
-        if before["rows_after_through"] or (through is not None and through < last_day):
-            raise ReadAllError("input.through leaves out rows of the earlier files")
-        if sum(source.rows for source in further) > _MOST_ROWS:
-            raise ReadAllError(f"it has over {_MOST_ROWS:,} rows")
-        makers = {source.layout.split()[0] for source in found.sources}
-        stored = (self._tables["loans"].schema, self._tables["panel"].schema)
-        if len(makers) > 1 or [*map(_columns, stored)] != [_columns(rules.loans), _columns(rules.panel)]:
-            raise ReadAllError("its columns are not those of the earlier files")
+        return self._changes
 
     def _read(self, sources: Sequence[Source], reading: Reading, originations: bool) -> Iterable[pa.Table]:
         """The raw rows of the origination files among these, or of the others."""
@@ -168,13 +222,13 @@ class FurtherJob:
 
     def _continue(self, by_file: Mapping[int, pa.Table], past: Past) -> None:
         """Clean the further rows of stored loans, which come by the number of their file in `loans`."""
-        loans, panel, workers = self._tables["loans"], self._tables["panel"], self._context.workers
+        loans, panel, workers = self._tables["loans"], self._tables["panel"], self._workers
         items = []
         for number, rows in by_file.items():
             file = loans.files[number]
-            its_panel = panel.only(Slice.of_file(file.month or 0, file.path))
+            panel_of_file = panel.only(Slice.of_file(file.month or 0, file.path))
             copied = rows.take(np.arange(len(rows)))  # a slice would travel with all the rows
-            items.append(((replace(loans, files=[file]), its_panel, copied), file.rows))
+            items.append(((replace(loans, files=[file]), panel_of_file, copied), file.rows))
         results: list[Continued] = workers.each(items, partial(continue_loans, self._rules, past)) if items else []
         if doubts := [result.doubt for result in results if result.doubt]:
             raise ReadAllError(min(doubts))
@@ -188,13 +242,6 @@ class FurtherJob:
             files = [(replace(panel, files=[file]), file.rows) for file in panel.files if file.month in months]
             for change in workers.each(files, partial(drop_loans, ids)):
                 self._changes["panel"].merge(change)
-
-    def write(self) -> None:
-        warehouse = self._context.warehouse
-        for name, change in self._changes.items():
-            warehouse.check_written(name, change.added)
-        for name, change in self._changes.items():
-            warehouse.commit(name, self._tables[name].schema, change.added, change.removed, self._digests[name])
 
 
 def _may_change(reject: dict[str, str], closed: ClosedRows) -> bool:

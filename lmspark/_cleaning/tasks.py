@@ -1,4 +1,7 @@
-"""What cleaning's tasks do: read pieces of files, clean buckets of loans, and write slices."""
+"""What cleaning's tasks do: read pieces of files, clean buckets of whole loans, and write slices to files.
+
+Between those steps the rows travel as chunks: packed tables, each with a kind and a key that says where it goes.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -19,24 +22,34 @@ from lmspark._time.steps import Step
 from lmspark._warehouse.files import DataFile, TableFiles
 from lmspark._warehouse.slices import Slice
 
-# A chunk's kind is a kind of raw rows, clean histories or rejects; or else a Reading or a Counter, for the driver.
-HISTORIES, READING, COUNTS = "histories", "reading", "counts"
+# The kinds of chunk.
+_ORIGINATIONS, _MONTHLY = "origination", "monthly"  # raw rows: of an agency's origination files, and of any other
+HISTORIES, REJECTED = "histories", "rejects"  # clean rows
+READING, COUNTS = "reading", "counts"  # for the driver: a Reading, and a Counter
 
 
 def read_pieces(
     options: Options, types: dict[str, pa.DataType], buckets: Buckets, pieces: list[tuple[Source, Span]]
 ) -> Iterator[Chunk]:
+    """The raw rows of these pieces of files, each keyed by its loan's group of buckets, and what reading met."""
     reading = Reading()
-    for kind in ("origination", "monthly"):
-        its = [piece for piece in pieces if (piece[0].kind == "origination") == (kind == "origination")]
-        tables = (rows for source, span in its for rows in Reader(source, options, types).rows(reading, span))
-        yield from (Chunk(kind, group, 0, data) for group, data in buckets.send(tables))
+    pieces_by_kind = {
+        _ORIGINATIONS: [(source, span) for source, span in pieces if source.kind == "origination"],
+        _MONTHLY: [(source, span) for source, span in pieces if source.kind != "origination"],
+    }
+    for kind, of_kind in pieces_by_kind.items():
+        tables = (rows for source, span in of_kind for rows in Reader(source, options, types).rows(reading, span))
+        for group, data in buckets.send(tables):
+            yield Chunk(kind, group, 0, data)
     yield Chunk(READING, 0, 0, dumps(reading))
 
 
 def clean_group(rules: Rules, buckets: Buckets, group: int, arrived: Arrived) -> Iterator[Chunk]:
-    yield from (Chunk(READING, 0, 0, data) for data in arrived[READING])
-    monthly, originations = (buckets.receive(group, arrived[kind]) for kind in ("monthly", "origination"))
+    """Clean each bucket of a group, one at a time, and pass on what reading met."""
+    for data in arrived[READING]:
+        yield Chunk(READING, 0, 0, data)
+    monthly = buckets.receive(group, arrived[_MONTHLY])
+    originations = buckets.receive(group, arrived[_ORIGINATIONS])
     for bucket in monthly.keys() | originations.keys():
         yield from _clean_bucket(bucket, monthly.pop(bucket, None), originations.pop(bucket, None), rules)
 
@@ -47,9 +60,10 @@ def _clean_bucket(bucket: int, rows: pa.Table | None, originations: pa.Table | N
         cleaned = clean(rows, originations, rules)
         counts = cleaned.counts
         if len(cleaned.rejects):
-            yield Chunk("rejects", bucket, 0, pack(cleaned.rejects))
+            yield Chunk(REJECTED, bucket, 0, pack(cleaned.rejects))
         for month, histories in cleaned.histories.by_partition():
-            counts["loans", month], counts["panel", month] = len(histories.loans), len(histories.monthly)
+            counts["loans", month] = len(histories.loans)
+            counts["panel", month] = len(histories.monthly)
             yield Chunk(HISTORIES, bucket, month, pack_both(histories.loans, histories.monthly))
     elif originations is not None:
         counts["origination_only"] = counts["loans_read"] = len(originations["id"].unique())
@@ -59,11 +73,11 @@ def _clean_bucket(bucket: int, rows: pa.Table | None, originations: pa.Table | N
 def write_slice(
     targets: Mapping[str, TableFiles], step: Step, part: Slice | None, arrived: Arrived
 ) -> Iterator[tuple[str, DataFile]]:
-    """One file for each table. Rejects have no slice."""
+    """Write a slice's file of `loans` and of `panel`, or without a slice one of `rejects`."""
     if part is None:
-        tables = {"rejects": unpack(arrived["rejects"])}
+        tables = {"rejects": unpack(arrived[REJECTED])}
     else:
-        histories = CleanHistories(*unpack_both(arrived[HISTORIES]), step)
-        tables = {"loans": histories.loans, "panel": histories.panel()}
+        loans, monthly = unpack_both(arrived[HISTORIES])
+        tables = {"loans": loans, "panel": CleanHistories(loans, monthly, step).panel()}
     for name, rows in tables.items():
         yield name, targets[name].write(rows.combine_chunks(), part)

@@ -1,18 +1,21 @@
 """The `clean` stage: input files to loans, panel and rejects."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from lmspark._cleaning.doubts import doubts
-from lmspark._cleaning.further import FurtherJob, ReadAllError, why_never_further
-from lmspark._cleaning.job import CleaningJob
+from lmspark._cleaning.further import CleanedFurther, EarlierRun, ReadAllError, clean_further, why_never_further
+from lmspark._cleaning.job import CleanedInput, clean_all
+from lmspark._cleaning.kept import Rules
 from lmspark._cleaning.summary import section, summarise
 from lmspark._cleaning.tally import TALLY
 from lmspark._cleaning.versions import RULES_VERSION
 from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.macro import SERIES, digests
+from lmspark._context.table_input import shared
 from lmspark._errors import LmsparkError
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.survey import Survey
@@ -82,33 +85,36 @@ def _refuse_rollback(context: Context) -> None:
         )
 
 
-def _job(context: Context, found: Survey) -> CleaningJob | FurtherJob:
+def _clean(context: Context, found: Survey) -> CleanedInput | CleanedFurther:
     """The cleaning of the further files alone, where that is enough, or else of all."""
+    rules = Rules.of(found, context.config, context.inputs.lookups(context.config.texts.for_events))
     if files := _further_files(context):
         run = context.runs["clean"]
         try:
             checksums = {name: known_digest(context, run, name) for name in run.wrote}
-            job = FurtherJob(context, found, files, run.details, checksums)
+            earlier = EarlierRun(run.details, context.axis, checksums)
+            further = clean_further(found, files, rules, earlier, context.warehouse, context.workers)
         except ReadAllError as why:
             context.display.note(f"A further file is not enough, since {why}. So all the input is read.")
         else:
             names = ", ".join(file.name for file in files)
             context.display.note(f"Cleaned only {names}, as the other files are unchanged.")
-            return job
-    return CleaningJob(context, found)
+            return further
+    sources = [replace(source, entry=shared(source.entry, context.warehouse)) for source in found.sources]
+    return clean_all(found, sources, rules, context.workers)
 
 
 def _build(context: Context) -> Built:
     """A refresh and a rebuild differ only in how they come by their tally, and in what they write."""
     found = input_survey(context)
-    job = _job(context, found)
-    tally = job.tally
+    cleaned = _clean(context, found)
+    tally = cleaned.tally
     for notice in sorted({*context.inputs.notices, *tally.reading.notices}):
         context.display.notice(notice)
     details = summarise(found, tally.reading, tally.counts) | {"rules": RULES_VERSION}
     for doubt in doubts(found, tally.counts):
         context.display.notice(doubt)
-    job.write()
+    cleaned.write(context.warehouse)
     context.forget_cleaned(axis := found.timing.axis)
 
     if not why_never_further(found, bool(context.config.clean.events)):
