@@ -4,14 +4,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SCALE ?= 1
 OUT ?= out
+# constraints.txt holds the versions that were tested on Python 3.11. A later Python may have no builds of them, so
+# there pip chooses. `make test PINS=` lets it choose on 3.11 too.
+PINS ?= $(shell $(BIN)/python -c 'import sys; print("--constraint constraints.txt" if sys.version_info < (3, 12) else "")')
+# Two workers already fill two cores, and idle BLAS threads spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2
 
-.PHONY: demo test test-deployment lint paper bench bench-derive bench-fit bench-limits bench-run bench-spread bench-visits faults studies
+.PHONY: demo test test-fast test-deployment lint paper bench bench-derive bench-fit bench-limits bench-run bench-spread bench-visits faults studies
 
 demo: $(VENV)/.run
 	$(BIN)/lmspark demo
 
+test-fast: $(VENV)/.test
+	$(PYTEST) --dist loadfile -m 'not java and not deployment'
+
+# tests/scheduling.py makes the groups, and puts them in order.
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) --dist loadgroup --no-loadscope-reorder
 
 test-deployment: $(VENV)/.test $(VENV)-airflow/.ready $(VENV)-tools/.ready
 	LMSPARK_TEST_AIRFLOW=$(abspath $(VENV)-airflow) LMSPARK_TEST_TOOLS=$(abspath $(VENV)-tools) \
@@ -57,15 +66,20 @@ studies: $(VENV)/.test
 	$(BIN)/python -m benchmarks.coefficients --scale $(SCALE) --out $(OUT)/coefficients
 	$(BIN)/python -m benchmarks.intervals --out $(OUT)/intervals
 
-$(VENV)/.run: pyproject.toml
+$(VENV)/.run: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lmspark needs Python 3.11 or later: run make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet $(PINS) --editable .
 	$(BIN)/python -c 'from lmspark._compute.java import has_java; raise SystemExit(not has_java())' || $(BIN)/pip install --quiet --editable '.[java]'
 	@touch $@
 
-$(VENV)/.test $(VENV)/.bench $(VENV)/.peers: $(VENV)/.%: $(VENV)/.run
-	$(BIN)/pip install --quiet --editable '.[$*]'
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
+	$(BIN)/pip install --quiet $(PINS) --editable '.[$*]'
+	@touch $@
+
+# The libraries that the fit is compared with are not among the tested versions, and may need others.
+$(VENV)/.peers: $(VENV)/.run
+	$(BIN)/pip install --quiet --editable '.[peers]'
 	@touch $@
 
 # Airflow's Spark provider brings a second pyspark, so it cannot share our environment.

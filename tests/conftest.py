@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from tests import loans as made
 from tests.running import Lmspark
+from tests.scheduling import share_out
 
 # No client may ask for the node's identity: unless a test starts an emulator, each finds a closed port here.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
@@ -20,11 +21,38 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by the marker
+def pytest_collection_modifyitems(config, items):
+    """Mark each test that uses the `spark` fixture, itself or through another fixture, as needing Java."""
+    for test in items:
+        if "spark" in test.fixturenames:
+            test.add_marker("java")
+    if config.getoption("loadgroup", False):  # xdist sets it in its workers
+        share_out(items)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Fail a test that starts Spark, itself or in a fixture, although `make test-fast` takes it to need no Java."""
+
+    def refuse(*_arguments, **_keywords):
+        pytest.fail("This test started Spark. Give it the `spark` fixture, or the marker `java`.")
+
+    with pytest.MonkeyPatch.context() as patches:
+        if not item.get_closest_marker("java") and not item.get_closest_marker("deployment"):
+            patches.setattr("pyspark.java_gateway.Popen", refuse)
+            # lmspark first looks for Java. Without one it would exit 2, which a test may take for the refusal it wants.
+            patches.setattr("lmspark._compute.session.java_home", refuse)
+        return (yield)
+
+
 @pytest.fixture(scope="session")
 def spark():
     from lmspark._compute.session import Needs, start_spark
 
-    session = start_spark(Needs(master="local[2]", delta=True, small=True))
+    # The tests repeat a few hundred queries, and by default Spark keeps the compiled code of only 100 classes.
+    remember_code = {"spark.sql.codegen.cache.maxEntries": "5000"}
+    session = start_spark(Needs(master="local[2]", delta=True, small=True, settings=remember_code))
     session.conf.set("spark.sql.shuffle.partitions", 2)
     yield session
     session.stop()
@@ -78,9 +106,14 @@ def copy(built, tmp_path):
 @pytest.fixture(scope="session")
 def real():
     """Real files that may not be passed on, so they are read where they lie."""
-    folder = Path(os.environ.get("LMSPARK_REAL_FILES", Path(__file__).parents[2] / "shared/real"))
+    named = os.environ.get("LMSPARK_REAL_FILES")
+    if named == "none":
+        pytest.skip("LMSPARK_REAL_FILES says that this machine has no real files")
+    folder = Path(named or Path(__file__).parents[2] / "shared/real")
     if not folder.is_dir():
-        (pytest.fail if "CI" in os.environ else pytest.skip)(f"no real files in {folder}")
+        if "CI" in os.environ:
+            pytest.fail(f"no real files in {folder}: set LMSPARK_REAL_FILES to their folder, or to none")
+        pytest.skip(f"no real files in {folder}")
     return folder
 
 
