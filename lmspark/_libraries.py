@@ -20,7 +20,7 @@ def has_views() -> bool:
 
 
 def check_libraries(whose: str) -> str:
-    """Name the versions of this Python's libraries. `whose` says which Python it is, should one be too old."""
+    """Refuse libraries that are too old, and else name their versions. `whose` names this Python in the error."""
     found = []
     for name, floor in FLOORS.items():
         version = import_module(name).__version__

@@ -1,4 +1,7 @@
-"""Columns as Arrow dictionaries, which move as integers. Each value is there once, and nulls are in the indices."""
+"""Coded columns: Arrow dictionaries, which hold each value once and move as integer codes. Nulls are in the codes.
+
+A column that is not coded is called plain.
+"""
 
 from typing import TypeVar
 
@@ -13,18 +16,19 @@ def is_coded(column: pa.Array | pa.ChunkedArray) -> bool:
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """In one piece. Arrow's own function copies a column that is so already."""
+    """The column as one array. Arrow's own function would copy a column that is in one piece already."""
     if isinstance(column, pa.ChunkedArray):
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     return column
 
 
 def coded(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
+    """The column as one coded array."""
     return whole(column).dictionary_encode()
 
 
 def compact(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
-    """With only the values that occur, in the order in which they first do."""
+    """The column coded with only the values that occur, in the order in which they first do."""
     if not is_coded(column):
         return coded(column)
     array = whole(column)
@@ -35,24 +39,37 @@ def compact(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
 
 
 def coded_in_runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Codes, and the distinct values, for items of four bytes or of whole words. Each run is hashed once."""
-    words = values.view(f"u{min(values.itemsize, 8)}").reshape(len(values), -(-values.itemsize // 8))
-    is_head = np.ones(len(values), bool)
-    np.not_equal(words[1:, 0], words[:-1, 0], out=is_head[1:])
-    for further in words.T[1:]:
-        is_head[1:] |= further[1:] != further[:-1]
-    heads = is_head.nonzero()[0] if np.count_nonzero(is_head) < len(values) // 2 else None
-    some = values if heads is None else values[heads]
-    kind = pa.from_numpy_dtype(words.dtype) if words.shape[1] == 1 else pa.binary(values.itemsize)
-    found = pa.Array.from_buffers(kind, len(some), [None, pa.py_buffer(some)]).dictionary_encode()
-    codes, distinct = found.indices.to_numpy(), found.dictionary
-    distinct = np.frombuffer(distinct.buffers()[1], values.dtype, len(distinct))
-    return codes if heads is None else codes.repeat(np.diff(heads, append=len(values))), distinct
+    """Each value's code, and the distinct values. A run of equal neighbours is hashed only once.
+
+    A value must take four bytes, or a whole number of eight-byte words.
+    """
+    words_a_value = -(-values.itemsize // 8)
+    words = values.view(f"u{min(values.itemsize, 8)}").reshape(len(values), words_a_value)  # (values, words)
+    starts_run = np.ones(len(values), bool)
+    np.not_equal(words[1:, 0], words[:-1, 0], out=starts_run[1:])
+    for further_word in words.T[1:]:
+        starts_run[1:] |= further_word[1:] != further_word[:-1]
+
+    kind = pa.from_numpy_dtype(words.dtype) if words_a_value == 1 else pa.binary(values.itemsize)
+    if np.count_nonzero(starts_run) >= len(values) // 2:  # the runs are too short to pay
+        return _hashed(values, kind)
+    run_starts = starts_run.nonzero()[0]
+    codes, distinct = _hashed(values[run_starts], kind)
+    return codes.repeat(np.diff(run_starts, append=len(values))), distinct
+
+
+def _hashed(values: np.ndarray, kind: pa.DataType) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's code, and the distinct values, from Arrow's hash table. It reads their bytes as `kind`."""
+    encoded = pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)]).dictionary_encode()
+    distinct = encoded.dictionary
+    return encoded.indices.to_numpy(), np.frombuffer(distinct.buffers()[1], values.dtype, len(distinct))
 
 
 def plain(column: Column) -> Column:
+    """The column with its values in place of any codes."""
     return column.cast(column.type.value_type) if is_coded(column) else column
 
 
 def plain_rows(rows: pa.Table) -> pa.Table:
+    """The table with every column plain."""
     return pa.table([*map(plain, rows.columns)], rows.column_names)

@@ -15,15 +15,14 @@ _NO_STORE = r"No FileSystem for scheme|ClassNotFoundException|NoClassDefFoundErr
 
 def read_delta(spark: SparkSession, location: str, version: int) -> DataFrame:
     with needing_delta(location, "The spark engine", "use the arrow engine"):
-        frame = (
-            spark.read.format("delta").option("versionAsOf", version).load(store_of(location).spark_address(location))
-        )
+        address = store_of(location).spark_address(location)
+        frame = spark.read.format("delta").option("versionAsOf", version).load(address)
         return frame.toDF(*frame.columns)  # Connect looks at nothing until it is asked for the columns
 
 
 @contextmanager
 def needing_delta(location: str, user: str, otherwise: str) -> Iterator[None]:
-    """If the session lacks JARs, the error names their `user`, the JARs, and what to do `otherwise`."""
+    """Turn Spark's errors about missing JARs into one that names their `user`, and what to do `otherwise`."""
     store = store_of(location)
     try:
         yield

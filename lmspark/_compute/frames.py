@@ -26,18 +26,22 @@ def can_collect(rows: float) -> bool:
 
 
 def collect(frame: DataFrame) -> pa.Table:
-    """Only where `can_collect`."""
+    """Bring a frame's rows to the driver. Ask `can_collect` first."""
     return frame.toArrow()
 
 
 def frame_of(spark: SparkSession, rows: pa.Table) -> DataFrame:
+    """The driver's rows as a DataFrame. Spark 3.5 takes them only by way of pandas."""
     if hasattr(DataFrame, "toArrow"):
         return spark.createDataFrame(rows)
     return spark.createDataFrame(rows.to_pandas() if len(rows) else [], spark_schema(rows.schema))
 
 
 def compress(data: bytes | pa.Buffer) -> bytes:
-    """At this level zstd passes over amounts, which hardly shrink, three times as fast as LZ4."""
+    """The data's size in eight bytes, and then the data compressed.
+
+    At this level zstd passes over amounts, which hardly shrink, three times as fast as LZ4.
+    """
     return len(data).to_bytes(8, "little") + bytes(pa.Codec("zstd", -10).compress(data, asbytes=True))
 
 
@@ -46,7 +50,7 @@ def decompress(data: bytes | bytearray | memoryview) -> pa.Buffer:
 
 
 def dumps(value: object) -> bytes:
-    """Only between a driver and its own tasks, as Spark itself does. Nothing pickled is ever stored."""
+    """Pickle a value for the trip between a driver and its own tasks, as Spark does. No pickle is ever stored."""
     return compress(pickle.dumps(value, _PROTOCOL))
 
 
@@ -55,6 +59,7 @@ def loads(data: bytes | bytearray) -> Any:
 
 
 def as_objects(values: Iterable[object]) -> Batches:
+    """Python values as rows of the schema OBJECTS, which `collect_objects` reads back."""
     return (pa.record_batch([[dumps(value)]], OBJECTS) for value in values)
 
 
@@ -63,7 +68,7 @@ def collect_objects(frame: DataFrame) -> list[Any]:
 
 
 def map_batches(frame: DataFrame, work: Callable[[Batches], Batches], schema: pa.Schema) -> DataFrame:
-    """`mapInArrow`, whose tasks check their libraries before they unpack the work, which older ones may not load."""
+    """Run `mapInArrow`. Its tasks check their libraries before they unpack the work, which old ones may not load."""
     packed = cloudpickle.dumps(work, _PROTOCOL)
 
     def task(batches: Batches) -> Batches:
@@ -76,7 +81,7 @@ def map_batches(frame: DataFrame, work: Callable[[Batches], Batches], schema: pa
 def from_tasks(
     spark: SparkSession, tasks: Sequence[Any], read: Callable[[Any], Batches], schema: pa.Schema, rows: int = 0
 ) -> DataFrame:
-    """A partition for each of `tasks`, which is sent its own item alone.
+    """A frame of the rows that `read` makes of each of `tasks`, in a partition that is sent that task alone.
 
     Spark's planner sizes the result by what it is made from. That is a range as long as `rows`, filtered to
     one row a task, so a large result is never taken for a small one and broadcast.
@@ -85,8 +90,8 @@ def from_tasks(
     step = max(1, -(-rows // count))
     numbers = spark.range(count * step, numPartitions=count).where(F.col("id") % step == 0)
     if count == 1:
-        [only] = tasks
-        return map_batches(numbers, lambda batches: (b for _ in batches for b in read(only)), schema)
+        [only_task] = tasks
+        return map_batches(numbers, lambda batches: (batch for _ in batches for batch in read(only_task)), schema)
 
     def read_own(batches: Batches) -> Batches:
         for batch in batches:
@@ -101,6 +106,7 @@ def map_groups(frame: DataFrame, key: str, work: Callable[[pa.Table], Batches], 
     """Call `work` with the rows of each value of an integer `key`, which must each lie in one partition."""
 
     def runs(batches: Batches) -> Iterator[tuple[int, pa.RecordBatch]]:
+        """Cut the batches where the key changes, and give each piece with its key."""
         for batch in filter(len, batches):
             keys = batch[key].to_numpy()
             for start, end in pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1), len(keys)]):
@@ -114,17 +120,18 @@ def map_groups(frame: DataFrame, key: str, work: Callable[[pa.Table], Batches], 
 
 
 def partition_keys(count: int) -> np.ndarray:
-    """For each of `count` partitions, an integer that `repartition(count, column)` sends there.
+    """Find, for each of `count` partitions, an integer that `repartition(count, column)` sends there.
 
     With plain task numbers some partitions would get three tasks' rows, and a third of them none. A Spark
     with another hash than Murmur3 would only be less even.
     """
 
-    def turn(word: np.ndarray, bits: int) -> np.ndarray:
+    def rotate(word: np.ndarray, bits: int) -> np.ndarray:
         return word << bits | word >> (32 - bits)
 
     keys = np.arange(32 * count + 64, dtype=np.uint32)
-    word = (turn(turn(keys * 0xCC9E2D51, 15) * 0x1B873593 ^ 42, 13) * 5 + 0xE6546B64) ^ 4
+    # Murmur3 of one 32-bit word with Spark's seed, 42: mix the word in, then its length, 4, and then finalise.
+    word = (rotate(rotate(keys * 0xCC9E2D51, 15) * 0x1B873593 ^ 42, 13) * 5 + 0xE6546B64) ^ 4
     for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
         word = (word ^ word >> shift) * factor
     found = np.zeros(count, np.int32)

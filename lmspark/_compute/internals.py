@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql.types import StructType
 
-from lmspark._compute.threads import thread_progress
+from lmspark._compute.thread_pool import thread_progress
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -25,6 +25,7 @@ def is_submitted() -> bool:
 
 
 def running_context() -> Any:
+    """The classic SparkContext of this process, or None."""
     with suppress(ImportError, AttributeError):
         from pyspark import SparkContext
 
@@ -33,7 +34,7 @@ def running_context() -> Any:
 
 
 def start_jvm(settings: Mapping[str, str], streams: dict[str, Any]) -> Any:
-    """Returns the SparkConf of the JVM, which is started with these settings unless there is one.
+    """Start the JVM with these settings, unless there is one, and return its SparkConf.
 
     The public way would give the JVM our standard output, and cannot tell which keys the user has set.
     """
@@ -46,6 +47,7 @@ def start_jvm(settings: Mapping[str, str], streams: dict[str, Any]) -> Any:
 
 
 def jvm_has(class_name: str) -> bool:
+    """Whether the class is on the running JVM's class path."""
     from pyspark import SparkContext
 
     loader = SparkContext._jvm.Thread.currentThread().getContextClassLoader()  # type: ignore[union-attr]
@@ -59,15 +61,16 @@ def class_path() -> str:
 
 
 def quieten() -> None:
-    """A thread of PySpark's prints a stack when the JVM dies. The command's next call says so, too."""
+    """Silence the thread of PySpark's that prints a stack when the JVM dies. The command's next call says so."""
     with suppress(AttributeError):
         running_context()._accumulatorServer.handle_error = lambda *_: None
 
 
 def task_progress() -> tuple[int, int]:
-    """Finished and all tasks of our threads, or of Spark's running stages."""
-    if (on_threads := thread_progress())[1]:
-        return on_threads
+    """Count the finished tasks, and all tasks, on our threads or else in Spark's running stages."""
+    finished, total = thread_progress()
+    if total:
+        return finished, total
     with suppress(Exception):  # a picture of progress must never fail a run
         tracker = running_context().statusTracker()
         stages = [info for id_ in tracker.getActiveStageIds() if (info := tracker.getStageInfo(id_))]

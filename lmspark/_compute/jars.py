@@ -17,6 +17,8 @@ _SPARK = ".".join(pyspark.__version__.split(".")[:2])
 
 
 class Jar(NamedTuple):
+    """A JAR, by its coordinates in Maven."""
+
     group: str
     artifact: str
     version: str
@@ -51,11 +53,17 @@ def jar_folder() -> Path:
     return Path(os.environ.get("LMSPARK_JARS") or cache_folder() / "jars").absolute()
 
 
+def _needed(s3: bool) -> list[Jar]:
+    return _DELTA + _S3 if s3 else _DELTA
+
+
 def missing_jars(s3: bool = False) -> list[Jar]:
-    return [jar for jar in _DELTA + _S3 * s3 if not (jar_folder() / jar.file).is_file()]
+    """The JARs that `jars` would have to fetch."""
+    return [jar for jar in _needed(s3) if not (jar_folder() / jar.file).is_file()]
 
 
 def jars(s3: bool = False) -> list[Path]:
+    """The paths of Delta's JARs, and of S3's if asked. Any that the cache lacks are fetched first."""
     if s3 and _SPARK != _S3_SPARK:
         raise LmsparkError(
             f"The spark engine's S3 JARs are known only for Spark {_S3_SPARK}. Use the arrow engine, or "
@@ -65,11 +73,11 @@ def jars(s3: bool = False) -> list[Path]:
         if jar.file not in _SHA256:
             raise LmsparkError(f"Delta's JARs for Spark {_SPARK} are not known. Give spark-submit your own.")
         fetch(jar, jar_folder(), _SHA256[jar.file])
-    return [jar_folder() / jar.file for jar in _DELTA + _S3 * s3]
+    return [jar_folder() / jar.file for jar in _needed(s3)]
 
 
 def fetch(jar: Jar, folder: Path, sha256: str) -> None:
-    """With the Ivy that Spark ships, from Maven Central or the mirror, and without dependencies."""
+    """Fetch one JAR, without its dependencies, from Maven Central or the mirror. Spark ships the Ivy that does it."""
     mirror = os.environ.get("LMSPARK_MAVEN_MIRROR")
     root = f"root={quoteattr(mirror)}" if mirror else ""
     folder.mkdir(parents=True, exist_ok=True)

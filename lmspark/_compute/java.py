@@ -29,6 +29,7 @@ def cache_folder() -> Path:
 
 
 def java_home() -> Path:
+    """The folder of the first Java whose version this Spark accepts."""
     for home in _candidates():
         if java_version(home) in _VERSIONS:
             return home
@@ -46,6 +47,7 @@ def has_java() -> bool:
 
 
 def java_version(home: Path) -> int | None:
+    """The major version of the Java in that folder, or None if it does not run."""
     try:
         said = subprocess.run([home / "bin/java", "-version"], capture_output=True, text=True, timeout=60)
     except (OSError, subprocess.TimeoutExpired):
@@ -55,6 +57,7 @@ def java_version(home: Path) -> int | None:
 
 
 def _candidates() -> Iterator[Path]:
+    """The folders that may hold a Java, best first. The last holds a wrapper around the java extra's."""
     if home := os.environ.get("JAVA_HOME"):
         yield Path(home)
     if java := shutil.which("java"):

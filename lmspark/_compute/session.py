@@ -49,6 +49,8 @@ _JVM = "-XX:+UseParallelGC -XX:ReservedCodeCacheSize=256m -XX:-UsePerfData"
 
 @dataclass(frozen=True)
 class Needs:
+    """What a command needs of a session that lmspark starts itself."""
+
     master: str = "local[*]"
     memory: str = "2g"
     delta: bool = False  # Delta's own reader and writer, for the spark engine and the catalog
@@ -60,7 +62,7 @@ class Needs:
 
 
 def active_session() -> SparkSession | None:
-    """Classic or Connect."""
+    """The session that this process already has, classic or Connect, if any."""
     with suppress(PySparkException):
         spark = SparkSession.active()
         if not getattr(spark, "is_stopped", False):
@@ -69,6 +71,7 @@ def active_session() -> SparkSession | None:
 
 
 def start_spark(needs: Needs) -> SparkSession:
+    """The session that is there, or else a new one that meets the needs."""
     with _STARTING:  # a command that failed early may have left one starting
         return _start(needs)
 
@@ -78,25 +81,32 @@ def _start(needs: Needs) -> SparkSession:
         return spark
     if address := connect_address(needs.master):
         return _connect(address)
-    conf = internals.start_jvm({}, {}) if internals.is_submitted() else _launch(needs)
-    local = conf.get("spark.master", "local[*]").startswith("local")
-    defaults = TUNING | _QUIET | dict(needs.settings) | (_LOCAL if local else {})
+    conf = internals.start_jvm({}, {}) if internals.is_submitted() else _launch_jvm(needs)
+    is_local = conf.get("spark.master", "local[*]").startswith("local")
+    for key, value in _session_defaults(needs, is_local).items():
+        conf.setIfMissing(key, value)
+    if is_local:
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    spark = SparkSession.builder.config(conf=conf).getOrCreate()
+    if is_local and os.environ["PYSPARK_PYTHON"] == sys.executable:
+        needs_no_package(spark)
+    if not needs.verbose:
+        internals.quieten()
+    return spark
+
+
+def _session_defaults(needs: Needs, is_local: bool) -> dict[str, str]:
+    """The settings of a new session, each of which yields to one that the user gave spark-submit."""
+    defaults = TUNING | _QUIET | dict(needs.settings)
+    if is_local:
+        defaults |= _LOCAL
     if needs.delta and internals.jvm_has(_DELTA["spark.sql.extensions"]):
         defaults |= _DELTA
     if needs.catalog:
         defaults["spark.sql.catalogImplementation"] = "hive"
     if internals.is_submitted() and not needs.verbose:
         defaults["spark.log.level"] = "ERROR"
-    for key, value in defaults.items():
-        conf.setIfMissing(key, value)
-    if local:
-        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    spark = SparkSession.builder.config(conf=conf).getOrCreate()
-    if local and os.environ["PYSPARK_PYTHON"] == sys.executable:
-        needs_no_package(spark)
-    if not needs.verbose:
-        internals.quieten()
-    return spark
+    return defaults
 
 
 def local_threads(master: str) -> int | None:
@@ -104,10 +114,12 @@ def local_threads(master: str) -> int | None:
     local = re.fullmatch(r"local(?:\[(\*|[1-9]\d*)(?:,\s*\d+)?\])?", master)
     if not local or internals.is_submitted() or connect_address(master) or active_session():
         return None
-    return usable_cores() if local[1] == "*" else int(local[1] or 1)
+    threads = local[1] or "1"
+    return usable_cores() if threads == "*" else int(threads)
 
 
 def usable_cores() -> int:
+    """The cores that this process may run on, which can be fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -118,17 +130,22 @@ def borrowed(spark: SparkSession, settings: Mapping[str, str], insist: bool = Fa
     try:
         for key, value in settings.items():
             with suppress(PySparkException):  # a managed platform refuses most keys
-                if (theirs := spark.conf.get(key, None)) is None or insist:
+                owners_value = spark.conf.get(key, None)
+                if owners_value is None or insist:
                     spark.conf.set(key, value)
-                    before[key] = theirs
+                    before[key] = owners_value
         yield
     finally:
         with suppress(Exception):  # the session may be gone, and that error is the one to show
-            for key, theirs in before.items():
-                spark.conf.unset(key) if theirs is None else spark.conf.set(key, theirs)
+            for key, owners_value in before.items():
+                if owners_value is None:
+                    spark.conf.unset(key)
+                else:
+                    spark.conf.set(key, owners_value)
 
 
 def connect_address(master: str) -> str | None:
+    """The address of the Spark Connect server to use, if any."""
     return master if master.startswith("sc://") else os.environ.get("SPARK_REMOTE")
 
 
@@ -141,33 +158,59 @@ def _connect(address: str) -> SparkSession:
         ) from None
 
 
-def _launch(needs: Needs) -> Any:
-    os.environ["JAVA_HOME"] = str(java := java_home())
-    os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
-    if (home := Path(pyspark.__file__).parent).joinpath("jars").is_dir():
-        os.environ["SPARK_HOME"] = str(home)  # not another version's, which the shell may name
-    conf = {"spark.master": needs.master, "spark.app.name": "lmspark"}
-    conf |= {"spark.ui.enabled": "false", "spark.driver.memory": needs.memory}
-    local = needs.master.startswith("local")
-    if local:
-        os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-        conf |= _LOCAL | (_SMALL if needs.small else {})
-    if needs.delta:
-        paths = [str(path) for path in jars(needs.s3)]
-        conf["spark.driver.extraClassPath"] = ":".join(paths)
-        conf |= {} if local else {"spark.jars": ",".join(paths)}
+def _launch_jvm(needs: Needs) -> Any:
+    """Start the JVM of a session of our own, and return its SparkConf."""
+    java = java_home()
+    is_local = needs.master.startswith("local")
+    _set_environment(java, is_local)
+    settings = _launch_settings(needs, is_local)
+    classes = ClassCache.of(java)
 
     with as_file(files(__package__) / "quiet.properties") as quiet, tempfile.TemporaryFile() as log:
-        logging = "" if needs.verbose else f" -Dlog4j2.configurationFile={quiet.as_uri()}"
-        conf["spark.driver.extraJavaOptions"] = _JVM + logging + " -XX:TieredStopAtLevel=1" * needs.small
-        classes = ClassCache(java)
-        conf["spark.driver.extraJavaOptions"] += classes.option() if local and not needs.delta else ""
+        options = _JVM
+        if not needs.verbose:
+            options += f" -Dlog4j2.configurationFile={quiet.as_uri()}"
+        if needs.small:
+            options += " -XX:TieredStopAtLevel=1"
+        if is_local and not needs.delta:
+            options += classes.option()
+        settings["spark.driver.extraJavaOptions"] = options
         streams = {"stdout": sys.__stderr__} if needs.verbose else {"stdout": log, "stderr": log}
         try:
-            started = internals.start_jvm(conf, streams)
+            conf = internals.start_jvm(settings, streams)
         except PySparkException:
             log.seek(0)
             said = " ".join(log.read().decode(errors="replace").split())[:300]
             raise LmsparkError(f"Spark did not start: {said} Check spark.master and spark.memory.") from None
     classes.make_at_exit(internals.class_path())
-    return started
+    return conf
+
+
+def _set_environment(java: Path, is_local: bool) -> None:
+    """Tell Spark's launch scripts which Java, Python and Spark to use."""
+    os.environ["JAVA_HOME"] = str(java)
+    os.environ["PYSPARK_DRIVER_PYTHON"] = sys.executable
+    spark_home = Path(pyspark.__file__).parent
+    if (spark_home / "jars").is_dir():
+        os.environ["SPARK_HOME"] = str(spark_home)  # not another version's, which the shell may name
+    if is_local:
+        os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+
+
+def _launch_settings(needs: Needs, is_local: bool) -> dict[str, str]:
+    settings = {
+        "spark.master": needs.master,
+        "spark.app.name": "lmspark",
+        "spark.ui.enabled": "false",
+        "spark.driver.memory": needs.memory,
+    }
+    if is_local:
+        settings |= _LOCAL
+        if needs.small:
+            settings |= _SMALL
+    if needs.delta:
+        paths = [str(path) for path in jars(needs.s3)]
+        settings["spark.driver.extraClassPath"] = ":".join(paths)
+        if not is_local:
+            settings["spark.jars"] = ",".join(paths)
+    return settings

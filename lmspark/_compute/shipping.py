@@ -15,19 +15,22 @@ from pyspark.sql import SparkSession
 
 from lmspark._compute.internals import is_connect
 
-_HAVE_IT: WeakSet[object] = WeakSet()
+_HAVE_PACKAGE: WeakSet[object] = WeakSet()
 
 
 def _executors_of(spark: SparkSession) -> object:
+    """What owns a session's executors: classic sessions share those of their context."""
     return spark if is_connect(spark) else spark.sparkContext
 
 
 def needs_no_package(spark: SparkSession) -> None:
-    _HAVE_IT.add(_executors_of(spark))
+    """Note that this session's executors have the code already."""
+    _HAVE_PACKAGE.add(_executors_of(spark))
 
 
 def ship_package(spark: SparkSession) -> None:
-    if _executors_of(spark) not in _HAVE_IT:
+    """Send the code to this session's executors, unless they have it."""
+    if _executors_of(spark) not in _HAVE_PACKAGE:
         if is_connect(spark):
             spark.addArtifacts(_package(), pyfile=True)
         else:
@@ -37,8 +40,9 @@ def ship_package(spark: SparkSession) -> None:
 
 @cache
 def _package() -> str:
-    """Named by its content, since a session refuses two different files of one name."""
-    content, pending = io.BytesIO(), [("lmspark", files("lmspark"))]
+    """The path of a zip of the code. Its content names it, since a session refuses two files of one name."""
+    content = io.BytesIO()
+    pending = [("lmspark", files("lmspark"))]
     with zipfile.ZipFile(content, "w") as archive:
         while pending:
             name, node = pending.pop()

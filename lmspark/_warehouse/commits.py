@@ -28,6 +28,8 @@ _CONFLICT_WAITS = (0.25, 0.5, 1, 2, 4, 8)  # seconds
 
 
 class OvertakenError(LmsparkError):
+    """Another writer committed first. The argument is the table's location."""
+
     def __str__(self) -> str:
         return (
             f"Another writer changed {self.args[0]} while this run was at work or stalled, so this run stopped. "
@@ -38,14 +40,18 @@ class OvertakenError(LmsparkError):
 def commit(
     location: str, before: StoredTable | None, new: TableFiles, replacing: Sequence[DataFile] | None
 ) -> StoredTable:
-    """In one transaction, add the new files in place of these, or of all."""
-    now, schema = int(time.time() * 1000), new.schema
+    """In one transaction, add the new files in place of `replacing`, or of all the table's if that is None."""
+    now = int(time.time() * 1000)
+    schema = new.schema
     partition_by = [PARTITION] if PARTITION in schema.names else []
 
     def partition(file: DataFile) -> dict[str, str | None]:
         return {} if file.month is None else {PARTITION: f"{month_text(file.month)}-01"}
 
-    adds = [AddAction(f.path, f.size, partition(f), now, True, json.dumps({"numRecords": f.rows})) for f in new.files]
+    adds = [
+        AddAction(file.path, file.size, partition(file), now, True, json.dumps({"numRecords": file.rows}))
+        for file in new.files
+    ]
     removes = [RemoveAction(file.path, True, now, file.size, partition(file)) for file in replacing or ()]
     if before and replacing is not None and not adds and not removes:
         return before
@@ -78,9 +84,9 @@ def fence(table: StoredTable) -> None:
 
 
 def _commit_next(location: str, before: StoredTable | None, attempt: Callable[[], object]) -> None:
-    """S3 answers 409 to a write that meets another under way, and deltalake takes that for a version that exists.
+    """Make the commit that follows `before`. On a store, try again if it fails although the table has not moved.
 
-    So a commit to a store that failed although the table has not moved is tried again.
+    S3 answers 409 to a write that meets another under way, and deltalake takes that for a version that exists.
     """
     waits = [] if is_local(location) else list(_CONFLICT_WAITS)
     while True:
@@ -97,12 +103,12 @@ def _commit_next(location: str, before: StoredTable | None, attempt: Callable[[]
 
 
 def _raise_if_explained(location: str, before: StoredTable | None, error: Exception) -> None:
-    """A commit may fail because of what another writer did to the table."""
+    """Raise an error of our own if a commit failed because of what another writer did to the table."""
     try:
-        now = StoredTable(location).version
+        newest = StoredTable(location).version
     except DeltaError:
-        now = -1
-    if now > (before.version if before else -1):
+        newest = -1
+    if newest > (before.version if before else -1):
         raise OvertakenError(location) from None
     if before and before.delta.protocol().min_writer_version > 2 and "upported" in str(error):
         raise LmsparkError(

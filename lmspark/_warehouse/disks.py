@@ -9,7 +9,7 @@ from lmspark._errors import LmsparkError
 
 
 def check_hard_links(file: Path) -> None:
-    """deltalake commits to a disk by linking, which fails if the next version is already there."""
+    """Refuse a disk that cannot link this file. deltalake commits by a link, which fails if the version is there."""
     link = file.with_name(f".{uuid.uuid4().hex}")
     try:
         os.link(file, link)
@@ -24,6 +24,7 @@ def check_hard_links(file: Path) -> None:
 
 
 def check_lasting(location: str) -> None:
+    """Refuse a folder that YARN deletes when the job ends."""
     if "CONTAINER_ID" in os.environ and "LOCAL_DIRS" in os.environ and Path(location).is_relative_to(Path.cwd()):
         raise LmsparkError(
             f"The warehouse {location} lies in this YARN container's folder, which is deleted when the job ends. "
@@ -32,7 +33,7 @@ def check_lasting(location: str) -> None:
 
 
 def check_no_volume(location: str) -> None:
-    """Only on Databricks, since macOS mounts ordinary disks at /Volumes."""
+    """Refuse a Unity Catalog volume. That is only on Databricks, since macOS mounts ordinary disks at /Volumes."""
     if "DATABRICKS_RUNTIME_VERSION" in os.environ and Path(location).is_relative_to("/Volumes"):
         raise LmsparkError(
             f"{location} lies in a Unity Catalog volume, which cannot hold a warehouse's Delta tables. Give a "

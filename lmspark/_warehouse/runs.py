@@ -14,28 +14,31 @@ from deltalake.exceptions import DeltaError
 from lmspark._warehouse.commits import OvertakenError
 from lmspark._warehouse.warehouse import FORMAT_VERSION, WarehouseStore
 
-_JSON = ("config", "read", "wrote", "basis", "details")
-_MOST_FILES, _ATTEMPTS = 16, 50
+_JSON_COLUMNS = ("config", "read", "wrote", "basis", "details")
+_MOST_FILES = 16
+_ATTEMPTS = 50
 _TIME = pa.timestamp("us", "UTC")
 _SCHEMA = pa.schema(
     {"stage": pa.string(), "start": _TIME, "end": _TIME, "rows": pa.int64()}
-    | dict.fromkeys(_JSON, pa.string())
+    | dict.fromkeys(_JSON_COLUMNS, pa.string())
     | {"format_version": pa.int32(), "build": pa.string(), "number": pa.int64()}
 )
 
 
 @dataclass(frozen=True)
 class Run:
+    """The record of one finished stage."""
+
     stage: str
     start: dt.datetime
     end: dt.datetime
     rows: int
     config: dict[str, Any]
-    read: dict[str, int]  # table versions
+    read: dict[str, int]  # the version of each table, as in `wrote`
     wrote: dict[str, int]
     basis: dict[str, Any]  # settings, sources, upstream builds and table ids: if one changes, it is stale
     details: dict[str, Any]
-    build: str
+    build: str  # names what this run made, so that later stages can tell when it has been replaced
     number: int  # orders a stage's runs, which the clocks of different machines cannot
     format_version: int = FORMAT_VERSION
 
@@ -46,9 +49,14 @@ def latest_runs(warehouse: WarehouseStore) -> dict[str, Run]:
     if (newest := max(rows["format_version"].to_pylist(), default=0)) > FORMAT_VERSION:
         raise warehouse.too_new(newest)
     rows = rows.sort_by("number")
-    positions = {stage: at for at, stage in enumerate(rows["stage"].to_pylist())}
-    latest = rows.take(pa.array(sorted(positions.values()), pa.int64())).to_pylist()
-    return {row["stage"]: Run(**row | {key: json.loads(row[key]) for key in _JSON}) for row in latest}
+    last_positions = {stage: position for position, stage in enumerate(rows["stage"].to_pylist())}
+    latest = rows.take(pa.array(sorted(last_positions.values()), pa.int64())).to_pylist()
+    return {row["stage"]: _run_of(row) for row in latest}
+
+
+def _run_of(row: dict[str, Any]) -> Run:
+    decoded = {key: json.loads(row[key]) for key in _JSON_COLUMNS}
+    return Run(**(row | decoded))
 
 
 def _rows(warehouse: WarehouseStore) -> pa.Table:
@@ -57,11 +65,16 @@ def _rows(warehouse: WarehouseStore) -> pa.Table:
 
 
 def record(warehouse: WarehouseStore, run: Run, follows: Run | None) -> None:
-    """Stages that run side by side take turns. A run that has been overtaken by its own stage's is refused."""
-    row = {key: json.dumps(value) if key in _JSON else value for key, value in asdict(run).items()}
+    """Add a run, unless its stage has had another since the one that it `follows`.
+
+    Different stages that finish at the same time take turns.
+    """
+    row = {key: json.dumps(value) if key in _JSON_COLUMNS else value for key, value in asdict(run).items()}
+    expected_build = follows.build if follows else None
     for _ in range(_ATTEMPTS):
         warehouse.forget("runs")
-        if (last := latest_runs(warehouse).get(run.stage)) and last.build != (follows and follows.build):
+        last = latest_runs(warehouse).get(run.stage)
+        if last and last.build != expected_build:
             break
         with suppress(OvertakenError):
             return _append(warehouse, pa.Table.from_pylist([row], _SCHEMA))
@@ -70,7 +83,7 @@ def record(warehouse: WarehouseStore, run: Run, follows: Run | None) -> None:
 
 
 def _append(warehouse: WarehouseStore, row: pa.Table) -> None:
-    """Every command reads this table, so its files and its log are kept few."""
+    """Add a row. Every command reads this table, so its files are merged now and then, and its log is summed up."""
     table = warehouse.find("runs")
     if not table or len(table.files.files) < _MOST_FILES:
         warehouse.put("runs", row, append=True)

@@ -18,6 +18,8 @@ from lmspark._warehouse.files import DataFile, TableFiles
 
 
 class StoredTable:
+    """A table as its log describes it at one version: the given one, or else the newest when it is opened."""
+
     def __init__(self, location: str, version: int | None = None) -> None:
         self.location = location
         self.delta = open_delta(location, version)
@@ -33,6 +35,7 @@ class StoredTable:
 
     @cached_property
     def files(self) -> TableFiles:
+        """The Parquet files that hold this version's rows."""
         if any(column.name != column.stored for column in stored_names(self.delta)):
             raise LmsparkError(
                 f"Another tool renamed or added columns of {self.location}. Remove its folder, and rebuild it "
@@ -51,25 +54,27 @@ class StoredTable:
 
     @property
     def columns(self) -> list[str]:
+        """Each column's name and type, as text."""
         return [f"{field.name}: {field.type}" for field in self._schema]
 
     @property
     def rows(self) -> int:
-        """As the log has it. `verify` counts the stored ones."""
+        """The number of rows that the log gives. `verify` counts the stored ones."""
         return sum(file.rows for file in self.files.files)
 
     @property
     def size(self) -> int:
+        """The bytes of all the table's files."""
         return sum(file.size for file in self.files.files)
 
     @property
     def fingerprint(self) -> str:
-        """Of its list of files."""
+        """A hash of the table's list of files, for which no row is read."""
         return hashlib.sha256(repr([(file.path, file.deleted) for file in self.files.files]).encode()).hexdigest()
 
     @cached_property
     def digest(self) -> int:
-        """Of its rows, which are all read for it unless this command wrote them."""
+        """A checksum of the table's rows, which are all read for it unless this command wrote them."""
 
         def of_file(file: DataFile) -> int:
             return total(digest_of(pa.table(batch)) for batch in self.files.batches(file, self._schema.names))
@@ -90,5 +95,5 @@ class StoredTable:
         return False
 
     def whole(self) -> bool:
-        """Whether its files still exist. An old version's may have been vacuumed."""
+        """Whether the table's files all still exist. An old version's may have been vacuumed."""
         return not self.files.absent()

@@ -1,4 +1,7 @@
-"""A folder of Delta tables that lmspark owns."""
+"""A folder of Delta tables that lmspark owns.
+
+A marker file in the folder says so, and holds the format's version and the config of the last run.
+"""
 
 import json
 import re
@@ -25,10 +28,12 @@ FORMAT_VERSION = 1
 
 
 class WarehouseStore:
+    """One command's view of a warehouse."""
+
     def __init__(self, location: str) -> None:
-        """Refuses a folder that is someone else's or too new, and changes nothing."""
-        if odd := re.search(r"%[0-9A-Fa-f]{2}|\\", location):  # deltalake decodes these, and loses the table
-            raise LmsparkError(f"Delta tables cannot lie in {location}, whose name has {odd[0]}. Rename it.")
+        """Open the warehouse, and change nothing. A folder that is someone else's, or too new, is refused."""
+        if escape := re.search(r"%[0-9A-Fa-f]{2}|\\", location):  # deltalake decodes these, and loses the table
+            raise LmsparkError(f"Delta tables cannot lie in {location}, whose name has {escape[0]}. Rename it.")
         self.location = location
         self.fs, self.folder = open_location(location)
         self._tables: dict[str, StoredTable | None] = {}
@@ -46,6 +51,7 @@ class WarehouseStore:
         return sorted(info.base_name for info in self.fs.get_file_info(FileSelector(self.folder, True)))
 
     def _read_marker(self) -> dict[str, Any] | None:
+        """The marker's content, or None for a folder that is new or empty."""
         if self.fs.get_file_info(self.folder).type == FileType.File:
             raise LmsparkError(f"The warehouse {self.location} is a file. Name a new or empty folder.")
         names = self._names()
@@ -93,10 +99,12 @@ class WarehouseStore:
         self.write_json(WAREHOUSE_MARKER, self._marker)
 
     def write_json(self, name: str, value: object) -> None:
-        """In one step, for any reader."""
+        """Write a JSON file so that no reader sees a part of it. An object store does that by itself."""
         target = f"{self.folder}/{name}"
         self._make_folder(target.rpartition("/")[0])
-        draft = f"{self.folder}/.{uuid.uuid4().hex}" if store_of(self.location).has_folders else target
+        draft = target
+        if store_of(self.location).has_folders:
+            draft = f"{self.folder}/.{uuid.uuid4().hex}"
         with self.fs.open_output_stream(draft, compression=None) as stream:
             stream.write(json.dumps(value, indent=2).encode())
         if draft != target:
@@ -110,7 +118,7 @@ class WarehouseStore:
         return [name for name in self._names() if not name.startswith((".", "_")) and self.find(name)]
 
     def find(self, name: str) -> StoredTable | None:
-        """The version that this command first saw or last wrote, so that it reads one version throughout."""
+        """The table, if there is one, as this command first saw or last wrote it. So it reads one version only."""
         if name not in self._tables:
             try:
                 log = self.fs.get_file_info(f"{self.folder}/{name}/_delta_log")
@@ -120,6 +128,7 @@ class WarehouseStore:
         return self._tables[name]
 
     def table(self, name: str) -> StoredTable:
+        """A table that a stage needs."""
         if table := self.find(name):
             return table
         raise LmsparkError(f"{self.location} has no table {name} yet. Build it with: lmspark run")
@@ -131,14 +140,20 @@ class WarehouseStore:
         raise LmsparkError(f"{self.location} has no table {name}. {suggest(name, [*self.table_names(), *others])}")
 
     def forget(self, name: str) -> None:
+        """Let the next look at this table see its newest version."""
         self._tables.pop(name, None)
 
     def target(self, name: str, schema: pa.Schema) -> TableFiles:
-        """Where the table's next files go."""
+        """The place for the table's next files, which tasks write and `commit` then adds."""
         self.find(name)  # the version that their commit must follow
-        return TableFiles(self.fs, f"{self.folder}/{name}", pa.schema((f.name, f.type) for f in schema))
+        return TableFiles(self.fs, f"{self.folder}/{name}", pa.schema((field.name, field.type) for field in schema))
 
     def check_written(self, name: str, files: Sequence[DataFile]) -> None:
+        """Fail unless the driver sees all of the files that tasks wrote.
+
+        `commit` checks this itself. Call it first only for several tables that belong together, so that none is
+        committed if another's files are missing, or for files that are never committed.
+        """
         if replace(self.target(name, pa.schema([])), files=files).absent():
             before = self.find(name)
             if before and StoredTable(before.location).version > before.version:
@@ -153,16 +168,30 @@ class WarehouseStore:
         replacing: Sequence[DataFile] | None = None,
         digest: int | None = None,
     ) -> None:
-        """Add the files in place of these, or of all. `digest` is the table's before, if that is known."""
+        """Make the table's next version, with `files` in place of `replacing`, or of all its files if that is None.
+
+        `digest` is the checksum of the table's rows before, if that is known.
+        """
         self.check_written(name, files)
         self._make_folder(f"{self.folder}/{name}")
         new = replace(self.target(name, schema), files=files)
-        self._tables[name] = table = commit(f"{self.location}/{name}", self.find(name), new, replacing)
-        parts = [0 if replacing is None else digest, *(file.digest for file in files)]
-        parts += [None if file.digest is None else -file.digest for file in replacing or ()]
-        if None not in parts:
-            table.digest = total(part or 0 for part in parts)
+        table = commit(f"{self.location}/{name}", self.find(name), new, replacing)
+        self._tables[name] = table
+        new_digest = _digest_after(digest, files, replacing)
+        if new_digest is not None:
+            table.digest = new_digest  # which spares reading the rows back
 
     def put(self, name: str, rows: pa.Table, append: bool = False) -> None:
         """Write a table that the driver holds."""
-        self.commit(name, rows.schema, [self.target(name, rows.schema).write(rows)], () if append else None)
+        file = self.target(name, rows.schema).write(rows)
+        self.commit(name, rows.schema, [file], replacing=() if append else None)
+
+
+def _digest_after(before: int | None, added: Sequence[DataFile], removed: Sequence[DataFile] | None) -> int | None:
+    """A table's checksum after a commit, or None if a part's is not known. `removed` is None for all its files."""
+    parts = [file.digest for file in added]
+    if removed is not None:
+        parts.append(before)
+        parts += [None if file.digest is None else -file.digest for file in removed]
+    known = [part for part in parts if part is not None]
+    return total(known) if len(known) == len(parts) else None

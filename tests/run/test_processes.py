@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from lmspark import LmsparkError
-from lmspark._compute.processes import Processes
+from lmspark._compute.process_pool import ProcessPool
 from lmspark._compute.scratch import Scratch
 from lmspark._warehouse.files import DamagedFileError
 
@@ -23,9 +23,13 @@ def test_processes_share_a_scratch_file_and_pass_on_errors_and_their_end():
     def damaged(path):
         raise DamagedFileError(path)
 
-    with closing(Processes(2)) as processes, closing(Scratch()) as scratch, ThreadPoolExecutor(2) as pool:
+    with (
+        closing(ProcessPool.start(2)) as processes,
+        closing(Scratch.create()) as scratch,
+        ThreadPoolExecutor(2) as pool,
+    ):
         written = [row for rows in pool.map(processes.call, [append] * 20, range(20)) for row in rows]
-        assert all(scratch.read(at, 1000) == bytes([byte]) * 1000 for at, byte, _ in written)
+        assert all(scratch.read(offset, 1000) == bytes([byte]) * 1000 for offset, byte, _ in written)
         assert len(pids := {pid for *_, pid in written} - {os.getpid()}) == 2
         assert processes.call(lambda _: [len(psutil.Process().open_files())], None) == [0]
         with pytest.raises(DamagedFileError, match=r"^x\.parquet is missing or damaged"):
@@ -38,8 +42,8 @@ def test_processes_share_a_scratch_file_and_pass_on_errors_and_their_end():
 def test_a_busy_process_ends_with_a_killed_driver():
     program = """
 import time
-from lmspark._compute.processes import Processes
-Processes(1).call(lambda _: print("busy", flush=True) or time.sleep(600), None)
+from lmspark._compute.process_pool import ProcessPool
+ProcessPool.start(1).call(lambda _: print("busy", flush=True) or time.sleep(600), None)
 """
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as driver:
         assert driver.stdout.readline() == b"busy\n"

@@ -76,11 +76,11 @@ def test_chunks_stay_large_among_many_buckets_and_keep_loans_whole():
     ids = [f"F{draw.randrange(10**9)}" for _ in range(20_000)]
     rows = pa.table({"id": [id_ for id_ in ids for _ in range(50)], "month": [*range(50)] * len(ids)})
     rows = rows.append_column("upb", pa.array([round(draw.random() * 1e5, 2) for _ in range(len(rows))]))
-    blocks = [rows.slice(at, 200_000) for at in range(0, len(rows), 200_000)]
-    few, many = (list(Buckets(count).send(blocks)) for count in (64, 8192))
-    assert sum(len(chunk) for _, chunk in many) <= 1.5 * sum(len(chunk) for _, chunk in few)
+    blocks = [rows.slice(start, 200_000) for start in range(0, len(rows), 200_000)]
+    in_64, in_8192 = (list(Buckets(count).send(blocks)) for count in (64, 8192))
+    assert sum(len(chunk) for _, chunk in in_8192) <= 1.5 * sum(len(chunk) for _, chunk in in_64)
 
-    found = [its for group, chunk in many for its in Buckets(8192).receive(group, [chunk]).values()]
+    found = [bucket for group, chunk in in_8192 for bucket in Buckets(8192).receive(group, [chunk]).values()]
     assert sum(map(len, found)) == len(rows)
     assert sum(len(bucket["id"].unique()) for bucket in found) == len(set(ids))
     assert len(found) > 7000
@@ -142,7 +142,7 @@ def test_runs_keeps_every_row_in_few_files_and_refuses_a_run_that_was_overtaken(
 def test_only_the_compute_package_knows_which_spark_it_has():
     package = Path(api.__file__).parent
     for file in package.rglob("*.py"):
-        if file.parent.name != "_compute":
+        if not file.is_relative_to(package / "_compute"):
             assert not re.search(r"\.rdd\b|\bRDD|[sS]parkContext|applyInArrow|toArrow", file.read_text()), file
         if file.name != "internals.py":
             assert not re.search(

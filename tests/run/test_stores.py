@@ -80,7 +80,7 @@ def test_a_store_that_does_not_answer_is_named_without_the_long_retries(scheme, 
 
 def test_a_unity_catalog_volume_is_refused(monkeypatch, tmp_path):
     monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "16.4")
-    monkeypatch.setattr("lmspark._warehouse.warehouse.Warehouse._make_folder", lambda *_: pytest.fail("it wrote"))
+    monkeypatch.setattr("lmspark._warehouse.warehouse.WarehouseStore._make_folder", lambda *_: pytest.fail("it wrote"))
     (tmp_path / "a.csv").write_text("id,duration,status\n1,2,0\n2,3,death\n")
     said = Lmspark("/Volumes/main/risk/files/w").refuses("clean", "--input", tmp_path / "a.csv")
     assert "Unity Catalog volume, which cannot hold" in said
