@@ -1,4 +1,8 @@
-"""Parquet's encoding of codes, as runs or packed, made without a loop over the runs."""
+"""Parquet's "RLE / bit-packing hybrid" encoding, made without a loop over the runs.
+
+It encodes codes, which are positions in a column's dictionary, and also the flags that tell values from nulls. It
+has two forms: a run of one code, as its length and the code, or any codes packed side by side.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,104 +14,145 @@ from lmspark._arrays.columns import count_from
 from lmspark._libraries import has_views
 from lmspark._parquet.thrift import varint
 
+Parts = list[bytes | memoryview]  # bytes that are yet to be joined
 _PACKED_CODES = 1 << 19  # in one bit-packed run, which Spark unpacks whole
-# By a slice's length, which bytes of its view hold data: up to twelve whole, or the first four of more.
-_INLINE = np.frombuffer(b"".join((bytes(4) + b"\xff" * n).ljust(16, b"\0") for n in (*range(13), 4)), "V16")
-Parts = list[bytes | memoryview]
+
+# Arrow's binary view is 16 bytes. The first 4 are a length. Up to 12 bytes of data follow whole. Longer data gives
+# its first 4 bytes, the number of its buffer, and its offset there.
+_INLINE_BYTES = 12
+# The mask of the bytes of a view that hold data, for each length up to 12, and last for any greater one.
+_DATA_MASKS = np.frombuffer(
+    b"".join((bytes(4) + b"\xff" * held).ljust(16, b"\0") for held in (*range(_INLINE_BYTES + 1), 4)), "V16"
+)
 
 
 class Copies(NamedTuple):
-    """Runs in consecutive blocks, of which the i-th is written `times[i]` over."""
+    """Says that runs come in consecutive blocks, each of which is written several times over."""
 
-    block: np.ndarray  # of each run
-    times: np.ndarray
-
-
-def merged(
-    codes: np.ndarray, lengths: np.ndarray, copies: Copies | None = None
-) -> tuple[np.ndarray, np.ndarray, Copies | None]:
-    """Neighbours with one code as one run."""
-    is_head = np.ones(len(codes), bool)
-    np.not_equal(codes[1:], codes[:-1], out=is_head[1:])
-    if copies:
-        is_head[1:] |= copies.block[1:] != copies.block[:-1]
-    if is_head.all():
-        return codes, lengths, copies
-    heads = is_head.nonzero()[0]
-    return codes[heads], np.add.reduceat(lengths, heads), copies and Copies(copies.block[heads], copies.times)
+    block: np.ndarray  # (runs,): the block of each, counted from 0
+    times: np.ndarray  # (blocks,)
 
 
-def run_length(codes: np.ndarray, lengths: np.ndarray, bits: int, copies: Copies | None = None) -> bytes:
-    """Each run as a varint of twice its length, then its code. Both fit one 64-bit word."""
+class Repeats(NamedTuple):
+    """Runs that each repeat one code."""
+
+    codes: np.ndarray  # (runs,)
+    lengths: np.ndarray  # (runs,)
+    copies: Copies | None = None
+
+    def merged(self) -> "Repeats":
+        """The same rows, with neighbours of one code, within one block, as one run."""
+        codes, lengths, copies = self
+        starts_run = np.ones(len(codes), bool)
+        np.not_equal(codes[1:], codes[:-1], out=starts_run[1:])
+        if copies:
+            starts_run[1:] |= copies.block[1:] != copies.block[:-1]
+        if starts_run.all():
+            return self
+        firsts = starts_run.nonzero()[0]
+        if copies:
+            copies = Copies(copies.block[firsts], copies.times)
+        return Repeats(codes[firsts], np.add.reduceat(lengths, firsts), copies)
+
+
+def run_length(repeats: Repeats, bits: int) -> bytes:
+    """Encode each run as a varint of twice its length, and then its code of so many bits.
+
+    Both fit one 64-bit word, so all the runs' words are built together, a byte of the varints at a time.
+    """
+    codes, lengths, copies = repeats
     if not len(codes):
         return b""
-    rest = lengths << 1
-    word, shift = rest & 0x7F, np.full(len(rest), 8)
-    for byte in range(1, (int(rest.max()).bit_length() + 6) // 7):
-        rest >>= 7
-        more = rest > 0
-        word |= more * (1 << 8 * byte - 1) | (rest & 0x7F) << 8 * byte
-        shift += 8 * more
-    word |= codes << shift
-    sizes = (shift + bits + 7) >> 3
-    return b"".join(_copied(_low_bytes(word, sizes), sizes, copies))
+    remaining = lengths << 1
+    words = remaining & 0x7F  # (runs,)
+    varint_bits = np.full(len(remaining), 8)
+    longest_varint = (int(remaining.max()).bit_length() + 6) // 7
+    for byte in range(1, longest_varint):
+        remaining >>= 7
+        goes_on = remaining > 0
+        continuation_bit = 1 << (8 * byte - 1)  # the top bit of the byte before
+        # Multiplying by the mask is a choice for each run, in fewer passes than `np.where`.
+        words |= goes_on * continuation_bit | (remaining & 0x7F) << (8 * byte)
+        varint_bits += 8 * goes_on
+    words |= codes << varint_bits
+    run_bytes = (varint_bits + bits + 7) >> 3
+    return b"".join(_copied(_low_bytes(words, run_bytes), run_bytes, copies))
 
 
-def _low_bytes(words: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """So many bytes of each word, joined."""
-    if not has_views():
-        return words.astype("<i8").view(np.uint8).reshape(-1, 8)[np.arange(8) < sizes[:, None]]
-    views = np.empty((len(words), 2), "<i8")
-    views[:, 0], views[:, 1] = sizes | words << 32, words >> 32
-    return _joined(views)
+def packed(codes: np.ndarray, starts: np.ndarray, lengths: np.ndarray, width: int, copies: Copies | None) -> Parts:
+    """Encode `codes[start : start + length]` for each start and length, side by side.
 
+    Each code takes `width` whole bytes, so that stretches can be copied, and zstd finds the repeats.
+    """
+    if width == 3:  # NumPy has no such integer
+        code_bytes = codes.astype("<u4").view(np.uint8).reshape(-1, 4)[:, :3].ravel()
+    else:
+        code_bytes = codes.astype(f"<u{width}").view(np.uint8)
+    if width > 1:
+        starts, lengths = starts * width, lengths * width
+    once = _stretches(code_bytes, starts, lengths)
+    data = once.data if copies is None else memoryview(b"".join(_copied(once, lengths, copies)))
 
-def packed(codes: np.ndarray, starts: np.ndarray, lengths: np.ndarray, size: int, copies: Copies | None) -> Parts:
-    """Slices of the codes, with `size` whole bytes for each, so that they can be copied and zstd finds the repeats."""
-    narrow = codes.astype(f"<u{size + (size == 3)}").view(np.uint8)
-    starts, lengths = (starts, lengths) if size == 1 else (starts * size, lengths * size)
-    data = _slices(narrow.reshape(-1, 4)[:, :3].ravel() if size == 3 else narrow, starts, lengths)
-    whole = data.data if copies is None else memoryview(b"".join(_copied(data, lengths, copies)))
+    group_bytes = 8 * width  # packed codes come in groups of eight
     parts: Parts = []
-    for start in range(0, len(whole), _PACKED_CODES * size):
-        some = whole[start : start + _PACKED_CODES * size]
-        parts += [varint(-(-len(some) // (8 * size)) << 1 | 1), some, bytes(-len(some) % (8 * size))]
+    for start in range(0, len(data), _PACKED_CODES * width):
+        run = data[start : start + _PACKED_CODES * width]
+        groups = -(-len(run) // group_bytes)
+        padding = bytes(-len(run) % group_bytes)
+        parts += [_packed_header(groups), run, padding]
     return parts
 
 
 def packed_flags(flags: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> bytes:
-    bits = np.packbits(_slices(flags.view(np.uint8), starts, lengths), bitorder="little")
-    return varint(len(bits) << 1 | 1) + bits.tobytes()
+    """Encode `flags[start : start + length]` for each start and length, with a bit for each flag."""
+    groups = np.packbits(_stretches(flags.view(np.uint8), starts, lengths), bitorder="little")
+    return _packed_header(len(groups)) + groups.tobytes()
 
 
-def _copied(data: np.ndarray, run_sizes: np.ndarray, copies: Copies | None) -> list[bytes]:
-    """The pieces of a page, so that it is put together in one pass."""
-    whole = data.tobytes()
+def _packed_header(groups: int) -> bytes:
+    return varint(groups << 1 | 1)
+
+
+def _copied(data: np.ndarray, run_bytes: np.ndarray, copies: Copies | None) -> list[bytes]:
+    """Each block's bytes as often as it is written. They are left apart, so that a page is joined in one pass."""
+    encoded = data.tobytes()
     if copies is None:
-        return [whole]
-    ends = np.bincount(copies.block, run_sizes).cumsum().astype(np.int64).tolist()
+        return [encoded]
+    block_ends = np.bincount(copies.block, run_bytes).cumsum().astype(np.int64).tolist()
     pieces: list[bytes] = []
-    for (start, end), times in zip(pairwise([0, *ends]), copies.times.tolist(), strict=True):
-        pieces += [whole[start:end]] * times
+    for (start, end), times in zip(pairwise([0, *block_ends]), copies.times.tolist(), strict=True):
+        pieces += [encoded[start:end]] * times
     return pieces
 
 
-def _slices(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """`data[start : start + length]` for each pair, joined, at the speed of memcpy."""
+def _low_bytes(words: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The lowest `counts[i]` bytes of each `words[i]`, joined."""
+    if not has_views():
+        return words.astype("<i8").view(np.uint8).reshape(-1, 8)[np.arange(8) < counts[:, None]]
+    views = np.empty((len(words), 2), "<i8")
+    views[:, 0] = counts | words << 32
+    views[:, 1] = words >> 32
+    return _joined(views)
+
+
+def _stretches(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The bytes `data[start : start + length]` for each start and length, joined at the speed of memcpy."""
     if len(starts) == 1:
         return data[starts[0] : starts[0] + lengths[0]]
     if not has_views():
         return data[count_from(starts, lengths)]
-    padded = np.concatenate([np.zeros(4, np.uint8), data, np.zeros(12, np.uint8)])
-    views = np.ndarray(len(data) + 1, "V16", padded, strides=(1,))[starts].view("<u4").reshape(-1, 4)
-    views &= _INLINE.take(np.minimum(lengths, 13)).view("<u4").reshape(-1, 4)
+    # A window of 16 bytes at each position has room for a length, and then the 12 bytes from that position on.
+    padded = np.concatenate([np.zeros(4, np.uint8), data, np.zeros(_INLINE_BYTES, np.uint8)])
+    windows = np.ndarray(len(data) + 1, "V16", padded, strides=(1,))
+    views = windows[starts].view("<u4").reshape(-1, 4)  # (stretches, the four fields of a view)
+    views &= _DATA_MASKS.take(np.minimum(lengths, _INLINE_BYTES + 1)).view("<u4").reshape(-1, 4)
     views[:, 0] = lengths
-    views[:, 3] |= (starts * (lengths > 12)).astype(np.uint32)
+    views[:, 3] |= (starts * (lengths > _INLINE_BYTES)).astype(np.uint32)  # an offset for the long ones alone
     return _joined(views, data)
 
 
 def _joined(views: np.ndarray, *data: np.ndarray) -> np.ndarray:
-    """Arrow's binary views, end to end. Each is a length, then 12 bytes, or 4 and where in `data` the rest is."""
+    """The bytes that Arrow's binary views stand for, end to end. The long ones point into `data`."""
     items = pa.Array.from_buffers(pa.binary_view(), len(views), [None, *map(pa.py_buffer, (views, *data))])
     _, offsets, joined = items.cast(pa.binary()).buffers()
     return np.frombuffer(joined, np.uint8, np.frombuffer(offsets, np.int32)[len(views)])

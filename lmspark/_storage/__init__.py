@@ -1,4 +1,7 @@
-"""Locations on any storage. A new kind is one file with a `Store`, and one entry in `STORES`."""
+"""Locations on any storage. A location is a folder's absolute path, or an address such as s3://bucket/folder.
+
+A new kind of storage is one file with a `Store`, and one entry in `STORES`.
+"""
 
 import os
 import re
@@ -16,7 +19,7 @@ from lmspark._storage.store import Store, without_signatures
 
 DISK = Store()
 STORES = {scheme: store for store in (S3(), Hdfs(), Azure(), Google()) for scheme in store.schemes}
-_REACHED: set[tuple[str, str]] = set()
+_REACHED: set[tuple[str, str]] = set()  # the schemes and buckets that have answered
 
 
 def absolute(location: str, base: Path) -> str:
@@ -28,7 +31,8 @@ def absolute(location: str, base: Path) -> str:
     if scheme == "file":
         return os.path.normpath(unquote(rest.removeprefix("localhost")))
     if scheme not in STORES:
-        raise LmsparkError(f"{scheme}:// is not supported. Use a folder, or {', '.join(f'{s}://' for s in STORES)}.")
+        supported = ", ".join(f"{known}://" for known in STORES)
+        raise LmsparkError(f"{scheme}:// is not supported. Use a folder, or {supported}.")
     store = STORES[scheme]
     if not re.fullmatch(store.authority, rest.partition("/")[0]) or re.search(r"\?.*=", rest):
         raise LmsparkError(  # without the address, which may hold a secret
@@ -55,8 +59,9 @@ def open_location(location: str) -> tuple[FileSystem, str]:
 
 
 def _check_reachable(location: str) -> None:
-    """Patient retries would take minutes to tell that a host is misspelt, so a first request goes without them."""
-    store, (scheme, _, path) = store_of(location), location.partition("://")
+    """Make a bucket's first request without patient retries, which would take minutes to tell a misspelt host."""
+    store = store_of(location)
+    scheme, _, path = location.partition("://")
     bucket = (scheme, path.partition("/")[0])
     if not store.unreachable or bucket in _REACHED:
         return
@@ -71,6 +76,9 @@ def _check_reachable(location: str) -> None:
 
 
 def without_secrets(text: str) -> str:
-    for secret in (secret for store in STORES.values() for secret in store.secrets() if len(secret) >= 8):
-        text = text.replace(secret, "***")
+    """The text with every store's credentials, and any address's signature, blanked out."""
+    for store in STORES.values():
+        for secret in store.secrets():
+            if len(secret) >= 8:
+                text = text.replace(secret, "***")
     return without_signatures(text)

@@ -17,6 +17,7 @@ from lmspark._storage.store import without_signatures
 
 
 def client_package(name: str) -> Any:
+    """Import a store's client, which an executor may lack."""
     try:
         return import_module(name)
     except ImportError:
@@ -28,7 +29,7 @@ def client_package(name: str) -> Any:
 
 @contextmanager
 def _as_os_errors() -> Iterator[None]:
-    """Each client has errors of its own, with pages of detail."""
+    """Turn a client's own errors, which have pages of detail, into an OSError of one line."""
     try:
         yield
     except LmsparkError:
@@ -40,12 +41,14 @@ def _as_os_errors() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Adapter(FileSystemHandler):
+    """A store implements the five abstract methods, and the others give PyArrow what it asks for."""
+
     scheme: str
     options: tuple[tuple[str, str], ...] = ()
 
     @abstractmethod
     def info(self, path: str) -> FileInfo:
-        """Or FileNotFoundError, as from the next three."""
+        """Describe a file or folder. This and the next three raise FileNotFoundError if there is none."""
 
     @abstractmethod
     def children(self, path: str) -> list[FileInfo]: ...
@@ -77,12 +80,15 @@ class Adapter(FileSystemHandler):
         return infos
 
     def get_file_info_selector(self, selector: FileSelector) -> list[FileInfo]:
-        found, folders = list[FileInfo](), [selector.base_dir]
+        found: list[FileInfo] = []
+        folders = [selector.base_dir]
         try:
             with _as_os_errors():
                 while folders:
-                    found += (children := self.children(folders.pop()))
-                    folders += [c.path for c in children if selector.recursive and c.type == FileType.Directory]
+                    children = self.children(folders.pop())
+                    found += children
+                    if selector.recursive:
+                        folders += [child.path for child in children if child.type == FileType.Directory]
         except FileNotFoundError:
             if not selector.allow_not_found:
                 raise
@@ -103,7 +109,7 @@ class Adapter(FileSystemHandler):
             self.remove(path)
 
     def create_dir(self, path: str, recursive: bool) -> None:
-        """A file's folders come with it."""
+        """Do nothing, since a file's folders come with it."""
 
     def _not_needed(self, *_: Any, **__: Any) -> None:
         raise NotImplementedError
@@ -115,8 +121,12 @@ class Adapter(FileSystemHandler):
 
 
 class _Download(io.RawIOBase):
+    """A file on a store, of which each read fetches one range."""
+
     def __init__(self, size: int, read: Callable[[int, int], Any]) -> None:
-        self._size, self._read, self._at = size, read, 0
+        self._size = size
+        self._read = read
+        self._position = 0
 
     def readable(self) -> bool:
         return True
@@ -125,23 +135,25 @@ class _Download(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._at = (0, self._at, self._size)[whence] + offset
-        return self._at
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}
+        self._position = origins[whence] + offset
+        return self._position
 
     def readinto(self, buffer: Any) -> int:
-        count = max(0, min(len(buffer), self._size - self._at))
+        count = max(0, min(len(buffer), self._size - self._position))
         if count:
             with _as_os_errors():
-                buffer[:count] = memoryview(self._read(self._at, count))
-        self._at += count
+                buffer[:count] = memoryview(self._read(self._position, count))
+        self._position += count
         return count
 
 
 class _Upload:
-    """Nothing reaches the store until the file is closed."""
+    """A file being written, of which nothing reaches the store until it is closed."""
 
     def __init__(self, adapter: Adapter, path: str) -> None:
-        self._adapter, self._path = adapter, path
+        self._adapter = adapter
+        self._path = path
         self._content = tempfile.SpooledTemporaryFile(32 << 20)  # noqa: SIM115
 
     @property

@@ -38,15 +38,16 @@ class Azure(Store):
         return PyFileSystem(Objects(scheme, options, path.partition("/")[0], patient, folder_flag="hdi_isfolder"))
 
     def client_address(self, location: str) -> str:
-        """The clients refuse the hosts of other clouds in an address, so those reach them as the endpoint."""
+        """The address without another cloud's host, which the clients refuse there and get as the endpoint."""
         container, host, path = _parts(location)
         if _account_of_host(host).suffix in ("", *_KNOWN_TO_CLIENTS):
             return location
         return f"az://{container}/{path}"
 
     def client_options(self, location: str) -> dict[str, str]:
-        """Without a key, a token or a secret, the client asks for the node's identity."""
-        account, options = _account(location), _credentials()
+        """The account, endpoint and credentials. Without the last, the client asks for the node's identity."""
+        account = _account(location)
+        options = _credentials()
         if account.name:
             options["azure_storage_account_name"] = account.name
         endpoint = _endpoint()
@@ -76,6 +77,7 @@ def _parts(location: str) -> tuple[str, str, str]:
 
 
 def _connection_string() -> dict[str, str]:
+    """The parts of the environment's connection string, by their names in lower case."""
     parts = (part.partition("=") for part in os.environ.get("AZURE_STORAGE_CONNECTION_STRING", "").split(";"))
     return {name.strip().lower(): value.strip() for name, _, value in parts if value.strip()}
 
@@ -97,7 +99,7 @@ def _endpoint() -> str:
 
 
 def _account_of_host(host: str) -> _Account:
-    """An emulator's host, or a domain of the owner's, names no account."""
+    """The account that a host names. An emulator's host, or a domain of the owner's, names none."""
     parts = re.fullmatch(r"([\w-]+)(?:\.[\w-]+)?\.(?:dfs|blob)\.([\w.-]+)", host)
     return _Account(parts[1], parts[2]) if parts else _Account("", "")
 
@@ -120,6 +122,7 @@ def _account(location: str) -> _Account:
 
 
 def _agreed(location: str, what: str, by_namer: dict[str, str]) -> str:
+    """The value on which all who name one agree, or an empty text if none does."""
     named = {namer: value.lower() for namer, value in by_namer.items() if value}
     if len(set(named.values())) > 1:
         said = ", and ".join(f"{namer} names {value}" for namer, value in named.items())

@@ -15,6 +15,8 @@ from lmspark._storage.store import MOST_RETRIES, RETRY_SECONDS
 
 
 class LiveFile(NamedTuple):
+    """A data file that belongs to a table's version."""
+
     path: str  # below the table's folder
     size: int
     rows: int
@@ -23,11 +25,12 @@ class LiveFile(NamedTuple):
 
 
 def delta_uri(location: str) -> str:
-    """A URI, so that `#`, `?` and `%` in a folder's name stay text."""
+    """The location for deltalake. A folder is given as a URI, so that `#`, `?` and `%` in its name stay text."""
     return Path(location).as_uri() if is_local(location) else store_of(location).client_address(location)
 
 
 def delta_options(location: str) -> dict[str, str] | None:
+    """The options with which deltalake reaches an object store. Other storage needs none."""
     store = store_of(location)
     if store.has_folders:
         return None
@@ -41,30 +44,35 @@ def open_delta(location: str, version: int | None = None) -> DeltaTable:
 def stored_names(table: DeltaTable) -> tuple[StoredName, ...]:
     """How the files know each column of a table with column mapping. Empty for any other."""
     mode = table.metadata().configuration.get("delta.columnMapping.mode", "none")
+    if mode == "none":
+        return ()
     return tuple(
         StoredName(
             field.name,
             field.metadata["delta.columnMapping.physicalName"],
             int(field.metadata["delta.columnMapping.id"]) if mode == "id" else None,
         )
-        for field in (table.schema().fields if mode != "none" else ())
+        for field in table.schema().fields
     )
 
 
 def live_files(table: DeltaTable) -> list[LiveFile]:
+    """The table's files in order of path. Their numbers of rows leave out those that deletion vectors hide."""
     adds = pa.table(table.get_add_actions()).to_pylist()
-    hidden = [(add.get("deletion_vector") or {}).get("cardinality") or 0 for add in adds]
-    vectors, files = _deletion_vectors(table) if any(hidden) else {}, []
-    for add, count in zip(adds, hidden, strict=True):
-        path, deleted = unquote(add["path"]), np.zeros(0, np.int64)
-        if count:
-            named = vectors.get(path.rpartition("/")[2], {})
-            deleted = next((rows for uri, rows in named.items() if len(named) == 1 or uri.endswith(path)), deleted)
-        if len(deleted) != count:
+    hidden_counts = [(add.get("deletion_vector") or {}).get("cardinality") or 0 for add in adds]
+    vectors = _deletion_vectors(table) if any(hidden_counts) else {}
+    files = []
+    for add, hidden_count in zip(adds, hidden_counts, strict=True):
+        path = unquote(add["path"])
+        deleted = np.zeros(0, np.int64)
+        if hidden_count:
+            by_uri = vectors.get(path.rpartition("/")[2], {})
+            deleted = next((rows for uri, rows in by_uri.items() if len(by_uri) == 1 or uri.endswith(path)), deleted)
+        if len(deleted) != hidden_count:
             raise LmsparkError(
                 f"The deletion vector of {path} cannot be read. Remove them: REORG TABLE … APPLY (PURGE)"
             )
-        rows = (add["num_records"] or 0) - count
+        rows = (add["num_records"] or 0) - hidden_count
         files.append(LiveFile(path, add["size_bytes"], rows, add.get("partition") or {}, deleted.tobytes()))
     return sorted(files, key=lambda file: file.path)
 

@@ -26,7 +26,9 @@ class Hdfs(Store):
     client = "hdfs_native"
 
     def address(self, scheme: str, rest: str) -> str:
-        return f"{_default_name_node()}{rest}" if rest[:1] in "/" else f"hdfs://{rest}"
+        if not rest or rest.startswith("/"):
+            return f"{_default_name_node()}{rest}"
+        return f"hdfs://{rest}"
 
     def filesystem(self, location: str, patient: bool = True) -> FileSystem:
         return PyFileSystem(_Files("hdfs"))
@@ -51,6 +53,7 @@ def _client(host: str) -> Any:
 
 
 def _open(path: str) -> tuple[Any, str]:
+    """The client of the path's name node, and the path as that client knows it."""
     host, _, below = path.partition("/")
     return _client(host), f"/{below}"
 
@@ -80,8 +83,9 @@ class _Files(Adapter):
 
     def move(self, source: str, target: str) -> None:
         client, name = _open(source)
-        client.mkdirs(posixpath.dirname(to := _open(target)[1]), create_parent=True)
-        client.rename(name, to, overwrite=True)
+        _, new_name = _open(target)
+        client.mkdirs(posixpath.dirname(new_name), create_parent=True)
+        client.rename(name, new_name, overwrite=True)
 
 
 def _info(path: str, status: Any) -> FileInfo:

@@ -12,7 +12,7 @@ from pyarrow.fs import FileInfo, FileType
 from lmspark._storage.adapter import Adapter, client_package
 from lmspark._storage.store import MOST_RETRIES, RETRY_SECONDS
 
-_ONE_REQUEST = 64 << 20
+_ONE_REQUEST = 64 << 20  # bytes; a larger file is uploaded in parts
 
 
 @cache
@@ -25,6 +25,8 @@ def _client(url: str, options: tuple[tuple[str, str], ...], patient: bool) -> An
 
 @dataclass(frozen=True)
 class Objects(Adapter):
+    """One bucket as a file system. A folder exists as long as some object's name begins with it."""
+
     UNREACHABLE = "error sending request"
 
     bucket: str = ""  # as the client knows it
@@ -32,6 +34,7 @@ class Objects(Adapter):
     folder_flag: str = ""  # the metadata by which an empty object says that it stands for a folder
 
     def _open(self, path: str) -> tuple[Any, str]:
+        """The bucket's client, and the path's key in the bucket."""
         return _client(f"{self.scheme}://{self.bucket}", self.options, self.patient), path.partition("/")[2]
 
     def info(self, path: str) -> FileInfo:
@@ -49,7 +52,8 @@ class Objects(Adapter):
         return self._described(path, found)
 
     def children(self, path: str) -> list[FileInfo]:
-        (client, key), bucket = self._open(path), path.partition("/")[0]
+        client, key = self._open(path)
+        bucket = path.partition("/")[0]
         found = client.list_with_delimiter(key or None)
         folders = [FileInfo(f"{bucket}/{prefix}", FileType.Directory) for prefix in found["common_prefixes"]]
         # Consoles and Hadoop mark a folder with an empty object of its name.

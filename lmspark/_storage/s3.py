@@ -28,7 +28,7 @@ class S3(Store):
         return _client(tuple(_settings().items()), patient)
 
     def client_options(self, location: str) -> dict[str, str]:
-        """deltalake finds keys itself. Its region is the one that PyArrow found, which may be a profile's."""
+        """The endpoint, and the region that PyArrow found, which may be a profile's. deltalake finds keys itself."""
         options = {"AWS_REGION": self.filesystem(location).region}
         if endpoint := _settings().get("endpoint_override"):
             options |= {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(endpoint.startswith("http:")).lower()}
@@ -38,7 +38,8 @@ class S3(Store):
         return f"s3a{location.removeprefix('s3')}"
 
     def spark_settings(self) -> dict[str, str]:
-        settings, conf = _settings(), dict[str, str]()
+        settings = _settings()
+        conf: dict[str, str] = {}
         if endpoint := settings.get("endpoint_override"):
             conf |= {"spark.hadoop.fs.s3a.endpoint": endpoint, "spark.hadoop.fs.s3a.path.style.access": "true"}
         if region := settings.get("region"):
@@ -50,7 +51,7 @@ class S3(Store):
 
 
 def _settings() -> dict[str, str]:
-    """Without keys, each client falls back on its usual chain of providers."""
+    """The environment's settings. Without keys, each client falls back on its usual chain of providers."""
     return from_environment(
         access_key="AWS_ACCESS_KEY_ID",
         secret_key="AWS_SECRET_ACCESS_KEY",
@@ -61,15 +62,20 @@ def _settings() -> dict[str, str]:
 
 
 class _Client(S3FileSystem):
-    """PyArrow's own pickle of a client drops its retries, and has keys that an executor's older PyArrow refuses."""
+    """A client that is pickled as its settings.
+
+    PyArrow's own pickle drops the retries, and has keys that an executor's older PyArrow refuses.
+    """
 
     def __init__(self, settings: _Settings, patient: bool) -> None:
         retries = AwsStandardS3RetryStrategy(max_attempts=_ATTEMPTS if patient else 3)
         super().__init__(**dict(settings), retry_strategy=retries)
-        self._settings, self._patient = settings, patient
+        self._settings = settings
+        self._patient = patient
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _client, (tuple((dict(self._settings) | {"region": self.region}).items()), self._patient)
+        settings = dict(self._settings) | {"region": self.region}
+        return _client, (tuple(settings.items()), self._patient)
 
 
 @cache

@@ -23,7 +23,7 @@ class Store:
     name = "a file system"
     schemes: tuple[str, ...] = ()
     authority = r"[\w.-]+"  # what may stand between :// and the first /
-    example = ""
+    example = ""  # of an address, for messages
     set_up = ""  # how it is given its credentials
     client = "pyarrow"  # the package that executors need for it
     jars = ""  # what Spark itself needs for it
@@ -31,10 +31,11 @@ class Store:
     unreachable = ""  # a pattern for its client's error when nothing answers at the address
 
     def address(self, scheme: str, rest: str) -> str:
+        """The one spelling of an address, from what stands before and after its ://."""
         return f"{scheme}://{rest}"
 
     def filesystem(self, location: str, patient: bool = True) -> FileSystem:
-        """It travels to the tasks, and takes the driver's settings along. A patient one outlasts throttling."""
+        """A file system that travels to the tasks with the driver's settings. A patient one outlasts throttling."""
         return _Disk()
 
     def client_address(self, location: str) -> str:
@@ -46,21 +47,24 @@ class Store:
         return {}
 
     def spark_address(self, location: str) -> str:
+        """The location as Spark's own reader and writer take it."""
         return location
 
     def spark_settings(self) -> dict[str, str]:
+        """What a Spark session of our own needs to reach the store."""
         return {}
 
     def secrets(self) -> list[str]:
+        """The credentials that no message may show."""
         return []
 
 
 def from_environment(**variables: str) -> dict[str, str]:
-    """For each key, the first of its variables that is set."""
+    """Give each key the value of the first of its variables, which spaces part, that is set. Leave out the rest."""
     found = {key: next(filter(None, map(os.environ.get, names.split())), "") for key, names in variables.items()}
     return {key: value for key, value in found.items() if value}
 
 
 def without_signatures(text: str) -> str:
-    """A client's error quotes the address that it asked for, which may be signed."""
+    """Blank out signatures, since a client's error quotes the address that it asked for."""
     return re.sub(r"(?i)\b(sig|signature|token)=[^&;\s\"']+", r"\1=***", text)

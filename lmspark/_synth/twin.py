@@ -2,6 +2,7 @@
 
 `twin_histories.csv` counts loans by entry month, exit month and last status. It was fitted to the
 tables of C.K. Lee, "Sampling by Reversing The Landmarking Process", and holds no real loan.
+A cell is one of its rows: a history, and the number of loans that have it.
 """
 
 import csv
@@ -27,16 +28,17 @@ def read_cells() -> np.ndarray:
 
 
 def lengths(cells: np.ndarray) -> np.ndarray:
-    """Rows of one loan of each cell."""
+    """The number of monthly rows that one loan of each cell has."""
     return cells["exit"] - cells["entry"] + 1
 
 
 def count_rows(cells: np.ndarray) -> int:
+    """The number of monthly rows that all the cells' loans have together."""
     return int(lengths(cells) @ cells["loans"])
 
 
 def rescale(cells: np.ndarray, scale: float, rng: np.random.Generator) -> np.ndarray:
-    """Counts times `scale`, by systematic random rounding.
+    """Multiply the cells' counts by `scale`, with systematic random rounding.
 
     Rounding the running total keeps every cell unbiased and every run of cells, such as a status,
     within one loan of its share. Rounding each cell to the nearest would wipe out the rare events.
@@ -48,12 +50,13 @@ def rescale(cells: np.ndarray, scale: float, rng: np.random.Generator) -> np.nda
 
 
 def in_batches(cells: np.ndarray, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Every loan once, in random order, in batches of about `size`: one copy of its cell a loan.
+    """Deal out the loans in random order, in batches of about `size`. Each loan is a copy of its cell.
 
     Each loan falls into a random batch, which shuffles them all without ever holding them all.
     """
     left = cells["loans"].copy()
-    for batches in range(-(-int(left.sum()) // size), 0, -1):
-        taken = rng.binomial(left, 1 / batches)
+    batch_count = -(-int(left.sum()) // size)
+    for batches_left in range(batch_count, 0, -1):
+        taken = rng.binomial(left, 1 / batches_left)
         left -= taken
         yield cells[rng.permutation(np.repeat(np.arange(len(cells)), taken))]

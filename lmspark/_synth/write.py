@@ -1,4 +1,7 @@
-"""Checks a request for the synthetic twin and puts its two files on disk."""
+"""Checks a request for the twin, the synthetic copy of the paper's loans, and puts its two files on disk.
+
+The twin is given as cells, each of which counts the loans that have one history.
+"""
 
 import math
 import shutil
@@ -46,7 +49,8 @@ def synthesize(scale: float, out: Path, seed: int = 1, on_progress: Callable[[fl
         rng = np.random.default_rng([abs(seed), int(seed < 0)])  # NumPy takes no negative seed
         kept = rescale(twin, scale, rng)
         dirty = count_dirty(kept)
-        _write(files, _texts(plan_defects(kept, twin, dirty, rng), rng, on_progress))
+        cells = plan_defects(kept, twin, dirty, rng)
+        _write(files, _texts(cells, rng, on_progress))
     except OSError as error:
         raise LmsparkError(
             f"Cannot write the synthetic twin to {out}: {error.strerror or error}. "
@@ -67,6 +71,7 @@ def _check_scale(scale: float, twin: np.ndarray) -> None:
 
 
 def _prepare_folder(out: Path, scale: float, twin: np.ndarray) -> None:
+    """Make the folder, unless it is a file or its disk lacks the room."""
     if out.exists() and not out.is_dir():
         raise LmsparkError(f"{out} is a file, and the synthetic twin is two files. Name a folder instead.")
     full_size = int(twin["loans"].sum()) * freddie.BYTES_PER_LOAN + count_rows(twin) * freddie.BYTES_PER_ROW
@@ -84,7 +89,8 @@ def _texts(
     cells: np.ndarray, rng: np.random.Generator, on_progress: Callable[[float], None] | None
 ) -> Iterator[tuple[bytes, bytes]]:
     """The lines of both files, a batch at a time."""
-    done, total = 0, int(cells["loans"].sum())
+    done = 0
+    total = int(cells["loans"].sum())
     for histories in in_batches(cells, _BATCH_LOANS, rng):
         loans = draw_loans(histories, rng)
         ids = freddie.loan_ids(loans.entry, done + 1)
