@@ -27,14 +27,17 @@ VALUES = {
 }
 
 
+def rows_of(runs):
+    positions = []
+    for start, length in zip(runs.starts, runs.lengths, strict=True):
+        positions += range(start, start + length) if runs.walks else [start] * length
+    return runs.values.take(positions)
+
+
 def assert_reads_back(path, field, groups):
     with pa.OSFile(str(path), "wb") as sink:
         rows = write_runs(sink, pa.schema([field]), [[runs] for runs in groups])
-    index = [
-        [start + step * runs.walks for start, n in zip(runs.starts, runs.lengths, strict=True) for step in range(n)]
-        for runs in groups
-    ]
-    expected = pa.chunked_array(runs.values.take(at) for runs, at in zip(groups, index, strict=True))
+    expected = pa.chunked_array(map(rows_of, groups))
     assert rows == len(expected)
     for table in (
         pq.read_table(path),
@@ -65,7 +68,8 @@ def test_any_column_reads_back(tmp_path, column):
 @given(st.data(), st.lists(st.sampled_from([None, 1.5, 2.5, 3.5]), min_size=1, max_size=6), st.booleans())
 def test_walks_along_values_that_seldom_change_read_back(tmp_path, data, stretches, counting):
     values = [value for value in stretches for _ in range(data.draw(st.integers(12, 30)))]
-    values = [value and value + at * counting for at, value in enumerate(values)]  # then only the nulls are steady
+    if counting:  # then only the nulls are steady
+        values = [None if value is None else value + row for row, value in enumerate(values)]
     starts = [0, *data.draw(st.lists(st.integers(0, len(values) - 1), max_size=20))]
     lengths = [data.draw(st.integers(1, len(values) - start)) for start in starts]
     runs = Runs(pa.array(values, pa.float64()), np.array(starts), np.array(lengths), walks=True)
@@ -85,14 +89,14 @@ def test_dictionaries_at_each_code_width(tmp_path, distinct, walks):
 
 @pytest.mark.parametrize("walks", [False, True])
 def test_amounts_that_seldom_repeat_read_back_with_their_nulls_and_repeats(tmp_path, walks):
-    amounts = pa.array([None if at % 97 == 0 else at % 2900 / 4 for at in range(3000)])
+    amounts = pa.array([None if row % 97 == 0 else row % 2900 / 4 for row in range(3000)])
     runs = Runs(amounts, np.array([0, 2900, 97, 5]), np.array([2999, 100, 3, 1]), walks)
     assert_reads_back(tmp_path / "runs.parquet", pa.field("x", pa.float64()), [runs])
 
 
 @pytest.mark.parametrize("nulls", [range(0), range(0, 40_000, 97), range(16_384)])
 def test_a_whole_column_of_such_amounts_is_plain_in_several_pages(spark, tmp_path, nulls):
-    amounts = [None if at in nulls else at / 4 for at in range(40_000)]
+    amounts = [None if row in nulls else row / 4 for row in range(40_000)]
     assert_reads_back(path := tmp_path / "x.parquet", pa.field("x", pa.float64()), [Runs.whole(pa.array(amounts))])
     assert not pq.read_metadata(path).row_group(0).column(0).has_dictionary_page
     assert [row.x for row in spark.read.parquet(str(path)).collect()] == amounts
