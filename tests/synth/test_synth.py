@@ -28,6 +28,8 @@ SCORE, DTI, LTV, RATE = 0, 9, 11, 12
 
 @dataclass
 class Loan:
+    """The fields of a loan's line in the origination file, and of its lines in the performance file."""
+
     fixed: list[str]
     rows: list[list[str]]
 
@@ -38,6 +40,8 @@ class Loan:
 
 @dataclass
 class Reading:
+    """What a cleaning in plain Python finds in the files. `collapsed` counts exact repeats of a row."""
+
     written: Written
     kept: list[Loan]
     rejected: Counter[str]
@@ -123,8 +127,8 @@ def test_scale_one_has_the_papers_totals_after_defects_and_shuffling() -> None:
     assert np.array_equal(kept, cells)
     dealt = np.concatenate(list(in_batches(plan_defects(kept, cells, count_dirty(kept), rng), 50_000, rng)))
     loans = dealt[np.isin(dealt["defect"], [b"", b"duplicate"])]
-    n = lengths(loans).astype(np.int64)
-    assert (len(loans), n.sum(), (n * (n + 1) // 2).sum()) == (959_959, 56_119_398, 1_898_799_764)
+    rows = lengths(loans).astype(np.int64)
+    assert (len(loans), rows.sum(), (rows * (rows + 1) // 2).sum()) == (959_959, 56_119_398, 1_898_799_764)
     assert count_rows(kept) == 56_119_398
     events = {b"payoff": 395_283, b"chargeoff": 8_553, b"reo": 7_986, b"others": 8_702}
     assert {name: (loans["status"] == name).sum() for name in events} == events
@@ -152,9 +156,9 @@ def test_the_seed_alone_decides_the_bytes(tmp_path: Path) -> None:
     def contents(seed: int) -> list[bytes]:
         return [file.read_bytes() for file in synthesize(0.002, tmp_path, seed).files]
 
-    first, other = contents(1), contents(2)
+    first, second = contents(1), contents(2)
     assert contents(1) == first
-    assert first[0] != other[0] and first[1] != other[1]
+    assert first[0] != second[0] and first[1] != second[1]
 
 
 def test_ids_and_order_say_nothing_of_the_outcome(twin: Reading) -> None:
