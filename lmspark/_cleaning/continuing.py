@@ -26,7 +26,7 @@ from lmspark._warehouse.slices import Slice
 
 @dataclass
 class Change:
-    """To one table."""
+    """The files that a refresh adds to one table, and those that it removes."""
 
     added: list[DataFile] = field(default_factory=list)
     removed: list[DataFile] = field(default_factory=list)  # with the digest of their rows
@@ -38,6 +38,8 @@ class Change:
 
 @dataclass
 class Continued:
+    """What further rows change for the loans of one file."""
+
     loans: Change = field(default_factory=Change)
     panel: Change = field(default_factory=Change)
     rejects: pa.Table = field(default_factory=REJECTS.empty_table)
@@ -63,15 +65,16 @@ class ClosedRows(NamedTuple):
 
 
 def count_closed(rows: pa.Table, rules: Rules) -> ClosedRows:
-    left = month_by_month(rows, rules)
-    is_other = left.fates.of(left.row) == Fate.KEPT
-    counts = left.fates.counts()
+    """Count further rows as a rebuild would, for loans whose histories they cannot lengthen."""
+    in_play = month_by_month(rows, rules)
+    is_other = in_play.fates.of(in_play.row) == Fate.KEPT
+    counts = in_play.fates.counts()
     return ClosedRows(
         dropped=Counter({fate.key: counts[fate.key] for fate in (Fate.REPEATED, Fate.BEFORE_START)}),
         rows=counts[Fate.KEPT.key] + counts[Fate.REJECTED.key],
-        events=int((is_other & left.events()).sum()) + len(left.loans_of_rejected_events()),
-        started=set(left.ids.take(np.unique(left.loan[is_other])).to_pylist()),
-        faulty={reject["id"]: reject["reason"] for reject in left.rejects},
+        events=int((is_other & in_play.events()).sum()) + len(in_play.loans_of_rejected_events()),
+        started=set(in_play.ids.take(np.unique(in_play.loan[is_other])).to_pylist()),
+        faulty={reject["id"]: reject["reason"] for reject in in_play.rejects},
     )
 
 
@@ -143,7 +146,7 @@ def _go_on(
 
 
 def _last_rows(loans: pa.Table, panel: TableFiles, rules: Rules) -> pa.Table:
-    """As raw rows. Of the monthly covariates they need only those that the next row may take from them."""
+    """These loans' last rows as raw rows, with only the monthly covariates that the next row may take from them."""
     month, ids = from_dates(loans["exit_month"]), loans["id"].combine_chunks()
     columns = {"id": ids, "status": loans["status"], "month": month.astype(np.int32)}
     columns["age"] = (month - from_dates(loans[PARTITION])).astype(np.int32)
@@ -156,13 +159,14 @@ def _last_rows(loans: pa.Table, panel: TableFiles, rules: Rules) -> pa.Table:
 
 
 def drop_loans(ids: pa.Array, panel: TableFiles) -> Iterator[Change]:
-    """From one file."""
+    """Write one file of the panel again without these loans, if it has any of them."""
     [file] = panel.files
     if pc.any(pc.is_in(panel.read(["id"])["id"], ids)).as_py():
         rows, part = panel.read(), Slice.of_file(file.month or 0, file.path)
-        left = rows.filter(pc.invert(pc.is_in(rows["id"], ids)))
-        yield Change(written(panel, left, part), [file._replace(digest=digest_of(rows))])
+        others = rows.filter(pc.invert(pc.is_in(rows["id"], ids)))
+        yield Change(written(panel, others, part), [file._replace(digest=digest_of(rows))])
 
 
 def written(table: TableFiles, rows: pa.Table, part: Slice | None) -> list[DataFile]:
+    """A new file of the table with these rows, or none if there are no rows."""
     return [table.write(rows, part)] if len(rows) else []

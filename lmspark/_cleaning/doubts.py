@@ -10,42 +10,56 @@ from lmspark._sources.statuses import nobody_censored
 from lmspark._sources.survey import Survey
 from lmspark._time.steps import DAY, STEPS
 
-_MOST_UNSEEN = 0.05
+_MOST_UNSEEN = 0.05  # of the time at risk, that may lie after a censoring within its step
 _MOST_SHIFT = 0.2  # of the share with an event, that rejects may make without a warning
 
 
 def doubts(found: Survey, counts: Counter[Any]) -> Iterator[str]:
-    source, axis, name = found.sources[0], found.timing.axis, name_of(found)
-    step = axis.step
+    """The warnings that the counts of cleaning call for."""
     if warning := _about_rejects(found, counts):
         yield warning
-    if source.agency:
-        return
-    by_design = found.options.ends_in or ("ended_by", SURVIVAL) in counts
-    if not by_design and (warning := nobody_censored(name, section(counts, "outcome") or section(counts, "status"))):
+    if not found.sources[0].agency:
+        yield from _about_statuses(found, counts)
+        yield from _about_steps(found, counts)
+        yield from _about_visits(name_of(found), counts)
+
+
+def _about_statuses(found: Survey, counts: Counter[Any]) -> Iterator[str]:
+    name = name_of(found)
+    is_by_design = found.options.ends_in or ("ended_by", SURVIVAL) in counts
+    if not is_by_design and (warning := nobody_censored(name, section(counts, "outcome") or section(counts, "status"))):
         yield warning
     if count := counts["later_events"]:
         yield (
             f"In {name}, {count:,} of the rows with an event come after their subject's first event, and are lost: "
             "a history ends at its first event."
         )
+
+
+def _about_steps(found: Survey, counts: Counter[Any]) -> Iterator[str]:
+    """Warnings that the step is too long: events in the step of entry, and time at risk that nobody saw."""
+    step = found.timing.axis.step
     if count := counts["events_at_entry"]:
-        events = f"{count:,} of the events in {name} {'is' if count == 1 else 'are'}"
-        if axis.by_age:
+        events = f"{count:,} of the events in {name_of(found)} {'is' if count == 1 else 'are'}"
+        if found.timing.axis.by_age:
             yield f"{events} on their history's first row, and so in no hazard."
         else:
-            exact = ", with their exact times as spells or visits" * source.is_panel
+            exact_times = ", with their exact times as spells or visits" if found.sources[0].is_panel else ""
             yield (
                 f"{events} in the {step.name} of entry, and so in no hazard. To count them, set "
-                f'time.clock = "age" or a finer time.step{exact}.'
+                f'time.clock = "age" or a finer time.step{exact_times}.'
             )
     if counts["steps_unseen"] > _MOST_UNSEEN * counts["steps_at_risk"] and step != DAY:
         share = counts["steps_unseen"] / max(counts["steps_at_risk"], 1)
-        fine = [its for its in STEPS.values() if share * its.days / step.days <= _MOST_UNSEEN / 2] or [DAY]
+        fine_enough = [finer for finer in STEPS.values() if share * finer.days / step.days <= _MOST_UNSEEN / 2]
+        advised = fine_enough[-1] if fine_enough else DAY
         yield (
             f"A subject censored inside a {step.name} is at risk for all of it, and {share:.0%} of the time at risk is "
-            f'such unseen time, which lowers the hazards. Set time.step = "{fine[-1].name}".'
+            f'such unseen time, which lowers the hazards. Set time.step = "{advised.name}".'
         )
+
+
+def _about_visits(name: str, counts: Counter[Any]) -> Iterator[str]:
     if count := counts["events_overruled"]:
         yield (
             f"In {name}, {count:,} subjects have an event at one visit and another status at their last. The last "

@@ -26,10 +26,12 @@ from lmspark._sources.statuses import own_statuses
 from lmspark._sources.timing import Timing
 from lmspark._time.axis import Axis
 
-_BUCKETS = 1024
+_BUCKETS = 1024  # of whole loans; a task holds one at a time
 
 
 class CleanedFrames(NamedTuple):
+    """What `lmspark.clean` returns."""
+
     loans: DataFrame
     panel: DataFrame
     rejects: DataFrame
@@ -38,6 +40,7 @@ class CleanedFrames(NamedTuple):
 def clean_frames(
     rows: DataFrame, keep_late_entry: bool, censor_gaps: bool, axis: Axis, texts: Texts, series: Mapping[str, Lookup]
 ) -> CleanedFrames:
+    """Clean a panel's rows in Spark's tasks, by the pipeline's own rules. `texts` has any conditions."""
     if missing := {"id", "month", "status"} - set(rows.columns):
         raise LmsparkError(f"The rows have no column {', '.join(sorted(missing))}. Rename yours first.")
     covariates = [name for name in rows.columns if name not in PANEL.names]

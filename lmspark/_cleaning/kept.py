@@ -27,10 +27,12 @@ Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 @dataclass(frozen=True)
 class Rules:
+    """All that a task needs to clean rows: the config's keys, and what the survey of the input found."""
+
     keep_late_entry: bool
     censor_gaps: bool
-    fixed: pa.Schema
-    monthly: pa.Schema
+    fixed: pa.Schema  # the covariates that have one value for a loan
+    monthly: pa.Schema  # and those that may change
     shape: str = "panel"  # or agency, spells, visits or intervals
     timing: Timing = field(default_factory=Timing)
     carried: tuple[str, ...] = ()  # covariates that an event's row takes from the row before, if it lacks them
@@ -41,7 +43,7 @@ class Rules:
 
     @classmethod
     def of(cls, found: Survey, config: "Config", series: Mapping[str, Lookup] | None = None) -> "Rules":
-        """`series` has those that the config's conditions use."""
+        """The rules for a surveyed input. `series` has the macro series that the config's conditions use."""
         conditions, headings = None, dict[str, str]()
         if config.clean.events:
             conditions = config.texts.compile(covariates_in(found.fixed, found.monthly), [], events=True)
@@ -75,7 +77,9 @@ class Rules:
 
     @property
     def loans(self) -> pa.Schema:
-        return pa.schema([*LOANS, *self.fixed, *[(START_DATE, pa.date32())] * bool(self.timing.axis.grain)])
+        """The schema of that table. On the age clock it also has each loan's real start, if the input has dates."""
+        schema = pa.schema([*LOANS, *self.fixed])
+        return schema.append(pa.field(START_DATE, pa.date32())) if self.timing.axis.grain else schema
 
     @property
     def panel(self) -> pa.Schema:
@@ -97,53 +101,59 @@ class Kept(NamedTuple):
 
 
 class CleanHistories(NamedTuple):
-    """The panel's id, dates and status follow from the loans, so they need not travel."""
+    """Clean loans and their changing covariates. The panel's id, dates and status follow, so they need not travel."""
 
     loans: pa.Table
-    monthly: pa.Table  # age and the covariates, some coded, for each step of each loan
+    monthly: pa.Table  # age and the covariates, for each step of each loan; those of few values as dictionaries
     step: Step
 
     @classmethod
     def of(cls, kept: Kept, rules: Rules) -> "CleanHistories":
-        step, lengths = rules.timing.axis.step, kept.exit - kept.entry + 1
+        step = rules.timing.axis.step
         partition = MONTH.to_dates(MONTH.of_days(step.first_days(kept.origination)))  # days would be too many
         loans = [kept.ids, partition, step.to_dates(kept.entry), step.to_dates(kept.exit), kept.status, *kept.fixed]
-        loans += [DAY.to_dates(kept.start_day)] * bool(rules.timing.axis.grain)
-        monthly = {"age": pa.array(_counting(kept.entry - kept.origination, lengths))}
-        for column, its in zip(kept.monthly, rules.monthly, strict=True):  # of one type, whatever the rules made of it
-            few = its.type == pa.string() or (rules.shape == "agency" and its.name in FEW_VALUES)
-            monthly[its.name] = coded(column) if few else column.cast(its.type)
+        if rules.timing.axis.grain:
+            loans.append(DAY.to_dates(kept.start_day))
+        monthly = {"age": pa.array(_count_from(kept.entry - kept.origination, kept.exit - kept.entry + 1))}
+        for column, declared in zip(kept.monthly, rules.monthly, strict=True):  # alike, whatever the rules made of it
+            if declared.type == pa.string() or (rules.shape == "agency" and declared.name in FEW_VALUES):
+                monthly[declared.name] = coded(column)
+            else:
+                monthly[declared.name] = column.cast(declared.type)
         return cls(pa.table(loans, schema=rules.loans), pa.table(monthly), step)
 
     def by_partition(self) -> Iterator[tuple[int, "CleanHistories"]]:
+        """The histories of each origination month, with its number."""
         months = from_dates(self.loans[PARTITION])
-        steps = split_by(self.monthly, months.astype(np.int32).repeat(self._spans()[1]))
+        _, lengths = self._entries_and_lengths()
+        steps = split_by(self.monthly, months.astype(np.int32).repeat(lengths))
         for (month, loans), (_, monthly) in zip(split_by(self.loans, months), steps, strict=True):
             yield month, self._replace(loans=loans, monthly=monthly)
 
     def panel(self) -> pa.Table:
-        """With some columns coded."""
-        entry, lengths = self._spans()
-        statuses = coded(pa.chunked_array([[SURVIVAL], *self.loans["status"].chunks]))
-        loan, status = np.arange(len(lengths), dtype=np.int32).repeat(lengths), np.zeros(lengths.sum(), np.int32)
+        """The rows of that table, with the id, the status and some covariates as dictionaries."""
+        entry, lengths = self._entries_and_lengths()
+        loan = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
+        statuses = coded(pa.chunked_array([[SURVIVAL], *self.loans["status"].chunks]))  # so that survival is code 0
+        status = np.zeros(lengths.sum(), np.int32)
         status[lengths.cumsum() - 1] = statuses.indices.to_numpy()[1:]
         age, *covariates = self.monthly.columns
         columns = [
             pa.DictionaryArray.from_arrays(loan, whole(self.loans["id"]), safe=False),
             pa.array(days_of(self.loans[PARTITION]).astype(np.int32).repeat(lengths), pa.date32()),
-            self.step.to_dates(_counting(entry, lengths)),
+            self.step.to_dates(_count_from(entry, lengths)),
             age,
             pa.DictionaryArray.from_arrays(status, statuses.dictionary, safe=False),
         ]
         return pa.table(columns + covariates, PANEL.names + self.monthly.column_names[1:])
 
-    def _spans(self) -> tuple[np.ndarray, np.ndarray]:
+    def _entries_and_lengths(self) -> tuple[np.ndarray, np.ndarray]:
         """Each loan's first step, and its number of steps."""
-        entry, exit_ = (self.step.from_dates(self.loans[name]) for name in ("entry_month", "exit_month"))
-        return entry, exit_ - entry + 1
+        entry = self.step.from_dates(self.loans["entry_month"])
+        return entry, self.step.from_dates(self.loans["exit_month"]) - entry + 1
 
 
-def _counting(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """As `count_from`, in 32 bits."""
+def _count_from(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """start, start + 1, ... for `lengths` numbers from each start, in 32 bits, which halves the work."""
     before = starts - (lengths.cumsum() - lengths)
     return np.asarray(before.astype(np.int32).repeat(lengths) + np.arange(lengths.sum(), dtype=np.int32))

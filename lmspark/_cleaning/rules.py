@@ -24,6 +24,8 @@ from lmspark._sources.raw import AFTER_THROUGH, FILTERED, LEFT_OUT, TEST, stored
 
 
 class Cleaned(NamedTuple):
+    """What became of some whole loans. A key of the counts is a name, or a section's name and a value."""
+
     histories: CleanHistories
     rejects: pa.Table
     counts: Counter[Any]
@@ -41,19 +43,19 @@ def clean(rows: pa.Table, originations: pa.Table | None, rules: Rules) -> Cleane
             rows = rows.append_column(stored_as(field.name), pa.nulls(len(rows), field.type))
 
     if rules.shape in ("agency", "panel"):
-        left, kept = clean_panel(rows, None if originations is None else plain_rows(originations), rules, cut_short)
+        in_play, kept = clean_panel(rows, None if originations is None else plain_rows(originations), rules, cut_short)
     else:
-        left, kept = clean_timed(plain_rows(rows), rules)
+        in_play, kept = clean_timed(plain_rows(rows), rules)
     if rules.conditions:
-        kept = ended(left, kept, rules.conditions, rules)
+        kept = ended(in_play, kept, rules.conditions, rules)
     if rules.shape in ("agency", "panel") and rules.timing.grain != rules.timing.axis.step:
-        left.drop_all_but_last_of_step()
+        in_play.drop_all_but_last_of_step()
 
-    counts.update(left.counts)
-    counts.update(left.fates.counts())
-    counts.update(_count_loans(left.ids, cut_short, filtered, originations))
-    counts.update(_count_outcomes(left, kept, rules))
-    return Cleaned(CleanHistories.of(kept, rules), pa.Table.from_pylist(left.rejects, REJECTS), counts)
+    counts.update(in_play.counts)
+    counts.update(in_play.fates.counts())
+    counts.update(_count_loans(in_play.ids, cut_short, filtered, originations))
+    counts.update(_count_outcomes(in_play, kept, rules))
+    return Cleaned(CleanHistories.of(kept, rules), pa.Table.from_pylist(in_play.rejects, REJECTS), counts)
 
 
 def _ids_left_out(rows: pa.Table, cause: int) -> pa.Array:
@@ -77,15 +79,15 @@ def _count_loans(
     return counts
 
 
-def _count_outcomes(left: SortedRows, kept: Kept, rules: Rules) -> Counter[Any]:
-    counts = Counter[Any](("reject", reject["reason"]) for reject in left.rejects)
+def _count_outcomes(in_play: SortedRows, kept: Kept, rules: Rules) -> Counter[Any]:
+    counts = Counter[Any](("reject", reject["reason"]) for reject in in_play.rejects)
     counts.update({("status", found["values"]): found["counts"] for found in kept.status.value_counts().to_pylist()})
     counts["panel_rows"] = int((kept.exit - kept.entry + 1).sum())
     has_event = pc.not_equal(kept.status, SURVIVAL).to_numpy(zero_copy_only=False)
     counts["events_at_entry"] = int((has_event & (kept.entry == kept.exit)).sum())
-    counts["later_events"] = int((left.fates.of(left.later_events) == Fate.AFTER_EVENT).sum())
-    if left.rejects:
-        loans = left.loans_of_rejected_events()
+    counts["later_events"] = int((in_play.fates.of(in_play.later_events) == Fate.AFTER_EVENT).sum())
+    if in_play.rejects:
+        loans = in_play.loans_of_rejected_events()
         repeats_outcome = rules.shape in ("visits", "spells")
         counts["rejected_events"] = len(np.unique(loans)) if repeats_outcome else len(loans)
     return counts

@@ -34,32 +34,25 @@ LOANS_LEFT_OUT = {
 }
 
 
-def section(counts: Counter[Any], section: str) -> dict[Any, int]:
-    return dict(sorted((key[1], count) for key, count in counts.items() if key[0] == section))
+def section(counts: Counter[Any], name: str) -> dict[Any, int]:
+    """The counts whose key is a pair that starts with this name, by the pair's second part."""
+    return dict(sorted((key[1], count) for key, count in counts.items() if key[0] == name))
 
 
 def name_of(found: Survey) -> str:
+    """The input as a message names it."""
     first, last = found.sources[0].entry.name, found.sources[-1].entry.name
-    return first + " and the other input" * (first != last)
+    return first if first == last else f"{first} and the other input"
 
 
 def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str, Any]:
-    """What the summary says. Input that is too bad stops here, before any table is touched."""
+    """The details of a `clean` run. Input that is too bad is refused here, before any table is touched."""
     reading.check()
     statuses, rejects = section(counts, "status"), section(counts, "reject")
     dropped = {key: reading.counts[key] + counts[key] for key in DROPPED}
     _refuse_outcomes_as_statuses(found, reading, counts)
     if not statuses:
-        causes = [f"{count:,} rejected as {reason}" for reason, count in rejects.items()]
-        causes += [f"{count:,} {DROPPED[key]}" for key, count in dropped.items() if count and not rejects]
-        fixes = [REMEDIES[reason] for reason in rejects if reason in REMEDIES]
-        if "late_entry" in rejects and found.sources[0].kind == "panel":
-            fixes.append(f'input.columns = {{ age = "" }} if age is not {found.timing.grain.plural} since the start')
-        hint = " ".join(filter(None, [conflicts_hint(found, counts), other_shape(found, counts)]))
-        raise LmsparkError(
-            f"No loan is left after cleaning {name_of(found)}: {', '.join(causes) or 'it has no rows'}. "
-            + (hint or (f"Set {', or '.join(fixes)}." if fixes else "Check the files and input.through."))
-        )
+        raise _no_loan_left(found, counts, dropped)
     if len(statuses.keys() - {SURVIVAL}) >= MAX_STATUSES:
         raise LmsparkError(
             f"{name_of(found)} has {len(statuses):,} different statuses, and the limit is {MAX_STATUSES - 1} events. "
@@ -87,6 +80,23 @@ def summarise(found: Survey, reading: Reading, counts: Counter[Any]) -> dict[str
         "read_as": how_it_was_read(found),
         "advice": other_shape(found, counts),
     }
+
+
+def _no_loan_left(found: Survey, counts: Counter[Any], dropped: dict[str, int]) -> LmsparkError:
+    rejects = section(counts, "reject")
+    if rejects:
+        causes = [f"{count:,} rejected as {reason}" for reason, count in rejects.items()]
+    else:
+        causes = [f"{count:,} {DROPPED[key]}" for key, count in dropped.items() if count]
+    keys = [REMEDIES[reason] for reason in rejects if reason in REMEDIES]
+    if "late_entry" in rejects and found.sources[0].kind == "panel":
+        keys.append(f'input.columns = {{ age = "" }} if age is not {found.timing.grain.plural} since the start')
+    fix = " ".join(filter(None, [conflicts_hint(found, counts), other_shape(found, counts)]))
+    if not fix:
+        fix = f"Set {', or '.join(keys)}." if keys else "Check the files and input.through."
+    return LmsparkError(
+        f"No loan is left after cleaning {name_of(found)}: {', '.join(causes) or 'it has no rows'}. {fix}"
+    )
 
 
 def _ended_but_reported(counts: Counter[Any]) -> dict[str, int]:
@@ -131,7 +141,7 @@ def conflicts_hint(found: Survey, counts: Counter[Any]) -> str | None:
 
 
 def other_shape(found: Survey, counts: Counter[Any]) -> str | None:
-    """The shape that the rejects point to."""
+    """Advice on the shape that the rejects point to, if they point to another."""
     kind, rejects = found.sources[0].kind, section(counts, "reject")
     irregular = rejects.get("gap", 0) + rejects.get("conflicting_rows", 0) + counts["histories_cut"]
     if kind == "spells" and "conflicting_rows" in rejects:
@@ -142,23 +152,34 @@ def other_shape(found: Survey, counts: Counter[Any]) -> str | None:
     if kind == "panel" and 2 * irregular > sum(rejects.values()) + sum(section(counts, "status").values()):
         return (
             f"Most histories do not have one row a {found.timing.grain.name}. If the rows are visits, set "
-            "input.format = "
-            '"visits"; if they are regular, set time.step. clean.gaps = "censor" keeps the rows before a gap.'
+            'input.format = "visits"; if they are regular, set time.step. clean.gaps = "censor" keeps the rows '
+            "before a gap."
         )
     return None
 
 
 def how_it_was_read(found: Survey) -> str:
-    timing, names = found.timing, dict[str, str]()
-    for source in found.sources:
-        names |= {"time" if role == "month" else role: source.names[role] for role in source.roles if source.names}
-    columns = [f"{role} is {repr(name) if name else 'the row name'}" for role, name in sorted(names.items())]
-    columns += ["each row is a subject, numbered from 1"] * (not found.sources[0].agency and "id" not in names)
-    if found.options.ends_in:
-        columns.append(f"each history ends in {found.options.ends_in}")
-    elif any(source.implied_status for source in found.sources):
-        columns.append("there is no status")
-    said = f"Read as {found.sources[0].kind}: {', '.join(columns)}. " if columns else ""
-    said += f"Numbers count {timing.unit.plural}. " if any(source.numeric for source in found.sources) else ""
+    """The summary's sentences on the input's shape, its columns' roles, its unit and its clock."""
+    timing, sentences = found.timing, []
+    if roles := _roles(found):
+        sentences.append(f"Read as {found.sources[0].kind}: {', '.join(roles)}.")
+    if any(source.numeric for source in found.sources):
+        sentences.append(f"Numbers count {timing.unit.plural}.")
     clock = "ages, counted from each subject's start" if timing.axis.by_age else "dates"
-    return f"{said}A row is a {timing.axis.step.name}, and landmarks are {clock}."
+    return " ".join([*sentences, f"A row is a {timing.axis.step.name}, and landmarks are {clock}."])
+
+
+def _roles(found: Survey) -> list[str]:
+    """A phrase for each role of an own file's columns, and for what stands in for one that it lacks."""
+    headings: dict[str, str] = {}
+    for source in found.sources:
+        if source.names:
+            headings |= {"time" if role == "month" else role: source.names[role] for role in source.roles}
+    phrases = [f"{role} is {repr(name) if name else 'the row name'}" for role, name in sorted(headings.items())]
+    if not found.sources[0].agency and "id" not in headings:
+        phrases.append("each row is a subject, numbered from 1")
+    if found.options.ends_in:
+        phrases.append(f"each history ends in {found.options.ends_in}")
+    elif any(source.implied_status for source in found.sources):
+        phrases.append("there is no status")
+    return phrases
