@@ -17,7 +17,7 @@ from lmspark._storage import absolute
 
 _MAX_BYTES = 1 << 20
 _OTHER_INPUT = {"input.paths": "table", "input.table": "paths"}  # a flag for one replaces the other
-_PATHS = (
+_PATHS = (  # the keys that hold paths; * stands for any name
     "warehouse",
     "input.paths",
     "input.subjects",
@@ -32,6 +32,8 @@ Keys = dict[str, Any]
 
 @dataclass(frozen=True)
 class Flags:
+    """What a command or a Python call says about its config."""
+
     conf: Path | None = None
     warehouse: str | None = None
     sets: Sequence[str] = ()
@@ -42,14 +44,15 @@ class Flags:
 
 
 def load_config(flags: Flags, stored: Callable[[str], Keys | None], notice: Callable[[str], None]) -> Config:
-    """`stored` gives the config that a warehouse holds, if any."""
-    from_file = _read(flags.conf, notice) if flags.conf else _plain(flags.keys or {})
-    whole = flags.conf or flags.inputs or flags.keys is not None
-    config = _validate(_with_flags(from_file, flags), flags) if whole else None
-    if config is None:
+    """The config of one command. `stored` gives the keys that the warehouse at a location holds, if any."""
+    if flags.conf:
+        base = _read(flags.conf, notice)
+    elif flags.inputs or flags.keys is not None:
+        base = _plain(flags.keys or {})
+    else:
         location = _with_flags({}, flags).get("warehouse")
-        base = stored(location) if isinstance(location, str) else None
-        config = _validate(_with_flags(base or {}, flags), flags)
+        base = (stored(location) if isinstance(location, str) else None) or {}
+    config = _validate(_with_flags(base, flags), flags)
     if flags.rows:
         config.input.paths, config.input.table = [], None
     elif not config.input.paths and not config.input.table:
@@ -68,6 +71,7 @@ def _plain(value: Any) -> Any:
 
 
 def explain(error: ValidationError) -> str:
+    """A sentence for each fault in the keys."""
     lines = []
     for fault in error.errors():
         key = ".".join(str(part) for part in fault["loc"] if part != "[key]")
@@ -86,8 +90,13 @@ def _validate(keys: Keys, flags: Flags) -> Config:
     try:
         config = Config.model_validate({"warehouse": "", **keys})
     except ValidationError as error:
-        places = [str(flags.conf)] * bool(flags.conf) + ["the flags"] * bool(flags.sets or flags.format)
-        places += ["the config"] * (flags.keys is not None)
+        places = []
+        if flags.conf:
+            places.append(str(flags.conf))
+        if flags.sets or flags.format:
+            places.append("the flags")
+        if flags.keys is not None:
+            places.append("the config")
         raise LmsparkError(f"In {' or '.join(places) or 'the stored config'}: {explain(error)}") from None
     if not config.warehouse:
         raise LmsparkError("No warehouse is named. Give --warehouse DIR, or set warehouse in the config.")
@@ -95,6 +104,7 @@ def _validate(keys: Keys, flags: Flags) -> Config:
 
 
 def _read(path: Path, notice: Callable[[str], None]) -> Keys:
+    """A TOML file's keys, with its paths made absolute."""
     notices: set[str] = set()
     try:
         with path.open("rb") as file:
@@ -119,11 +129,13 @@ def _read(path: Path, notice: Callable[[str], None]) -> Keys:
 
 
 def _key_in(table: Keys, key: str) -> str:
-    """As the table spells it."""
+    """A key as the table spells it, in whatever letter case."""
     return next((spelt for spelt in table if spelt.lower() == key.lower()), key)
 
 
 def _with_absolute_paths(keys: Keys, base: Path) -> Keys:
+    """The keys with each path made absolute against `base`."""
+
     def fix(node: Any, *route: str) -> Any:
         if isinstance(node, list):
             return [fix(item, *route) for item in node]
@@ -143,10 +155,14 @@ def _with_absolute_paths(keys: Keys, base: Path) -> Keys:
 
 
 def _with_flags(keys: Keys, flags: Flags) -> Keys:
+    """The keys with the flags' values set in them."""
     changes = [_assignment(text) for text in flags.sets]
-    named = (["warehouse"], flags.warehouse), (["input", "format"], flags.format)
-    changes += [(route, value) for route, value in named if value is not None]
-    changes += [(["input", "paths"], list(flags.inputs))] if flags.inputs else []
+    if flags.warehouse is not None:
+        changes.append((["warehouse"], flags.warehouse))
+    if flags.format is not None:
+        changes.append((["input", "format"], flags.format))
+    if flags.inputs:
+        changes.append((["input", "paths"], list(flags.inputs)))
     if _key_in(keys, "samples") not in keys:
         keys = {**keys, "samples": paper_samples()}
     for route, value in changes:
@@ -157,6 +173,7 @@ def _with_flags(keys: Keys, flags: Flags) -> Keys:
 
 
 def _assignment(text: str) -> tuple[list[str], Any]:
+    """The route of keys and the value of one --set."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise LmsparkError(f"--set {text} is not key=value. Write, say, --set stack.horizon=36.")
@@ -179,7 +196,7 @@ def _assignment(text: str) -> tuple[list[str], Any]:
 
 
 def _assign(table: Any, route: list[str], value: Any) -> Keys:
-    """A copy with the value set. An empty value takes the key out."""
+    """A copy of the table with the value set at a route of keys. None takes the key out."""
     if not isinstance(table, dict):
         raise LmsparkError(f"--set cannot reach {'.'.join(route)} inside a list or a value. Set all of it.")
     key = _key_in(table, route[0])

@@ -9,11 +9,11 @@ import numpy as np
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.check import Checker, needs
 from lmspark._expressions.evaluate import Evaluation, HistoryRows
-from lmspark._expressions.nodes import NUMBER, ROLLING, RUNNING, ExpressionError, Node
+from lmspark._expressions.nodes import NUMBER, WINDOWS, ExpressionError, Node
 from lmspark._expressions.program import Program, parsed, placed
 from lmspark._time.axis import Axis
 
-_LOOKS_BACK = ("lag", "first", "last", "at_origination", *RUNNING, *ROLLING)
+_LOOKS_BACK = (*WINDOWS, "at_origination")
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
-"""The one evaluator, on the rows of some whole loans.
+"""The one evaluator of expressions, on the rows of some whole loans.
 
 Numbers, truths and dates are floats with NaN for null, and text is an Arrow array.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -15,17 +15,18 @@ import pyarrow.compute as pc
 from lmspark._arrays.coded import whole
 from lmspark._arrays.columns import count_from
 from lmspark._expressions import windows
-from lmspark._expressions.nodes import ROLLING, RUNNING, TEXT, Node
+from lmspark._expressions.nodes import ROLLING, RUNNING, TEXT, CaseParts, Node
 from lmspark._expressions.program import Program
 from lmspark._expressions.series import Lookup
 from lmspark._spelling.values import floats
 from lmspark._time.axis import Axis
 from lmspark._time.months import months_of_days
 
-_PLAIN: dict[str, Any] = {
+_ARITHMETIC: dict[str, Any] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "negative": np.negative,
     "abs": np.abs, "ln": np.log, "exp": np.exp, "sqrt": np.sqrt,
 }  # fmt: skip
+# The names that NumPy and Arrow both give to each comparison.
 _COMPARE = {"=": "equal", "<>": "not_equal", "<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal"}
 
 
@@ -37,28 +38,54 @@ class HistoryRows:
     origination: np.ndarray
     entry: np.ndarray
     exit: np.ndarray
-    start_day: np.ndarray | None
-    fixed: Mapping[str, Any]  # Arrow columns
-    monthly: Mapping[str, Any]  # with a value for each row
+    start_day: np.ndarray | None  # the real one, where ages count from it
+    fixed: Mapping[str, Any]  # Arrow columns with a value for each loan
+    monthly: Mapping[str, Any]  # and with one for each row
 
 
 class Evaluation:
+    """A program's values on some histories. All its definitions are evaluated when the first is asked for."""
+
     def __init__(self, program: Program, rows: HistoryRows, series: Mapping[str, Lookup]) -> None:
-        self._program, self._rows, self._series = program, rows, series
-        self._lengths = rows.exit - rows.entry + 1
-        self._place = count_from(0 * self._lengths, self._lengths).astype(np.int32)
-        self._values: dict[str, Any] = {}
-        self._regions: dict[str, np.ndarray] = {}
-        self.unknown_regions: dict[str, set[str]] = {}  # by series
-        for name, node in program.definitions.items():
-            self._values[name] = self._as(node, node.kind)
+        self._program = program
+        self._rows = rows
+        self._series = series
+        self._values: dict[str, Any] = {}  # of the definitions, and of the input's columns once they are read
+        self._regions: dict[str, np.ndarray] = {}  # by series, each row's region
+        self._unknown_regions: dict[str, set[str]] = {}
+        self._is_evaluated = False
 
     def column(self, name: str) -> pa.Array:
+        """A definition's value in each row."""
+        self._evaluate_definitions()
         values = self._values[name]
         return values if isinstance(values, pa.Array) else pa.array(values + 0.0, from_pandas=True)  # no -0.0
 
     def holds(self, condition: Node) -> np.ndarray:
-        return _true(self._as(condition, ""))
+        """For each row, whether a condition is true, and not false or null."""
+        self._evaluate_definitions()
+        return _true(self._value(condition, as_text=False))
+
+    @property
+    def unknown_regions(self) -> dict[str, set[str]]:
+        """By series, the regions of these rows for which it has no values."""
+        self._evaluate_definitions()
+        return self._unknown_regions
+
+    def _evaluate_definitions(self) -> None:
+        if not self._is_evaluated:
+            for name, node in self._program.definitions.items():
+                self._values[name] = self._value(node, as_text=node.kind == TEXT)
+            self._is_evaluated = True
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return self._rows.exit - self._rows.entry + 1
+
+    @cached_property
+    def _place(self) -> np.ndarray:
+        """Each row's number within its loan, from 0."""
+        return count_from(np.zeros_like(self._lengths), self._lengths).astype(np.int32)
 
     @cached_property
     def _steps(self) -> np.ndarray:
@@ -70,10 +97,12 @@ class Evaluation:
 
     @cached_property
     def _months(self) -> np.ndarray:
+        """The calendar month from which each row takes a series."""
         starts = self._rows.start_day
         return self._rows.axis.macro_months(self._steps, None if starts is None else starts[self._loan])
 
     def _input(self, name: str) -> Any:
+        """A column of the histories, or our own `month` or `age`, in each row."""
         rows = self._rows
         if name == "month":
             return rows.axis.step.first_days(self._steps).astype(float)
@@ -86,41 +115,44 @@ class Evaluation:
         return values.repeat(self._lengths) if name in rows.fixed else values
 
     def _of_series(self, name: str, months: np.ndarray) -> np.ndarray:
-        series, by = self._series[name], self._program.definitions[name].args
+        """A series in each row's region, in a month for each row."""
+        series = self._series[name]
         if name not in self._regions:
-            regions = self._as(by[0], by[0].kind) if by else None
-            self._regions[name], self.unknown_regions[name] = series.find(regions, len(months))
+            regions = None
+            if by := self._program.definitions[name].args:
+                regions = self._value(by[0], as_text=by[0].kind == TEXT)
+            self._regions[name], self._unknown_regions[name] = series.find(regions, len(months))
         return series.at(self._regions[name], months)
 
-    def _as(self, node: Node, kind: str) -> Any:
-        """A null takes the kind that is wanted."""
-        if kind == TEXT != node.kind:
+    def _value(self, node: Node, as_text: bool) -> Any:
+        """A node's value in each row. A null is given as text where text is wanted."""
+        if as_text and node.kind != TEXT:
             return pa.nulls(len(self._place), pa.string())
         with np.errstate(all="ignore"):
             return self._evaluate(node)
 
-    def _alike(self, nodes: tuple[Node, ...]) -> Callable[[Node], Any]:
-        kind = TEXT if any(node.kind == TEXT for node in nodes) else ""
-        return lambda node: self._as(node, kind)
-
     def _evaluate(self, node: Node) -> Any:
-        op, args, place = node.op, node.args, self._place
-        value = self._alike(args)
+        op, rows = node.op, len(self._place)
         if op == "literal":
-            return pa.repeat(node.value, len(place)) if node.kind == TEXT else np.full(len(place), node.value, float)
+            return pa.repeat(node.value, rows) if node.kind == TEXT else np.full(rows, node.value, float)
         if op == "name":
             name = str(node.value)
-            return self._values[name] if name in self._values else self._values.setdefault(name, self._input(name))
+            if name not in self._values:
+                self._values[name] = self._input(name)
+            return self._values[name]
         if op == "series":
             return self._of_series(str(node.value), self._months)
         if op == "at_origination":
             months = self._rows.axis.macro_months(self._rows.origination, self._rows.start_day)
-            return self._of_series(str(args[0].value), months.repeat(self._lengths))
+            return self._of_series(str(node.args[0].value), months.repeat(self._lengths))
         if op in ("case", "case of"):
             return self._case(node)
-        first, others = value(args[0]), map(value, args[1:])
-        if op in _PLAIN:
-            return _finite(_PLAIN[op](first, *others))
+
+        as_text = _any_is_text(node.args)
+        first = self._value(node.args[0], as_text)
+        others = (self._value(arg, as_text) for arg in node.args[1:])  # one at a time, since a list may be long
+        if op in _ARITHMETIC:
+            return _finite(_ARITHMETIC[op](first, *others))
         if op in _COMPARE:
             return _compare(op, first, next(others))
         if op in ("and", "or", "in", "between", "not", "is null"):
@@ -129,22 +161,34 @@ class Evaluation:
             return reduce(lambda this, that: _either(op, this, that), others, first)
         if op in ("year", "month"):
             months = months_of_days(np.nan_to_num(first).astype(np.int64))
-            return (months // 12 + 1970 if op == "year" else months % 12 + 1) + 0 * first
-        if op in (*RUNNING, *ROLLING):
-            return _finite(windows.over(op.partition("_")[2], first, place, int(node.value or 0) or None))
-        if op == "lag":
-            return _take(first, windows.earlier(place, int(node.value or 0)))
-        return _take(first, (windows.first_known if op == "first" else windows.last_known)(place, _known(first)))
+            return np.where(np.isnan(first), np.nan, months // 12 + 1970 if op == "year" else months % 12 + 1)
+        return self._looking_back(node, first)
+
+    def _looking_back(self, node: Node, values: Any) -> Any:
+        """A function of the loan's rows so far, whose argument has these values."""
+        rows_back = int(node.value or 0)
+        if node.op in (*RUNNING, *ROLLING):
+            return _finite(windows.over(node.op.partition("_")[2], values, self._place, rows_back or None))
+        if node.op == "lag":
+            return _take(values, windows.earlier(self._place, rows_back))
+        find = windows.first_known if node.op == "first" else windows.last_known
+        return _take(values, find(self._place, _known(values)))
 
     def _case(self, node: Node) -> Any:
-        has_subject = node.op == "case of"
-        *pairs, otherwise = node.args[has_subject:]
-        test = self._alike((*node.args[:has_subject], *pairs[::2]))
-        result, subject = self._as(otherwise, node.kind), test(node.args[0]) if has_subject else None
-        for when, then in zip(pairs[-2::-2], pairs[::-2], strict=True):
-            holds = _true(_compare("=", subject, test(when)) if has_subject else test(when))
-            result = _choose(holds, self._as(then, node.kind), result)
+        """The branches are tried from the last to the first, so that the first which holds wins."""
+        case, gives_text = CaseParts.of(node), node.kind == TEXT
+        tests_text = _any_is_text(case.tests if case.subject is None else [case.subject, *case.tests])
+        result = self._value(case.otherwise, gives_text)
+        subject = None if case.subject is None else self._value(case.subject, tests_text)
+        for test, then in zip(reversed(case.tests), reversed(case.results), strict=True):
+            tested = self._value(test, tests_text)
+            holds = _true(tested if subject is None else _compare("=", subject, tested))
+            result = _choose(holds, self._value(then, gives_text), result)
         return result
+
+
+def _any_is_text(nodes: Iterable[Node]) -> bool:
+    return any(node.kind == TEXT for node in nodes)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -164,8 +208,11 @@ def _choose(test: np.ndarray, this: Any, that: Any) -> Any:
     return pc.if_else(test, this, that) if isinstance(this, pa.Array) else np.where(test, this, that)
 
 
-def _take(values: Any, at: np.ndarray) -> Any:
-    return values.take(pa.array(at, mask=at < 0)) if isinstance(values, pa.Array) else np.append(values, np.nan)[at]
+def _take(values: Any, rows: np.ndarray) -> Any:
+    """The values of these rows, with null for a row of -1."""
+    if isinstance(values, pa.Array):
+        return values.take(pa.array(rows, mask=rows < 0))
+    return np.append(values, np.nan)[rows]
 
 
 def _compare(op: str, this: Any, that: Any) -> np.ndarray:
@@ -175,19 +222,24 @@ def _compare(op: str, this: Any, that: Any) -> np.ndarray:
 
 
 def _either(op: str, this: Any, that: Any) -> Any:
-    better = _true(_compare("<" if op == "least" else ">", that, this)) if op != "coalesce" else False
-    return _choose(~_known(this) | better, that, this)
+    """`coalesce`, `least` or `greatest` of two values, each of which passes over a null."""
+    takes_that = ~_known(this)
+    if op != "coalesce":
+        takes_that |= _true(_compare("<" if op == "least" else ">", that, this))
+    return _choose(takes_that, that, this)
 
 
 def _both(this: np.ndarray, that: np.ndarray) -> np.ndarray:
+    """SQL's `and`: false beats null, and null beats true."""
     return np.where((this == 0) | (that == 0), 0.0, np.where(np.isnan(this) | np.isnan(that), np.nan, 1.0))
 
 
 def _any(this: np.ndarray, that: np.ndarray) -> np.ndarray:
+    """SQL's `or`: true beats null, and null beats false."""
     return np.where(_true(this) | _true(that), 1.0, np.where(np.isnan(this) | np.isnan(that), np.nan, 0.0))
 
 
-def _logic(op: str, first: Any, others: Any) -> np.ndarray:
+def _logic(op: str, first: Any, others: Iterator[Any]) -> np.ndarray:
     if op == "is null":
         return (~_known(first)).astype(float)
     if op == "not":

@@ -18,8 +18,10 @@ from lmspark._time.months import MAX_HISTORY
 MAX_LENGTH, MAX_NESTING, MAX_DEPTH = 2000, 20, 100
 _WORDS = {"and", "or", "not", "in", "between", "is", "null", "case", "when", "then", "else", "end", "true", "false"}
 _SIGNS = {*COMPARISONS, "==", "!=", "+", "-", "*", "/", "(", ")", ",", "."}
+_NESTING = {"(": 1, "case": 1, ")": -1, "end": -1}
+_QUOTED_CONTEXT = 100  # characters
 _FORWARD = ("lead", "next", "shift", "future", "last_value")
-_INSTEAD = {
+_INSTEAD = {  # what to write for other languages' functions
     "log": "ln",
     "max": "greatest or running_max",
     "min": "least or running_min",
@@ -37,6 +39,7 @@ _TESTS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.In, exp.Between
 
 @lru_cache(1024)
 def parse(text: str) -> Node:
+    """The tree of an expression. Anything outside the language raises an ExpressionError."""
     if not text.strip():
         raise ExpressionError(0, "It is empty. Write an expression, such as rate - 2.")
     if len(text) > MAX_LENGTH:
@@ -46,62 +49,64 @@ def parse(text: str) -> Node:
     try:
         originals = Tokenizer().tokenize(text)
     except SqlglotError:
-        at = max(map(text.rfind, ("'", '"', "/*")))
-        raise ExpressionError(max(at, 0), "It cannot be read from here on. Close any quote that is open.") from None
+        last_opening = max(0, *(text.rfind(mark) for mark in ("'", '"', "/*")))
+        raise ExpressionError(last_opening, "It cannot be read from here on. Close any quote that is open.") from None
     tokens = _allowed(originals, text)
     check_null_tests(tokens)
     try:
         trees = Parser().parse_into(exp.Condition, tokens, text)
         return _Builder(originals).node(trees[0] if trees else None, 0)
     except ParseError as error:
-        place = error.errors[0] if error.errors else {}
-        at = (
-            len(place.get("start_context") or "")
-            if len(text) <= 100
-            else max(text.find(place.get("highlight") or ""), 0)
-        )
         raise ExpressionError(
-            at, "This is not SQL's syntax. Look here for a missing operator, value, bracket or end."
+            _character_of(error, text),
+            "This is not SQL's syntax. Look here for a missing operator, value, bracket or end.",
         ) from None
     except RecursionError:
         raise _too_deep(0) from None
 
 
-def _too_deep(at: int) -> ExpressionError:
+def _character_of(error: ParseError, text: str) -> int:
+    """Where in the text sqlglot stopped. It quotes only so much of what came before."""
+    place = error.errors[0] if error.errors else {}
+    if len(text) <= _QUOTED_CONTEXT:
+        return len(place.get("start_context") or "")
+    return max(text.find(place.get("highlight") or ""), 0)
+
+
+def _too_deep(character: int) -> ExpressionError:
     return ExpressionError(
-        at,
+        character,
         f"The limit is {MAX_NESTING} brackets and {MAX_DEPTH} operators deep. Derive its parts under names of "
         "their own.",
     )
 
 
 def _allowed(tokens: list[Token], text: str) -> list[Token]:
-    """Each name and value is replaced by its token's position."""
+    """The tokens that sqlglot may see. Each name and value becomes t0, t1 and so on, by its token's index."""
     allowed, nesting = [], 0
-    for number, token in enumerate(tokens):
-        word, kind = token.text.lower(), token.token_type
+    for index, token in enumerate(tokens):
         if token.comments:
             break
-        if kind in (TokenType.STRING, TokenType.NUMBER, TokenType.IDENTIFIER) or (
-            word not in _WORDS and re.fullmatch(r"[^\W\d]\w*", word) and text[token.start : token.end + 1] == token.text
-        ):
-            token = Token(TokenType.VAR, f"t{number}", token.line, token.col, token.start, token.end)
-        elif word not in _WORDS | _SIGNS or text[token.start : token.end + 1] != token.text:
+        word = token.text.lower()
+        is_as_typed = text[token.start : token.end + 1] == token.text
+        is_bare_name = is_as_typed and word not in _WORDS and re.fullmatch(r"[^\W\d]\w*", word)
+        if is_bare_name or token.token_type in (TokenType.STRING, TokenType.NUMBER, TokenType.IDENTIFIER):
+            token = Token(TokenType.VAR, f"t{index}", token.line, token.col, token.start, token.end)
+        elif word not in _WORDS | _SIGNS or not is_as_typed:
             raise ExpressionError(
                 token.start,
                 f"{token.text!r} is not allowed. The operators are + - * /, comparisons, and, or, not, in, "
                 "between, is null and case.",
             )
-        elif word == ".":
-            if (
-                tokens[number + 1 : number + 2]
-                and tokens[number + 1].token_type == TokenType.NUMBER
-                and tokens[number + 1].start == token.end + 1
-            ):
-                tokens[number + 1].text = f"0.{tokens[number + 1].text}"
-                continue
-            raise ExpressionError(token.start, "A name has no parts. Write it with _ for the point, as the tables do.")
-        nesting += (token.text.lower() in ("(", "case")) - (token.text.lower() in (")", "end"))
+        elif word == ".":  # which may only begin a number, as in .5
+            following = tokens[index + 1] if index + 1 < len(tokens) else None
+            if following is None or following.token_type != TokenType.NUMBER or following.start != token.end + 1:
+                raise ExpressionError(
+                    token.start, "A name has no parts. Write it with _ for the point, as the tables do."
+                )
+            following.text = f"0.{following.text}"
+            continue
+        nesting += _NESTING.get(token.text.lower(), 0)
         if nesting > MAX_NESTING:
             raise _too_deep(token.start)
         allowed.append(token)
@@ -114,10 +119,13 @@ def _allowed(tokens: list[Token], text: str) -> list[Token]:
 
 
 class _Builder:
+    """Turns sqlglot's tree into ours, with the names and values of the original tokens."""
+
     def __init__(self, tokens: list[Token]) -> None:
         self._tokens = tokens
 
     def _place(self, tree: object) -> int:
+        """The character at which the tree's first name or value stands."""
         found = tree.find(exp.Identifier, exp.Anonymous, bfs=False) if isinstance(tree, exp.Expr) else None
         return self._token(found.name).start if found and re.fullmatch(r"t\d+", found.name) else 0
 
@@ -128,7 +136,7 @@ class _Builder:
         if depth > MAX_DEPTH:
             raise _too_deep(self._place(tree))
 
-        def of(op: str, *parts: object) -> Node:
+        def operation(op: str, *parts: object) -> Node:
             args = tuple(self.node(part, depth + 1) for part in parts)
             return Node(op, args, at=args[0].at)
 
@@ -149,18 +157,22 @@ class _Builder:
             case exp.Anonymous() if re.fullmatch(r"t\d+", tree.name):
                 return self._call(self._token(tree.name), [self.node(arg, depth + 1) for arg in tree.expressions])
             case exp.Is() if isinstance(tree.expression, exp.Null):
-                test = of("is null", tree.this)
+                test = operation("is null", tree.this)
                 return Node("not", (test,), at=test.at) if "negate" in given else test
             case exp.In() if given == {"this", "expressions"}:
-                return of("in", tree.this, *tree.expressions)
+                return operation("in", tree.this, *tree.expressions)
             case exp.Between() if given == {"this", "low", "high"}:
-                return of("between", tree.this, tree.args["low"], tree.args["high"])
+                return operation("between", tree.this, tree.args["low"], tree.args["high"])
             case exp.Case() if "ifs" in given:
                 pairs = [part for branch in tree.args["ifs"] for part in (branch.this, branch.args.get("true"))]
-                subject = [tree.this] * ("this" in given)
-                return of("case of" if subject else "case", *subject, *pairs, tree.args.get("default") or exp.Null())
-            case exp.Unary() | exp.Binary() if type(tree) in _OPERATORS:
-                return of(_OPERATORS[type(tree)], tree.this, *[tree.expression] * isinstance(tree, exp.Binary))
+                subject = [tree.this] if "this" in given else []
+                return operation(
+                    "case of" if subject else "case", *subject, *pairs, tree.args.get("default") or exp.Null()
+                )
+            case exp.Unary() if type(tree) in _OPERATORS:
+                return operation(_OPERATORS[type(tree)], tree.this)
+            case exp.Binary() if type(tree) in _OPERATORS:
+                return operation(_OPERATORS[type(tree)], tree.this, tree.expression)
         raise ExpressionError(
             self._place(tree), "This form is not allowed. Look for a missing operator, or a list outside in (…)."
         )
@@ -175,19 +187,21 @@ class _Builder:
         return Node("literal", value=float(token.text), at=token.start)
 
     def _call(self, token: Token, args: list[Node]) -> Node:
-        name, at = token.text.lower(), token.start
+        name, start = token.text.lower(), token.start
         if name in _FORWARD:
-            raise ExpressionError(at, f"{name} would look forward, which nothing may. lag(x, k) looks back.")
+            raise ExpressionError(start, f"{name} would look forward, which nothing may. lag(x, k) looks back.")
         if name not in FUNCTIONS:
             fix = f"Use {_INSTEAD[name]}." if name in _INSTEAD else suggest(name, FUNCTIONS)
-            raise ExpressionError(at, f"The function {name} is not allowed. {fix}")
+            raise ExpressionError(start, f"The function {name} is not allowed. {fix}")
         if name == "lag" and len(args) == 1:
             args.append(Node("literal", value=1.0))
         if len(args) != (FUNCTIONS[name] or max(len(args), 1)):
-            raise ExpressionError(at, f"{name} has {len(args)} arguments. Give it {FUNCTIONS[name] or 'at least 1'}.")
+            raise ExpressionError(
+                start, f"{name} has {len(args)} arguments. Give it {FUNCTIONS[name] or 'at least 1'}."
+            )
         if name not in ("lag", *ROLLING):
-            return Node(name, tuple(args), at=at)
-        rows, least = args[1], int(name != "lag")
+            return Node(name, tuple(args), at=start)
+        rows, least = args[1], 0 if name == "lag" else 1
         if rows.op == "negative":
             raise ExpressionError(
                 rows.at, f"A negative count would look forward, which nothing may. Give {least} or more."
@@ -201,4 +215,4 @@ class _Builder:
             raise ExpressionError(
                 rows.at, f"{name} needs a count of rows. Write a whole number from {least} to {MAX_HISTORY:,}."
             )
-        return Node(name, (args[0],), rows.value, at)
+        return Node(name, (args[0],), rows.value, start)

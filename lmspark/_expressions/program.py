@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from importlib import import_module
+from itertools import pairwise
 
 import pyarrow as pa
 
@@ -19,7 +20,7 @@ MAX_DERIVED = 200
 
 @dataclass(frozen=True)
 class Program:
-    """Checked, and all that a task needs but the series' values."""
+    """Checked expressions: all that a task needs to evaluate them, but the series' values."""
 
     definitions: Mapping[str, Node]  # of derived covariates and series
     events: Sequence[tuple[str, Node]] = ()
@@ -32,14 +33,14 @@ class Program:
 
     @property
     def inputs(self) -> set[str]:
-        """The columns that it reads."""
+        """The input's columns that the program reads."""
         nodes = [*self.definitions.values(), *(node for _, node in self.events)]
         return {name for node in nodes for name in node.names} - (self.definitions.keys() - self.supplied.keys())
 
 
 @dataclass(frozen=True)
 class Texts:
-    """As the config has them."""
+    """The config's derived covariates, conditions and series, as they are written there."""
 
     derive: Mapping[str, str] = field(default_factory=dict)
     events: Mapping[str, str] = field(default_factory=dict)
@@ -63,10 +64,11 @@ class Texts:
 
     @cached_property
     def for_events(self) -> list[str]:
+        """The derived covariates and series that the conditions use, in an order that can be evaluated."""
         return self.used_by(name for node in self._conditions.values() for name in node.names)
 
     def used_by(self, names: Iterable[str], supplied: Collection[str] = ()) -> list[str]:
-        """Those of the names that are defined here, and all that they use, in an order that can be evaluated.
+        """The given names that are defined here, and all that they use, in an order that can be evaluated.
 
         A name that the input has `supplied` uses nothing.
         """
@@ -78,15 +80,15 @@ class Texts:
         try:
             return [*TopologicalSorter(uses).static_order()]
         except CycleError as error:
-            cycle = error.args[1][::-1]
-            name, following = next(
-                (name, cycle[at + 1]) for at, name in enumerate(cycle) if name in self.derive or at == len(cycle) - 2
-            )
-            at = next(node.at for node in trees[name].walk() if node.op == "name" and node.value == following)
-            fault = ExpressionError(
-                at, f"There is a cycle: {' uses '.join(cycle)}. Break it, or give the result a new name."
-            )
-            raise fault.within(*self.source(name)) from None
+            raise self._cycle_error(error.args[1][::-1]) from None
+
+    def _cycle_error(self, cycle: list[str]) -> LmsparkError:
+        """The error for names that each use the next. It points into the first that is derived, not a series."""
+        links = [*pairwise(cycle)]
+        name, used = next((link for link in links if link[0] in self.derive), links[-1])
+        character = next(node.at for node in self._trees[name].walk() if node.op == "name" and node.value == used)
+        message = f"There is a cycle: {' uses '.join(cycle)}. Break it, or give the result a new name."
+        return ExpressionError(character, message).within(*self.source(name))
 
     def settings(self, names: Iterable[str]) -> dict[str, str | None]:
         """The keys that define these names."""
@@ -94,19 +96,18 @@ class Texts:
 
     def source(self, name: str) -> tuple[str, str]:
         """The config key that defines a name, and its text."""
-        return (
-            (f"derive.{name}", self.derive[name])
-            if name in self.derive
-            else (f"macro.{name}.by", self.series[name] or "")
-        )
+        if name in self.derive:
+            return f"derive.{name}", self.derive[name]
+        return f"macro.{name}.by", self.series[name] or ""
 
     def check_syntax(self) -> None:
+        """Refuse what is wrong whatever the input: bad syntax, a name that is taken, or a cycle."""
         if len(self.derive) + len(self.events) > MAX_DERIVED:
             raise LmsparkError(
                 f"There are over {MAX_DERIVED} expressions, which is the limit. Keep those that you use."
             )
-        for name in self.derive.keys() & {*self.series, *LOANS.names, *PANEL.names}:
-            raise LmsparkError(f"derive.{name} has the name of a series, or of one of our columns. Rename it.")
+        if taken := self.derive.keys() & {*self.series, *LOANS.names, *PANEL.names}:
+            raise LmsparkError(f"derive.{min(taken)} has the name of a series, or of one of our columns. Rename it.")
         self.used_by([*self.stored, *self.for_events])
 
     def supplied_by(self, columns: Collection[str], allowed: bool = True) -> list[str]:
@@ -126,13 +127,14 @@ class Texts:
         return clashing
 
     def compile(self, columns: Mapping[str, pa.DataType], names: Iterable[str], events: bool = False) -> Program:
-        """For these names, and perhaps the events. `columns` are the covariates that the input has."""
+        """The program for these names, and with `events` the conditions. `columns` are the input's covariates."""
         kinds = {name: TEXT if pa.types.is_string(kind) else NUMBER for name, kind in columns.items()} | {"month": DATE}
         supplied = self.supplied_by(columns)
         # Each is settled before it is used, but may be suggested sooner.
         kinds |= {name: NUMBER for name in self._trees if name not in supplied}
         checker, definitions, conditions = Checker(kinds, self.series), {}, []
-        for name in self.used_by([*names, *self.for_events * events], supplied):
+        wanted = [*names, *self.for_events] if events else names
+        for name in self.used_by(wanted, supplied):
             if name in supplied:
                 definitions[name] = Node("name", value=name, kind=kinds[name])
                 continue
@@ -143,21 +145,22 @@ class Texts:
                 )
             with placed(*self.source(name)):
                 node = self._trees[name]
-                node = (
-                    node._replace(args=tuple(map(checker.check, node.args)), kind=NUMBER)
-                    if node.op == "series"
-                    else checker.check(node)
-                )
+                if node.op == "series":  # its argument, if any, is the covariate that holds the region
+                    node = node._replace(args=tuple(map(checker.check, node.args)), kind=NUMBER)
+                else:
+                    node = checker.check(node)
                 definitions[name] = needs(node, NUMBER) if node.kind == DATE else node
             kinds[name] = TEXT if node.kind == TEXT else NUMBER
-        for name, node in self._conditions.items() if events else ():
-            with placed(f"clean.events.{name}", self.events[name]):
-                conditions.append((name, needs(checker.check(node), NUMBER)))
+        if events:
+            for name, node in self._conditions.items():
+                with placed(f"clean.events.{name}", self.events[name]):
+                    conditions.append((name, needs(checker.check(node), NUMBER)))
         return Program(definitions, conditions, {name: columns[name] for name in supplied if name in definitions})
 
 
 @contextmanager
 def placed(key: str, text: str) -> Iterator[None]:
+    """Meanwhile, a fault in an expression is said to be in this config key, which has this text."""
     try:
         yield
     except ExpressionError as error:
@@ -165,6 +168,7 @@ def placed(key: str, text: str) -> Iterator[None]:
 
 
 def parsed(key: str, text: str) -> Node:
+    """The tree of a config key's expression."""
     with placed(key, text):
         node: Node = import_module("lmspark._expressions.parse").parse(text)  # executors have no parser
         return node

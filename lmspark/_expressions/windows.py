@@ -7,46 +7,59 @@ import numpy as np
 
 
 def earlier(place: np.ndarray, rows: int) -> np.ndarray:
-    """Each row's position that many rows back, or -1."""
+    """For each row, the index of the one that many rows back in its loan, or -1."""
     return np.where(place >= rows, np.arange(len(place)) - rows, -1)
 
 
-def last_known(place: np.ndarray, known: np.ndarray) -> np.ndarray:
-    rows = np.arange(len(place))
-    last = np.maximum.accumulate(np.where(known, rows, -1))
-    return np.where(last >= rows - place, last, -1)
+def last_known(place: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """For each row, the index of its loan's latest row so far that is known, or -1."""
+    index = np.arange(len(place))
+    latest = np.maximum.accumulate(np.where(is_known, index, -1))
+    return np.where(latest >= index - place, latest, -1)
 
 
-def first_known(place: np.ndarray, known: np.ndarray) -> np.ndarray:
-    seen = last_known(place, known) >= 0
-    return last_known(place, seen & ((place == 0) | ~np.roll(seen, 1)))
+def first_known(place: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """For each row, the index of its loan's first row that is known, or -1 if there is none so far."""
+    has_seen = last_known(place, is_known) >= 0
+    is_first_seen = has_seen & ((place == 0) | ~np.roll(has_seen, 1))
+    return last_known(place, is_first_seen)
 
 
-def over(name: str, values: np.ndarray, place: np.ndarray, rows: int | None) -> np.ndarray:
-    """The sum, mean, min or max of the last rows, or of all so far."""
-    if name in ("min", "max"):
-        return _fold(np.fmin if name == "min" else np.fmax, values, place, rows)
-    known = ~np.isnan(values)
-    total, before = _fold(np.add, np.where(known, values, 0), place, rows), np.concatenate([[0], known.cumsum()])
-    count = before[1:] - before[np.arange(len(place)) - (place if rows is None else np.minimum(place, rows - 1))]
-    return np.where(count > 0, total / count if name == "mean" else total, np.nan)
+def over(statistic: str, values: np.ndarray, place: np.ndarray, rows: int | None) -> np.ndarray:
+    """The sum, mean, min or max of the last `rows` rows, or without `rows` of all so far."""
+    if statistic in ("min", "max"):
+        return _fold(np.fmin if statistic == "min" else np.fmax, values, place, rows)
+    is_known = ~np.isnan(values)
+    total = _fold(np.add, np.where(is_known, values, 0), place, rows)
+    known_before = np.concatenate([[0], is_known.cumsum()])
+    window_start = np.arange(len(place)) - (place if rows is None else np.minimum(place, rows - 1))
+    count = known_before[1:] - known_before[window_start]
+    return np.where(count > 0, total / count if statistic == "mean" else total, np.nan)
 
 
-def _fold(join: np.ufunc, block: np.ndarray, place: np.ndarray, rows: int | None) -> np.ndarray:
+def _fold(join: np.ufunc, values: np.ndarray, place: np.ndarray, rows: int | None) -> np.ndarray:
+    """Join each row's window. A window of 11 rows is joined from blocks of 1, 2 and 8, as 11 is in binary."""
     longest = int(place.max(initial=0)) + 1
 
-    def joined(near: np.ndarray, far: np.ndarray, back: int) -> np.ndarray:
-        if back >= longest:
+    def joined(near: np.ndarray, far: np.ndarray, distance: int) -> np.ndarray:
+        """Each row of `near` joined with the row of `far` that lies `distance` before it, if its loan has one."""
+        if distance >= longest:
             return near
-        out = near.copy()
-        join(near[back:], far[:-back], out=out[back:], where=place[back:] >= back)
-        return out
+        result = near.copy()
+        join(near[distance:], far[:-distance], out=result[distance:], where=place[distance:] >= distance)
+        return result
 
-    result, covered, size = block, 0, 1  # `block` holds the last `size` rows
-    while size < longest if rows is None else size <= rows:
-        if rows and rows & size:
-            result, covered = joined(result, block, covered) if covered else block, covered + size
-        if rows is None or 2 * size <= rows:
+    block, size = values, 1  # `block` has each row's last `size` rows joined
+    if rows is None:
+        while size < longest:
+            block, size = joined(block, block, size), 2 * size
+        return block
+    window, covered = values, 0
+    while size <= rows:
+        if rows & size:
+            window = joined(window, block, covered) if covered else block
+            covered += size
+        if 2 * size <= rows:
             block = joined(block, block, size)
         size *= 2
-    return block if rows is None else result
+    return window

@@ -17,17 +17,18 @@ State = Mapping[str, list[Any]]
 
 
 class ValueCounts(NamedTuple):
-    """The distinct values in order, and each one's rows."""
+    """A factor's distinct values in order, and on how many rows each is."""
 
     values: np.ndarray
     rows: np.ndarray
 
     def quantiles(self, count: int) -> list[float]:
-        """That many inner ones, as NumPy gives them from the rows themselves."""
-        through = np.cumsum(self.rows)
-        place = np.linspace(0, 1, count + 2)[1:-1] * (through[-1] - 1)
-        low, high = (self.values[np.searchsorted(through, at, "right")] for at in (np.floor(place), np.ceil(place)))
-        return [*map(float, low + (high - low) * (place % 1))]
+        """That many inner quantiles, as NumPy gives them from the rows themselves."""
+        rows_so_far = np.cumsum(self.rows)
+        rank = np.linspace(0, 1, count + 2)[1:-1] * (rows_so_far[-1] - 1)
+        low = self.values[np.searchsorted(rows_so_far, np.floor(rank), "right")]
+        high = self.values[np.searchsorted(rows_so_far, np.ceil(rank), "right")]
+        return [*map(float, low + (high - low) * (rank % 1))]
 
     def between(self, low: float, high: float) -> "ValueCounts":
         inside = (self.values >= low) & (self.values <= high)
@@ -37,18 +38,23 @@ class ValueCounts(NamedTuple):
 
 
 class Plain:
+    """A value as one column. The other bases override what they do differently."""
+
     options: ClassVar[Options] = {}  # with their defaults, in the order of the arguments
 
     def check(self, options: Options) -> None:
+        """Refuse options that make no sense."""
         pass
 
-    def learn(self, options: Options, spread: ValueCounts) -> State:
+    def learn(self, options: Options, counts: ValueCounts) -> State:
+        """The state, from the values that the fitted rows have."""
         return {}
 
     def check_state(self, options: Options, state: State) -> None:
         """Refuse a saved state that `learn` could not have given."""
 
     def labels(self, options: Options, state: State) -> list[str]:
+        """A name for each column."""
         return [""]
 
     def dropped(self, options: Options, state: State) -> int | None:
@@ -56,12 +62,12 @@ class Plain:
         return None
 
     def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
-        """By column, then as `x`, which is one-dimensional."""
+        """The columns as [column, value], for values `x` in one dimension."""
         return x[None]
 
 
 class Levels(Plain):
-    """Its `x` is a level's position."""
+    """A column for each level, which is 1 on its rows. A value `x` is a level's position."""
 
     options: ClassVar[Options] = {"contrasts": None, "levels": None}
 
@@ -74,8 +80,8 @@ class Levels(Plain):
         ):
             raise LmsparkError("levels needs a list of distinct texts or numbers")
 
-    def learn(self, options: Options, spread: ValueCounts) -> State:
-        levels = options.get("levels") or spread.values.tolist()
+    def learn(self, options: Options, counts: ValueCounts) -> State:
+        levels = options.get("levels") or counts.values.tolist()
         if not 2 <= len(levels) <= MAX_COLUMNS:
             fix = "Leave it out." if len(levels) < 2 else "Group them in [derive]."
             raise LmsparkError(f"It needs 2 to {MAX_COLUMNS} levels, and the fitted rows have {len(levels):,}. {fix}")
@@ -101,6 +107,8 @@ class Levels(Plain):
 
 
 class BSpline(Plain):
+    """B-splines, which hold their value past the outer knots."""
+
     options: ClassVar[Options] = {
         "df": None, "knots": None, "degree": 3, "include_intercept": False, "lower_bound": None, "upper_bound": None,
         "extrapolation": "clip",
@@ -108,23 +116,30 @@ class BSpline(Plain):
 
     def check(self, options: Options) -> None:
         _check_whole(options, "degree", 0, 10)
-        _check_spline(options, max(1, options["degree"] + bool(options["include_intercept"])))
+        _check_spline(options, max(1, self._columns_without_knots(options)))
 
-    def learn(self, options: Options, spread: ValueCounts) -> State:
-        inner = options["df"] and options["df"] - options["degree"] - bool(options["include_intercept"])
-        return {"knots": _knots(options, spread, inner or 0)}
+    def _columns_without_knots(self, options: Options) -> int:
+        degree: int = options["degree"]
+        return degree + 1 if options["include_intercept"] else degree
+
+    def _first_column(self, options: Options) -> int:
+        return 0 if options["include_intercept"] else 1
+
+    def learn(self, options: Options, counts: ValueCounts) -> State:
+        inner = options["df"] - self._columns_without_knots(options) if options["df"] else 0
+        return {"knots": _knots(options, counts, inner)}
 
     def check_state(self, options: Options, state: State) -> None:
         _check_knots(options, state)
 
     def labels(self, options: Options, state: State) -> list[str]:
-        return [*map(str, range(not options["include_intercept"], len(state["knots"]) + options["degree"] - 1))]
+        return [*map(str, range(self._first_column(options), len(state["knots"]) + options["degree"] - 1))]
 
     def dropped(self, options: Options, state: State) -> int | None:
         return 0 if options["include_intercept"] else None
 
     def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
-        """The recursion of Cox and de Boor."""
+        """The columns, by the recursion of Cox and de Boor. `splines` is [spline, value]."""
         degree, outer = options["degree"], np.array(state["knots"], float)
         knots, x = np.pad(outer, degree, "edge")[:, None], x.clip(outer[0], outer[-1])
         piece = np.searchsorted(outer[1:-1], x, "right") + degree
@@ -133,11 +148,11 @@ class BSpline(Plain):
             width = knots[order:] - knots[:-order]
             rising = (x - knots[:-order]) * np.divide(1, width, out=0 * width, where=width > 0)
             splines = rising[:-1] * splines[:-1] + (1 - rising[1:]) * splines[1:]
-        return splines[not options["include_intercept"] :]
+        return splines[self._first_column(options) :]
 
 
 class NaturalSpline(Plain):
-    """Cubic, with a column for its value at each knot."""
+    """A natural cubic spline, with a column for its value at each knot."""
 
     options: ClassVar[Options] = {
         "df": None, "knots": None, "lower_bound": None, "upper_bound": None, "constraints": None,
@@ -149,12 +164,14 @@ class NaturalSpline(Plain):
         if options["constraints"] not in (None, "center") or not (options["df"] or options["knots"]):
             raise LmsparkError("write it as cr(x, df=4, constraints='center'), or with knots in place of df")
 
-    def learn(self, options: Options, spread: ValueCounts) -> State:
-        inner = options["df"] - 2 + bool(options["constraints"]) if options["df"] else 0
-        knots = _knots(options, spread._replace(rows=np.ones(len(spread.values))), inner)
+    def learn(self, options: Options, counts: ValueCounts) -> State:
+        inner = 0
+        if options["df"]:
+            inner = options["df"] - 1 if options["constraints"] else options["df"] - 2  # centring takes a column
+        knots = _knots(options, counts._replace(rows=np.ones(len(counts.values))), inner)
         if not options["constraints"]:
             return {"knots": knots}
-        means = self.columns(options, {"knots": knots}, spread.values) @ spread.rows / spread.rows.sum()
+        means = self.columns(options, {"knots": knots}, counts.values) @ counts.rows / counts.rows.sum()
         return {"knots": knots, "means": means.tolist()}
 
     def check_state(self, options: Options, state: State) -> None:
@@ -165,19 +182,23 @@ class NaturalSpline(Plain):
             raise LmsparkError("there are means, and the spline is not centred")
 
     def labels(self, options: Options, state: State) -> list[str]:
-        return [str(at + 1) for at in range(len(state["knots"]) - ("means" in state))]
+        count = len(state["knots"]) - 1 if "means" in state else len(state["knots"])
+        return [str(number) for number in range(1, count + 1)]
 
     def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
         knots = np.array(state["knots"], float)
-        gaps, values, x = np.diff(knots), np.eye(len(knots)), x.clip(knots[0], knots[-1])
-        bends, beside = np.zeros_like(values), np.diag(gaps[1:-1] / 6, 1)[: len(gaps) - 1, : len(gaps) - 1]
-        system = np.diag((gaps[:-1] + gaps[1:]) / 3) + beside + beside.T
+        gaps, x = np.diff(knots), x.clip(knots[0], knots[-1])
+        # Both are [column, knot]: each column's value at each knot, and its second derivative there.
+        values = np.eye(len(knots))
+        bends = np.zeros_like(values)
+        off_diagonal = np.diag(gaps[1:-1] / 6, 1)[: len(gaps) - 1, : len(gaps) - 1]
+        system = np.diag((gaps[:-1] + gaps[1:]) / 3) + off_diagonal + off_diagonal.T
         bends[:, 1:-1] = np.linalg.solve(system, np.diff(np.diff(values) / gaps).T).T
-        left = np.searchsorted(knots[1:-1], x, "right")
+        left = np.searchsorted(knots[1:-1], x, "right")  # the knot before each value
         share = (x - knots[left]) / gaps[left]
         splines = sum(
-            values[:, at] * part + bends[:, at] * ((part**3 - part) * gaps[left] ** 2 / 6)
-            for at, part in ((left, 1 - share), (left + 1, share))
+            values[:, knot] * nearness + bends[:, knot] * ((nearness**3 - nearness) * gaps[left] ** 2 / 6)
+            for knot, nearness in ((left, 1 - share), (left + 1, share))
         )
         if "means" in state:
             splines = np.linalg.qr(np.array(state["means"])[:, None], "complete")[0][:, 1:].T @ splines
@@ -185,18 +206,19 @@ class NaturalSpline(Plain):
 
 
 class Polynomial(Plain):
-    """Orthonormal on the fitted rows, by the three-term recurrence, unless it is `raw`."""
+    """Powers that are orthonormal on the fitted rows, by the three-term recurrence, unless they are `raw`."""
 
     options: ClassVar[Options] = {"degree": 1, "raw": False}
 
     def check(self, options: Options) -> None:
         _check_whole(options, "degree", 1, 10)
 
-    def learn(self, options: Options, spread: ValueCounts) -> State:
-        x, rows = spread
+    def learn(self, options: Options, counts: ValueCounts) -> State:
+        x, rows = counts
         if len(x) <= options["degree"]:
             raise LmsparkError(f"The fitted rows have only {len(x)} values of it. Lower its degree.")
-        centres, norms, before, now = list[float](), list[float](), 0 * x, 0 * x + 1
+        centres, norms = list[float](), list[float]()
+        before, now = np.zeros_like(x), np.ones_like(x)  # the last two monic polynomials, at each value
         for _ in range(options["degree"] + 1):
             norms.append(float(rows @ now**2))
             centres.append(float(rows @ (x * now**2)) / norms[-1])
@@ -209,31 +231,35 @@ class Polynomial(Plain):
             raise LmsparkError("the norms are not all positive")
 
     def labels(self, options: Options, state: State) -> list[str]:
-        return [str(at + (not options["raw"])) for at in range(options["degree"])]
+        first = 0 if options["raw"] else 1
+        return [str(first + index) for index in range(options["degree"])]
 
     def columns(self, options: Options, state: State, x: np.ndarray) -> np.ndarray:
         if options["raw"]:
             return x ** np.arange(1, options["degree"] + 1)[:, None]
-        monic, norms = [0 * x, 0 * x + 1], state["norms"]
-        for at in range(options["degree"]):
-            monic.append((x - state["centres"][at]) * monic[-1] - norms[at] / norms[max(at - 1, 0)] * monic[-2])
+        monic, norms = [np.zeros_like(x), np.ones_like(x)], state["norms"]
+        for degree in range(options["degree"]):
+            ratio = norms[degree] / norms[max(degree - 1, 0)]
+            monic.append((x - state["centres"][degree]) * monic[-1] - ratio * monic[-2])
         return np.asarray(np.array(monic[2:]) / np.sqrt(norms[1:])[:, None])
 
 
 BASES = {"plain": Plain(), "levels": Levels(), "bs": BSpline(), "cr": NaturalSpline(), "poly": Polynomial()}
 
 
-def scaling(op: str, spread: ValueCounts) -> State:
-    count = spread.rows.sum()
-    mean = float(spread.values @ spread.rows / count)
-    sd = float(np.sqrt((spread.values - mean) ** 2 @ spread.rows / max(count - (op == "scale"), 1)))
+def scaling(op: str, counts: ValueCounts) -> State:
+    """The state of center, scale or standardize: the mean to take off, and the number to divide by."""
+    count = counts.rows.sum()
+    mean = float(counts.values @ counts.rows / count)
+    divisor = count - 1 if op == "scale" else count
+    sd = float(np.sqrt((counts.values - mean) ** 2 @ counts.rows / max(divisor, 1)))
     return {"scaling": [mean, 1.0 if op == "center" else sd or 1.0]}
 
 
 def check_scaling(state: State) -> None:
     """Refuse a saved state that `scaling` could not have given."""
-    _, spread = _saved_numbers(state, "scaling", 2)
-    if spread <= 0:
+    _, sd = _saved_numbers(state, "scaling", 2)
+    if sd <= 0:
         raise LmsparkError("the scaling's standard deviation is not positive")
 
 
@@ -286,12 +312,11 @@ def _check_spline(options: Options, least: int) -> None:
         raise LmsparkError("past its outer knots a spline always holds its value. Leave out extrapolation")
 
 
-def _knots(options: Options, spread: ValueCounts, inner: int) -> list[float]:
-    low, high = (
-        float(spread.values[at] if options[key] is None else options[key])
-        for key, at in (("lower_bound", 0), ("upper_bound", -1))
-    )
-    knots = [low, *sorted(map(float, options["knots"] or spread.between(low, high).quantiles(inner))), high]
+def _knots(options: Options, counts: ValueCounts, inner: int) -> list[float]:
+    """The outer knots, and between them those of the options, or else `inner` quantiles."""
+    low = float(counts.values[0] if options["lower_bound"] is None else options["lower_bound"])
+    high = float(counts.values[-1] if options["upper_bound"] is None else options["upper_bound"])
+    knots = [low, *sorted(map(float, options["knots"] or counts.between(low, high).quantiles(inner))), high]
     if not _in_order(options, knots):
         raise LmsparkError(
             f"Its knots would be {', '.join(f'{knot:g}' for knot in knots)}, and the inner ones must lie between "

@@ -1,9 +1,10 @@
-"""Which columns a formula has, and their names, once its states are known. On the driver."""
+"""Which columns a formula has, and their names, once its knots and levels are known. Only the driver asks."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import product
 from math import prod
+from typing import NamedTuple
 
 from lmspark._errors import LmsparkError
 from lmspark._formula.bases import BASES, MAX_COLUMNS, State
@@ -13,7 +14,7 @@ from lmspark._formula.terms import IS_TEXT, Formula
 
 
 def with_texts(formula: Formula, texts: Collection[str]) -> Formula:
-    """A variable that is text stands for its levels, or is compared with a text."""
+    """The formula in which each variable among `texts` stands for its levels, unless it is compared with a text."""
     factors = dict(formula.factors)
     for text, factor in formula.factors.items():
         if factor.inner.op == "name" and factor.inner.value in texts and factor.kind in ("plain", "levels"):
@@ -28,27 +29,41 @@ def with_texts(formula: Formula, texts: Collection[str]) -> Formula:
     return replace(formula, factors=factors)
 
 
-def basis_of(formula: Formula, states: Mapping[str, State], baseline: bool) -> Basis:
-    """A `baseline` stands in for the intercept."""
-    labels, dropped = {}, {}
-    for text, (_, kind, _, options) in formula.factors.items():
-        labels[text] = BASES[kind].labels(options, states.get(text, {}))
-        dropped[text] = BASES[kind].dropped(options, states.get(text, {}))
+class _Choice(NamedTuple):
+    """One column of a factor."""
 
-    def choices(text: str, reduced: bool) -> list[tuple[str, tuple[str, int]]]:
+    name: str
+    column: tuple[str, int]  # the factor's text, and the column's index among its own
+
+
+def basis_of(formula: Formula, states: Mapping[str, State], baseline: bool) -> Basis:
+    """The formula with all its columns named. With a `baseline`, as Cox's model has, that stands for the intercept."""
+    labels, dropped = {}, {}  # by factor: its columns' labels, and the one that it loses beside an intercept
+    for text, factor in formula.factors.items():
+        labels[text] = BASES[factor.kind].labels(factor.options, states.get(text, {}))
+        dropped[text] = BASES[factor.kind].dropped(factor.options, states.get(text, {}))
+
+    def choices(text: str, is_reduced: bool) -> list[_Choice]:
         kind = formula.factors[text].kind
-        mark = "T." * (reduced and kind == "levels")
-        names = [text if kind == "plain" else f"{text}[{mark}{label}]" for label in labels[text]]
-        return [(name, (text, at)) for at, name in enumerate(names) if not (reduced and at == dropped[text])]
+        mark = "T." if is_reduced and kind == "levels" else ""
+        return [
+            _Choice(text if kind == "plain" else f"{text}[{mark}{label}]", (text, index))
+            for index, label in enumerate(labels[text])
+            if not (is_reduced and index == dropped[text])
+        ]
 
     columns: dict[str, Column] = {}
-    spanning = [text for text, at in dropped.items() if at is not None]
+    spanning = [text for text, index in dropped.items() if index is not None]
     for term in encodings(replace(formula, intercept=formula.intercept or baseline), spanning):
-        parts = [choices(*factor) for factor in term]
-        if len(columns) + prod(map(len, parts)) > MAX_COLUMNS:
+        by_factor = [choices(text, is_reduced) for text, is_reduced in term]
+        if len(columns) + prod(map(len, by_factor)) > MAX_COLUMNS:
             raise LmsparkError(f"It has over {MAX_COLUMNS} columns, which is the limit. Use fewer levels or products.")
-        for chosen in (its[::-1] for its in product(*parts[::-1]) if its or not baseline):
-            columns[":".join(name for name, _ in chosen) or INTERCEPT] = tuple(column for _, column in chosen)
+        if baseline and not term:
+            continue
+        for backwards in product(*reversed(by_factor)):  # so that the first factor varies fastest, as in formulaic
+            chosen = backwards[::-1]
+            name = ":".join(choice.name for choice in chosen) or INTERCEPT
+            columns[name] = tuple(choice.column for choice in chosen)
     if not columns:
         raise LmsparkError("It has no term. Name a covariate.")
     return Basis(formula, states, columns)

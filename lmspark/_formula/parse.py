@@ -33,6 +33,7 @@ _BACKTICKS = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
 
 @cache
 def parse(text: str) -> Formula:
+    """The formula that a text spells. Anything else is refused, with the fix."""
     if len(text) > MAX_LENGTH:
         raise LmsparkError(f"It is over {MAX_LENGTH:,} characters, which is the limit. Move some of it to [derive].")
     try:
@@ -68,14 +69,14 @@ def _formula(text: str) -> Formula:
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise LmsparkError("Write only the terms, without an outcome, ~ or |. The outcome is always the status.")
     terms = [tuple(factor.expr for factor in term.factors) for term in parsed]
-    factors = {its.expr: _factor(its) for term in parsed if str(term) != "1" for its in term.factors}
+    factors = {factor.expr: _factor(factor) for term in parsed if str(term) != "1" for factor in term.factors}
     if not terms or len(terms) > MAX_COLUMNS or max(map(len, terms)) > _MAX_DEGREE:
         raise LmsparkError(f"Give 1 to {MAX_COLUMNS} terms, each a product of at most {_MAX_DEGREE} factors.")
     return Formula(text, ("1",) in terms, tuple(term for term in terms if term != ("1",)), factors)
 
 
 def _check_size(text: str) -> None:
-    """Before `*`, `:` and `**` are multiplied out."""
+    """Refuse a formula that would have too many terms, before `*`, `:` and `**` are multiplied out."""
 
     def terms(node: Any) -> int:
         if not hasattr(node, "operator"):
@@ -88,7 +89,8 @@ def _check_size(text: str) -> None:
                 raise LmsparkError("Outside I(), ** multiplies terms out. For a power write I(x ** 0.5).")
             count = max(counts[0], 2) ** int(power)
         elif symbol in ("*", ":"):
-            count = counts[0] * counts[-1] + count * (symbol == "*")
+            products = counts[0] * counts[-1]
+            count = products + count if symbol == "*" else products
         if count > _MOST_PRODUCTS:
             raise LmsparkError("It multiplies out to too many terms. Write the interactions that you need.")
         return count
@@ -101,17 +103,20 @@ def encodings(formula: Formula, spanning: Iterable[str]) -> list[list[tuple[str,
 
     `spanning` are the factors whose columns add up to one.
     """
-    stand_in, spanning = {text: f"f{at}" for at, text in enumerate(formula.factors)}, set(spanning)
+    spanning = set(spanning)
+    stand_in = {text: f"f{index}" for index, text in enumerate(formula.factors)}  # formulaic sees only these names
     texts = {name: text for text, name in stand_in.items()}
     values = {name: pd.Categorical(["a", "b"]) if text in spanning else [0.0, 1.0] for name, text in texts.items()}
     terms = [Term([TheirFactor(stand_in[text], eval_method="lookup") for text in term]) for term in formula.terms]
-    terms = [Term([TheirFactor("1", eval_method="literal")])] * formula.intercept + terms
+    if formula.intercept:
+        terms.insert(0, Term([TheirFactor("1", eval_method="literal")]))
     matrix = formulaic.Formula(terms).get_model_matrix(pd.DataFrame(values, index=range(2)), context={})
-    scoped = (its for term in matrix.model_spec.structure or () for its in term.scoped_terms)
-    return [[(texts[its.factor.expr], its.reduced) for its in term.factors] for term in scoped]
+    scoped = (scoped_term for term in matrix.model_spec.structure or () for scoped_term in term.scoped_terms)
+    return [[(texts[factor.factor.expr], factor.reduced) for factor in term.factors] for term in scoped]
 
 
 def _factor(factor: TheirFactor) -> Factor:
+    """Our reading of a factor that formulaic has split off."""
     text = factor.expr
     if factor.eval_method is TheirFactor.EvalMethod.LOOKUP:
         return Factor(text, "plain", Node("name", value=text), {})
@@ -132,10 +137,12 @@ def _factor(factor: TheirFactor) -> Factor:
 
 
 def _called(call: ast.Call) -> str:
+    """The name of the function that is called, without NumPy's prefix."""
     return ast.unparse(call.func).removeprefix("np.")
 
 
 def _node(tree: ast.expr, depth: int) -> Node:
+    """Our tree for Python's, if it has only the operations that are allowed."""
     if depth > _MAX_DEPTH:
         raise LmsparkError(f"it nests over {_MAX_DEPTH} deep, which is the limit. Move some of it to [derive]")
 
@@ -160,29 +167,33 @@ def _node(tree: ast.expr, depth: int) -> Node:
                 raise LmsparkError(f"{name}() needs a value, and cannot stand inside another function")
             if name not in (*FUNCTIONS, *SCALINGS):
                 raise LmsparkError(f"{name}() is not allowed. {suggest(name, [*FUNCTIONS, *SCALINGS, *_CALLS])}")
-            if keywords or len(args) != (count := getattr(FUNCTIONS.get(name), "nin", 1)):
-                raise LmsparkError(f"{name}() takes {'no options' if keywords else ('one value', 'two')[count - 1]}")
+            if keywords:
+                raise LmsparkError(f"{name}() takes no options")
+            if len(args) != (count := getattr(FUNCTIONS.get(name), "nin", 1)):
+                raise LmsparkError(f"{name}() takes {'one value' if count == 1 else 'two'}")
             return of(name, *args)._replace(value=ast.unparse(tree) if name in SCALINGS else None)
     raise LmsparkError(f"{ast.unparse(tree)} is not allowed. Use arithmetic and comparisons, or [derive]")
 
 
 def _options(kind: str, call: ast.Call) -> dict[str, Any]:
+    """A call's options by name, with the defaults of those that it leaves out."""
     defaults = BASES[kind].options
     given = dict(zip(defaults, call.args[1:], strict=False)) | {str(key.arg): key.value for key in call.keywords}
     if len(given) < len(call.args) - 1 + len(call.keywords):
         raise LmsparkError("it has too many arguments. Name each option once")
-    for key in given.keys() - defaults.keys():
-        raise LmsparkError(f"it has no option {key}. {suggest(key, defaults)}")
+    if unknown := given.keys() - defaults.keys():
+        raise LmsparkError(f"it has no option {min(unknown)}. {suggest(min(unknown), defaults)}")
     options = dict(defaults) | {key: _constant(key, value) for key, value in given.items()}
     BASES[kind].check(options)
     return options
 
 
 def _constant(key: str, tree: ast.expr) -> Any:
+    """An option's value, which must be written out. For `contrasts` it is the base level."""
     if key == "contrasts":
         if ast.unparse(getattr(tree, "func", tree)) not in ("contr.treatment", "Treatment"):
             raise LmsparkError("only treatment contrasts are known. Write, say, contr.treatment('CA')")
-        bases = [*tree.args, *(its.value for its in tree.keywords)] if isinstance(tree, ast.Call) else []
+        bases = [*tree.args, *(keyword.value for keyword in tree.keywords)] if isinstance(tree, ast.Call) else []
         return _constant("the base", bases[0]) if bases else None
     match tree:
         case ast.Constant(value) if value is None or isinstance(value, str | int | float):

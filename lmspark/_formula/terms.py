@@ -35,11 +35,14 @@ class Factor(NamedTuple):
 
     @property
     def scalings(self) -> list[Node]:
+        """The calls in this factor that centre or scale a value by what the fitted rows have."""
         return [node for node in self.inner.walk() if node.op in SCALINGS]
 
 
 @dataclass(frozen=True)
 class Formula:
+    """A model's terms, and the factors of which they are products, by their text."""
+
     text: str
     intercept: bool
     terms: tuple[tuple[str, ...], ...]  # each a product of factors
@@ -47,4 +50,5 @@ class Formula:
 
     @property
     def names(self) -> list[str]:
+        """The variables that the formula uses, each once."""
         return list(dict.fromkeys(name for factor in self.factors.values() for name in factor.inner.names))

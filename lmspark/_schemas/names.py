@@ -2,15 +2,15 @@
 
 import pyarrow as pa
 
-SURVIVAL = "survival"
+SURVIVAL = "survival"  # the status of a row without an event
 NO_EVENT = ("", "0", "false", "no", "n", SURVIVAL, "censored")  # statuses that mean survival
-ORIGINAL = "original"
-SUPER = "super"
-PARTITION = "origination_month"
+ORIGINAL = "original"  # among datasets, the loans as they are, unstacked
+SUPER = "super"  # the dataset that has every stack
+PARTITION = "origination_month"  # the column by which the large tables are partitioned
 START_DATE = "start_date"  # in loans, on the age clock
 DERIVED = "derived"  # the table beside the panel
 LANDMARK_AGE = "landmark_age"
-WAREHOUSE_MARKER = "_lmspark.json"
+WAREHOUSE_MARKER = "_lmspark.json"  # the file that makes a folder a warehouse
 
 
 def _schema(**columns: pa.DataType) -> pa.Schema:
@@ -35,6 +35,7 @@ CHECKS = _schema(name=_TEXT, table=_TEXT, passed=pa.bool_(), expected=_TEXT, fou
 
 
 def table_of(dataset: str) -> str:
+    """The table that holds the super dataset, or the sample of this name."""
     return "super_dataset" if dataset == SUPER else f"sample_{dataset}"
 
 

@@ -1,4 +1,7 @@
-"""Which steps may be landmarks, and how far a stack reaches."""
+"""Which steps may be landmarks, and how far a stack reaches.
+
+A *landmark* is a step from which one looks ahead. Its *stack* is a loan's rows from that step on.
+"""
 
 from dataclasses import dataclass, field
 
@@ -21,7 +24,7 @@ class Landmarks:
 
     @classmethod
     def of(cls, axis: Axis, first: Moment | None, last: Moment | None, every: int, horizon: int | None) -> "Landmarks":
-        """Without `first`, the grid is counted from the year 1800, or on the age clock from age 0."""
+        """The grid between two dates or ages. Without `first` it is counted from the year 1800, or from age 0."""
         start = axis.step.first
         if first is not None:
             start = axis.steps_in(first)[0]
@@ -38,15 +41,16 @@ class Landmarks:
             raise LmsparkError("landmarks.from is later than landmarks.to. Swap them.")
 
     def holds(self, month: np.ndarray) -> np.ndarray:
+        """Whether each step is on the grid."""
         inside = (month >= self.first) & (month <= self.last)
         return inside if self.every == 1 else inside & ((month - self.first) % self.every == 0)
 
     def within(self, entry: np.ndarray, exit_: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first landmark of each history, and how many it has."""
+        """The first landmark of each history from `entry` to `exit_`, and how many it has."""
         start = np.maximum(entry, self.first)
         start = start + (self.first - start) % self.every
         return start, np.maximum((np.minimum(exit_, self.last) - start) // self.every + 1, 0)
 
     def end(self, landmark: np.ndarray | int, exit_: np.ndarray) -> np.ndarray:
-        """The last month of a stack."""
+        """The last step of each stack from a landmark, in a history that ends at `exit_`."""
         return np.minimum(exit_, landmark + (self.horizon - 1))

@@ -32,6 +32,7 @@ def month_number(month: dt.date | str) -> int:
 
 
 def month_text(number: int) -> str:
+    """A month's number as YYYY-MM."""
     return f"{1970 + number // 12:04d}-{number % 12 + 1:02d}"
 
 
@@ -56,21 +57,26 @@ def days_in(written: dt.date | str) -> tuple[int, int]:
 
 
 def first_days(months: np.ndarray) -> np.ndarray:
+    """The first day of each month."""
     return _FIRST_DAYS.take(months - _MONTHS[0], mode="clip")
 
 
 def months_of_days(days: np.ndarray) -> np.ndarray:
+    """The month that holds each day."""
     return _MONTH_OF_DAY.take(days - _FIRST_DAYS[0], mode="clip")
 
 
 def days_of(dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Arrow's dates as numbers of days."""
     days: np.ndarray = dates.cast(pa.int32()).to_numpy()
     return days
 
 
 def to_dates(months: np.ndarray) -> pa.Array:
+    """Months' numbers as the dates of their first days."""
     return pa.array(first_days(months), pa.date32())
 
 
 def from_dates(dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """The months of Arrow's dates."""
     return months_of_days(days_of(dates))

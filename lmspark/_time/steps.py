@@ -15,6 +15,8 @@ _SLACK = 1e-9  # a time this near a boundary is on it
 
 @dataclass(frozen=True)
 class Step:
+    """A length of time. A day is given as its number from 1 January 1970."""
+
     name: str
     days: float
     months: int = 0  # if it is made of calendar months
@@ -25,10 +27,12 @@ class Step:
 
     @property
     def first(self) -> int:
+        """The number of the step in which the allowed years begin."""
         return self.of_day(FIRST_DAY)
 
     @property
     def last(self) -> int:
+        """The number of the step in which the allowed years end."""
         return self.of_day(LAST_DAY)
 
     @property
@@ -37,11 +41,13 @@ class Step:
         return round(MAX_AGE * 365.25 / self.days)
 
     def of_days(self, days: np.ndarray) -> np.ndarray:
+        """The number of the step that holds each day."""
         if self.months:
             return months_of_days(days) if self.months == 1 else months_of_days(days) // self.months
         return (days.astype(np.int64) + self._lead) // int(self.days)
 
     def first_days(self, numbers: np.ndarray) -> np.ndarray:
+        """The first day of each step with these numbers."""
         if self.months:
             return first_days(numbers if self.months == 1 else numbers * self.months)
         return (numbers * int(self.days) - self._lead).astype(np.int32)
@@ -53,31 +59,38 @@ class Step:
         return int(self.of_days(np.array(day)))
 
     def date(self, number: int) -> dt.date:
+        """The first day of the step with this number."""
         return date_of(int(self.first_days(np.array(number))))
 
     def text(self, number: int) -> str:
-        return self.date(number).isoformat()[: len("YYYY-MM") if self.months else None]
+        """A step as YYYY-MM, or as YYYY-MM-DD if it is a day or a week."""
+        day = self.date(number).isoformat()
+        return day[: len("YYYY-MM")] if self.months else day
 
     def to_dates(self, numbers: np.ndarray) -> pa.Array:
+        """The first days of the steps with these numbers, as the tables hold them."""
         return pa.array(self.first_days(numbers), pa.date32())
 
     def from_dates(self, dates: pa.Array | pa.ChunkedArray) -> np.ndarray:
+        """The numbers of the steps that hold these dates."""
         return self.of_days(days_of(dates))
 
     def later(self, days: np.ndarray, count: np.ndarray) -> np.ndarray:
-        """The day that is `count` of these after each. Whole months are calendar months. NaN stays NaN."""
+        """The day that is `count` steps after each day. Whole months are calendar months. NaN stays NaN."""
         if not self.months:
             return np.floor(days + count * self.days + _SLACK)
         months = count * self.months
-        whole, start = np.floor(months + _SLACK), np.nan_to_num(days).astype(np.int64)
-        month = months_of_days(start)
-        then = month + np.nan_to_num(whole).clip(-1e5, 1e5).astype(np.int64)
-        same_day = np.minimum(first_days(then) + (days - first_days(month)), first_days(then + 1) - 1)
-        return np.floor(same_day + (months - whole).clip(0) * MONTH.days + _SLACK)
+        whole_months = np.floor(months + _SLACK)
+        start_month = months_of_days(np.nan_to_num(days).astype(np.int64))
+        end_month = start_month + np.nan_to_num(whole_months).clip(-1e5, 1e5).astype(np.int64)
+        day_of_month = days - first_days(start_month)
+        same_day = np.minimum(first_days(end_month) + day_of_month, first_days(end_month + 1) - 1)  # or its last
+        return np.floor(same_day + (months - whole_months).clip(0) * MONTH.days + _SLACK)
 
     @property
     def _lead(self) -> int:
-        return _MONDAY * (self.name == "week")
+        """The days by which step 0 starts before 1 January 1970."""
+        return _MONDAY if self.name == "week" else 0
 
 
 DAY, MONTH, YEAR = Step("day", 1), Step("month", 365.25 / 12, 1), Step("year", 365.25, 12)
@@ -85,5 +98,5 @@ STEPS = {step.name: step for step in (DAY, Step("week", 7), MONTH, Step("quarter
 
 
 def row_of(age: Any) -> Any:
-    """Row k of the age clock covers the ages in (k - 1, k], in steps."""
+    """The row of the age clock for each age in steps. Row k covers the ages in (k - 1, k]."""
     return np.ceil(age - _SLACK)
