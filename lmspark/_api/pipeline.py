@@ -12,14 +12,16 @@ from pyspark.sql import DataFrame, SparkSession
 
 from lmspark._api.axis import marked
 from lmspark._commands.report import write_report
+from lmspark._commands.status import warehouse_status
 from lmspark._compute.frames import frame_of
 from lmspark._config.load import Flags
 from lmspark._context.context import Context
 from lmspark._context.display import for_python
 from lmspark._context.tables import read_frame
 from lmspark._errors import LmsparkError, suggest
-from lmspark._run import start, summary
+from lmspark._run import start
 from lmspark._run.failures import explain, was_interrupted
+from lmspark._run.summary import run_summary
 from lmspark._stages import all_stages
 from lmspark._stages.models import HOLDOUT, holdout_view
 from lmspark._warehouse.files import TableFiles
@@ -100,7 +102,7 @@ class Warehouse:
     def status(self) -> dict[str, Any]:
         """What `lmspark status --json` prints."""
         with self._open() as context:
-            return summary.status(context)
+            return warehouse_status(context)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -108,9 +110,8 @@ class Warehouse:
         if self._summary:
             return self._summary
         with self._open() as context:
-            return summary.run_summary(
-                context, {name: False for name in all_stages(context.config) if name in context.runs}
-            )
+            none_built = {name: False for name in all_stages(context.config) if name in context.runs}
+            return run_summary(context, none_built)
 
     def report(self, out: _Path = "report.html") -> Path:
         """Write the report as one offline HTML file, and return its path."""

@@ -17,15 +17,16 @@ from lmspark._commands import demo as demo_data
 from lmspark._commands import views
 from lmspark._commands.doctor import examinations
 from lmspark._commands.report import write_report
+from lmspark._commands.status import warehouse_status
 from lmspark._commands.vacuum import vacuum as reclaim
 from lmspark._compute.jars import jars as fetch_jars
 from lmspark._context.context import Context
 from lmspark._context.display import Terminal, encode_output, say
 from lmspark._errors import LmsparkError, suggest
 from lmspark._inspection.inspect import inspect as inspect_files
-from lmspark._run import start, summary
+from lmspark._run import start
 from lmspark._run.failures import explain
-from lmspark._run.runner import require
+from lmspark._run.freshness import require
 from lmspark._schemas.names import SUPER
 from lmspark._stages import datasets as planning
 from lmspark._stages.datasets import dataset_names, stage_of
@@ -198,7 +199,7 @@ def show(
 @with_shared_flags
 def status(shared: Shared, as_json: Json = False) -> None:
     """Say what is fresh, stale or missing, and why."""
-    _print(summary.status(shared.open()), as_json, printing.print_status)
+    _print(warehouse_status(shared.open()), as_json, printing.print_status)
 
 
 @app.command()

@@ -8,9 +8,8 @@ from lmspark._context.context import Context
 from lmspark._context.macro import SERIES
 from lmspark._errors import LmsparkError
 from lmspark._report import Findings, render
-from lmspark._run.freshness import states
-from lmspark._run.runner import require
 from lmspark._run.summary import score_details
+from lmspark._run.freshness import require, states
 from lmspark._stages import all_stages
 from lmspark._stages.datasets import dataset_names, stage_of
 from lmspark._stages.errors import stored_segment_sizes

@@ -2,7 +2,7 @@
 
 from lmspark._context.context import Context
 from lmspark._context.table_input import remove_copy
-from lmspark._run.runner import require
+from lmspark._run.freshness import require
 from lmspark._stages.models import COEFFICIENTS
 from lmspark._storage import is_local
 from lmspark._warehouse.commits import fence

@@ -11,7 +11,7 @@ from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._method.date_aligned import date_aligned
-from lmspark._run.runner import require
+from lmspark._run.freshness import require
 from lmspark._schemas.names import LANDMARK_AGE, ORIGINAL, SUPER, SURVIVAL
 from lmspark._stacking.segments import Cohort
 from lmspark._stages.datasets import as_built, dataset_names, scan, stage_of

@@ -1,4 +1,7 @@
-"""A file a stage: each reads tables, calls the method, and writes tables. A new one is a line in `all_stages`."""
+"""The pipeline's stages. Each reads tables, calls the method, and writes tables.
+
+`stage.py` says what a stage declares. A new stage is a file here and a line in `all_stages`.
+"""
 
 from lmspark._config.model import Config
 from lmspark._stages.clean import clean_stage
@@ -16,9 +19,16 @@ from lmspark._stages.verify import verify_stage
 
 
 def all_stages(config: Config) -> dict[str, Stage]:
-    datasets = [dataset_stage(config, name) for name in dataset_names(config)]
-    results = [hazards_stage(config), errors_stage(config), verify_stage(config)]
-    cleaning = [clean_stage(config), *([derive_stage(config)] if config.texts.stored else [])]
-    models = [fit_stage(config, name) for name in config.fitted]
-    models += [predict_stage(config)] * bool(config.predicted) + [score_stage(config)] * bool(config.models)
-    return {stage.name: stage for stage in [*cleaning, sizes_stage(), *datasets, *results, *models]}
+    """The stages that this config has, by name, in the order in which they run."""
+    stages = [clean_stage(config)]
+    if config.texts.stored:
+        stages.append(derive_stage(config))
+    stages.append(sizes_stage())
+    stages += [dataset_stage(config, name) for name in dataset_names(config)]
+    stages += [hazards_stage(config), errors_stage(config), verify_stage(config)]
+    stages += [fit_stage(config, name) for name in config.fitted]
+    if config.predicted:
+        stages.append(predict_stage(config))
+    if config.models:
+        stages.append(score_stage(config))
+    return {stage.name: stage for stage in stages}

@@ -16,10 +16,16 @@ from lmspark._config.model import Config
 from lmspark._context.context import Context
 from lmspark._context.macro import SERIES, digests
 from lmspark._context.table_input import shared
-from lmspark._errors import LmsparkError
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.survey import Survey
 from lmspark._stages.changes import altered_table, known_digest
+from lmspark._stages.early_checks import (
+    check_input_files,
+    check_later_stages,
+    checked_input_table,
+    input_survey,
+    warn_if_outdated,
+)
 from lmspark._stages.stage import Built, Stage, changed_keys, keys_of
 from lmspark._time.axis import Axis
 from lmspark._time.months import days_in
@@ -27,36 +33,67 @@ from lmspark._warehouse.runs import Run
 
 
 def clean_stage(config: Config) -> Stage:
-    keys = config.input.model_dump(exclude={"paths", "table", "subjects"})
-    keys |= {"fixed": config.input.fixed or None, "compute": [*config.input.compute.items()] or None}
-    settings = keys_of("input", keys) | config.options.subjects_expressions.texts
-    settings |= keys_of("time", config.time.model_dump(exclude_defaults=True))
-    settings |= keys_of("clean", dict(config.clean) | {"events": [*config.clean.events.items()] or None})  # in order
-    settings |= config.texts.settings(config.texts.for_events)
-    moot = partial(_moot_keys, config.input.through)
-    return Stage("clean", [], ["loans", "panel", "rejects"], _build, settings, _sources, moot)
+    return Stage(
+        "clean",
+        needs=[],
+        tables=["loans", "panel", "rejects"],
+        build=_build,
+        settings=_settings(config),
+        sources=_sources,
+        moot=partial(_moot_keys, config.input.through),
+        locks_everything=True,
+        missing_flags=_missing_flags,
+        before_lock=check_input_files,
+        under_lock=checked_input_table,
+        when_left_out=warn_if_outdated,
+        look_ahead=check_later_stages,
+    )
+
+
+def _settings(config: Config) -> dict[str, Any]:
+    """The config keys that shape the cleaned tables. Where order matters, a table of keys is a list of pairs."""
+    input_keys = config.input.model_dump(exclude={"paths", "table", "subjects"})
+    input_keys["fixed"] = config.input.fixed or None
+    input_keys["compute"] = list(config.input.compute.items()) or None
+    clean_keys = dict(config.clean)
+    clean_keys["events"] = list(config.clean.events.items()) or None
+    return {
+        **keys_of("input", input_keys),
+        **config.options.subjects_expressions.texts,
+        **keys_of("time", config.time.model_dump(exclude_defaults=True)),
+        **keys_of("clean", clean_keys),
+        **config.texts.settings(config.texts.for_events),
+    }
+
+
+def _missing_flags(context: Context) -> list[str]:
+    has_input = context.config.input.paths or context.inputs.table
+    return [] if has_input else ["--input", "PATH"]
 
 
 def _sources(context: Context) -> dict[str, Any]:
+    """The fingerprints of the input, and of the series that the conditions of events use."""
     series = digests(context, context.config.texts.for_events)
     if context.inputs.do_without and (run := context.runs.get("clean")):
-        return {name: state for name, state in run.basis["sources"].items() if not name.startswith(SERIES)} | series
+        recorded_input = {name: state for name, state in run.basis["sources"].items() if not name.startswith(SERIES)}
+        return recorded_input | series
     return context.inputs.state() | series
 
 
 def _moot_keys(through: str | None, run: Run) -> set[str]:
-    """A new `through` changes nothing if neither it nor the old one cuts the input short."""
-    before, last = run.basis["settings"]["input.through"], run.details.get("input_last_month")
-    if last is None and not run.details["rows_after_through"] and "spells" not in run.details["layouts"]:
-        last = before  # a run that did not record it
-    whole = last and all(cut is None or days_in(cut)[1] >= days_in(last)[1] for cut in (before, through))
-    return {"input.through"} if whole else set()
+    """The settings whose change does not matter: `input.through`, if neither of its values cuts the input short."""
+    old_through = run.basis["settings"]["input.through"]
+    input_end = run.details.get("input_last_month")
+    if input_end is None and not run.details["rows_after_through"] and "spells" not in run.details["layouts"]:
+        input_end = old_through  # an earlier lmspark did not record the end
+    if input_end and all(cut is None or _last_day(cut) >= _last_day(input_end) for cut in (old_through, through)):
+        return {"input.through"}
+    return set()
 
 
-def input_survey(context: Context) -> Survey:
-    """Everything about the input that can be known, or refused, before it is cleaned."""
-    _refuse_rollback(context)
-    return context.inputs.survey(context.warehouse)
+def _last_day(period: str) -> int:
+    _, last_day = days_in(period)
+    return last_day
 
 
 def _further_files(context: Context) -> list[Entry]:
@@ -72,17 +109,6 @@ def _further_files(context: Context) -> list[Entry]:
     if {*changed} - {"input.through"} or run.details.get("rules") != RULES_VERSION or altered_table(context, run):
         return []
     return files
-
-
-def _refuse_rollback(context: Context) -> None:
-    before, through = context.runs.get("clean"), context.config.input.through
-    if before and through and days_in(through)[1] < days_in(before.details["last_month"])[0] and not context.force:
-        if before.basis["settings"]["input.through"] == through:
-            return
-        raise LmsparkError(
-            f"{context.warehouse.location} holds data up to {before.details['last_month']}, and "
-            f"input.through = {through} would roll it back. Use another warehouse, or --force to roll it back."
-        )
 
 
 def _clean(context: Context, found: Survey) -> CleanedInput | CleanedFurther:

@@ -13,8 +13,8 @@ from typing import Any
 
 from pyarrow.fs import FileSelector
 
+from lmspark._context.catalog import unregister
 from lmspark._context.context import Context
-from lmspark._run.catalog import unregister
 from lmspark._stages.models import COEFFICIENTS, COEFFICIENTS_SCHEMA, file_of, fit_of
 from lmspark._stages.stage import Stage
 from lmspark._storage import is_local
@@ -24,6 +24,7 @@ _ASIDE = "_removed_models"
 
 
 def clear_removed_models(context: Context, stages: Mapping[str, Stage]) -> None:
+    """Delete the tables, and move aside the saved models, that none of the config's `stages` keeps up."""
     for name in _unneeded_tables(context, stages):
         if not _is_source(context, name):
             unregister(context, name)
@@ -32,7 +33,8 @@ def clear_removed_models(context: Context, stages: Mapping[str, Stage]) -> None:
     for stage, run in context.runs.items():
         model = stage.removeprefix(fit_of(""))
         file = file_of(model)
-        if stage == fit_of(model) and stage not in stages and not _is_source(context, file):
+        is_removed_fit = stage == fit_of(model) and stage not in stages
+        if is_removed_fit and not _is_source(context, file):
             _move_aside(context, model, run.basis["sources"].get(file))
 
 
@@ -59,15 +61,19 @@ def _is_source(context: Context, name: str) -> bool:
 
 
 def _resolved(location: str) -> str:
+    """A location with its links followed, if it is an absolute local path."""
     return os.path.realpath(location) if location.startswith("/") and is_local(location) else location
 
 
-def _texts(keys: Any) -> Iterator[str]:
-    if isinstance(keys, str):
-        yield keys
-    elif isinstance(keys, dict | list):
-        for value in keys.values() if isinstance(keys, dict) else keys:
-            yield from _texts(value)
+def _texts(value: Any) -> Iterator[str]:
+    """Every string in a config's nested tables and lists."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict):
+        yield from _texts(list(value.values()))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item)
 
 
 def _delete_table(warehouse: WarehouseStore, name: str) -> None:
