@@ -21,18 +21,19 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 
 def load(table: str, predictors: list[str]) -> pd.DataFrame:
-    """Month 1 is the landmark itself, which the cohort has survived, so prediction starts at month 2."""
+    """Read the rows after month 1, which is the landmark itself and which the whole cohort has survived."""
     columns = ["id", "month_after_landmark", "status", "weight", *predictors]
     rows = pa.table(DeltaTable(table).scan(columns=columns)).to_pandas()
     return rows[rows.month_after_landmark > 1].dropna()
 
 
 def design(rows: pd.DataFrame, predictors: list[str]) -> pd.DataFrame:
+    """The model's columns: the predictors, the log of the month after the landmark, and an intercept."""
     return rows[predictors].astype(float).assign(log_month=np.log(rows.month_after_landmark), intercept=1.0)
 
 
 def fit(rows: pd.DataFrame, event: str, predictors: list[str]) -> GLMResults:
-    """The hazard of one event. The other events only end a loan's rows, as censoring does."""
+    """Fit the hazard of one event. The other events only end a loan's rows, as censoring does."""
     happened = (rows.status == event).astype(float)
     model = sm.GLM(happened, design(rows, predictors), sm.families.Binomial(), var_weights=rows.weight)
     with warnings.catch_warnings(action="ignore", category=SpecificationWarning):  # the weights are in the scores
@@ -42,8 +43,9 @@ def fit(rows: pd.DataFrame, event: str, predictors: list[str]) -> GLMResults:
 def main(table: str, event: str, *named: str) -> None:
     predictors = list(named)
     rows = load(table, predictors)
-    held_out = rows.id.map(lambda id_: zlib.crc32(id_.encode()) % 5 == 0)
-    model, test = fit(rows[~held_out], event, predictors), rows[held_out]
+    held_out = rows.id.map(lambda loan: zlib.crc32(loan.encode()) % 5 == 0)
+    model = fit(rows[~held_out], event, predictors)
+    test = rows[held_out]
     print(model.summary().tables[1])
     predicted = np.average(model.predict(design(test, predictors)), weights=test.weight)
     observed = np.average(test.status == event, weights=test.weight)

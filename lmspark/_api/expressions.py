@@ -13,7 +13,8 @@ from lmspark._expressions.series import Lookup
 def read(
     derive: Mapping[str, str] | None, macro: Sequence[Mapping[str, Any]], events: Mapping[str, str] | None
 ) -> tuple[Texts, dict[str, Lookup]]:
-    keys = {"warehouse": ".", "derive": derive, "macro": macro, "clean": {"events": events}}
-    config = load_config(Flags(keys=keys), lambda _: None, warnings.warn)
+    """The checked expressions of `derive` and `events`, and the lagged values of each series in `macro`."""
+    config_keys = {"warehouse": ".", "derive": derive, "macro": macro, "clean": {"events": events}}
+    config = load_config(Flags(keys=config_keys), lambda _: None, warnings.warn)
     series = read_all(config.macro, warnings.warn)
     return config.texts, {keys.name: Lookup.of(series[keys.name].regions, keys.lag) for keys in config.macro}

@@ -1,4 +1,9 @@
-"""The method for a notebook: DataFrames in and out, on the caller's own session."""
+"""The method for a notebook: DataFrames in and out, on the caller's own session.
+
+Time is counted in *steps*, which are months by default. A *landmark* is a step from which predictions are made, and
+its *cohort* is the loans that survive it. A *stack* is one loan's rows from one landmark on. The *super dataset* has
+every stack. A *pick* names one stack and gives it a weight, and a *sample* is the stacks of some picks.
+"""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -35,8 +40,8 @@ from lmspark._time.landmarks import Landmarks
 
 __all__ = ["clean", "date_aligned", "derive", "errors", "hazards", "sample", "size_table", "stack"]
 
-Macro = Sequence[Mapping[str, Any]]
-Grid = Mapping[str, Any] | None
+Macro = Sequence[Mapping[str, Any]]  # the keys of each series, as under [[macro]] in a config
+Grid = Mapping[str, Any] | None  # the keys from, to and every
 Clock = Literal["calendar", "age"] | None
 Date = dt.date | str | None
 
@@ -53,17 +58,27 @@ def clean(
     clock: Clock = None,
     origin: Date = None,
 ) -> CleanedFrames:
-    """Split a panel's rows into `loans`, `panel` and `rejects`.
+    """Split a panel's rows into the loans, their clean rows, and the loans that were rejected.
 
-    `rows` has id, month (a date), status and perhaps age. Its other columns are monthly covariates.
-    `events` are conditions, which may use the names of `derive` and `macro`.
+    Args:
+        rows: The columns id, month (a date), status and perhaps age. Any others are monthly covariates.
+        late_entry: Whether to "reject" or "keep" a loan whose first row is not at age 0.
+        gaps: Whether to "reject" a loan whose history has a hole, or to "censor" it there.
+        events: Conditions that end a loan, by event. They may use the names of `derive` and `macro`.
+        derive: Expressions by name, for those conditions to use.
+        macro: The keys of each series, as under [[macro]] in a config.
+        step: "day", "week", "month" (the default), "quarter" or "year".
+        clock: Whether time is counted by the "calendar" (the default) or by "age".
+        origin: On the age clock, the date that stands for age 0.
+
+    Returns:
+        A named tuple of the DataFrames `loans`, `panel` and `rejects`. The first two carry the time axis.
     """
     if late_entry not in ("reject", "keep") or gaps not in ("reject", "censor"):
         raise LmsparkError('late_entry is "reject" or "keep", and gaps is "reject" or "censor".')
     axis = axis_of(rows, step, clock, origin)
-    loans, panel, rejects = clean_frames(
-        rows, late_entry == "keep", gaps == "censor", axis, *_expressions(derive, macro, events)
-    )
+    texts, series = _expressions(derive, macro, events)
+    loans, panel, rejects = clean_frames(rows, late_entry == "keep", gaps == "censor", axis, texts, series)
     return CleanedFrames(marked(loans, axis), marked(panel, axis), rejects)
 
 
@@ -77,9 +92,21 @@ def derive(
     clock: Clock = None,
     origin: Date = None,
 ) -> DataFrame:
-    """The panel with a column for each expression, and for each series by region. `macro` has the config's keys."""
+    """Compute new covariates from expressions.
+
+    Args:
+        loans: The loans, as `clean` returns them.
+        panel: Their rows, as `clean` returns them.
+        expressions: The text of each new covariate's expression, by its name.
+        macro: The keys of each series, as under [[macro]] in a config.
+        step, clock, origin: The time axis, where `loans` does not carry the one that `clean` gave it.
+
+    Returns:
+        The panel with a further column for each expression, and for each series by region.
+    """
     axis = axis_of(loans, step, clock, origin)
-    return marked(derive_frame(loans, panel, *_expressions(expressions, macro), axis), axis)
+    texts, series = _expressions(expressions, macro)
+    return marked(derive_frame(loans, panel, texts, series, axis), axis)
 
 
 def _expressions(
@@ -87,12 +114,21 @@ def _expressions(
 ) -> tuple[Texts, dict[str, Lookup]]:
     if not (derive or macro or events):
         return Texts(), {}
+    # It is imported late, because executors import this module too, and lack the libraries that read a config.
     found: tuple[Texts, dict[str, Lookup]] = import_module("lmspark._api.expressions").read(derive, macro, events)
-    return found  # executors import this module too, and lack what reads a config
+    return found
 
 
 def size_table(loans: DataFrame, *, step: str | None = None) -> DataFrame:
-    """Count the panel's rows by month and status."""
+    """Count the panel's rows by month and status.
+
+    Args:
+        loans: The loans, as `clean` returns them.
+        step: The length of a step, where `loans` does not carry the one that `clean` gave it.
+
+    Returns:
+        The columns month, status and count.
+    """
     return _sizes.size_table(loans.groupBy(*SHAPE_COLUMNS).count(), axis_of(loans, step).step)
 
 
@@ -109,18 +145,28 @@ def sample(
     origin: Date = None,
     **keys: Any,
 ) -> DataFrame:
-    """Choose picks: id, landmark, weight. `keys` are the method's, such as `fraction=0.1`.
+    """Choose which stacks a sample keeps, and weigh them.
 
-    The picks are those of the pipeline's sample of this seed and name, which defaults to the method.
+    Args:
+        loans: The loans, as `clean` returns them.
+        method: The sampler's name, such as "vertical" or "backward".
+        seed, name: They decide the draw, which is that of the pipeline's sample with the same seed and name.
+            The name defaults to the method.
+        horizon: The most steps in a stack. By default a stack runs to its loan's end.
+        landmarks: Which steps are landmarks, with the keys `from`, `to` and `every`. By default all are.
+        step, clock, origin: The time axis, where `loans` does not carry the one that `clean` gave it.
+        **keys: The method's own keys, such as `fraction=0.1`.
+
+    Returns:
+        The picks, with the columns id, landmark and weight. `stack` turns them into rows.
     """
-    kind: Any = _sampler(method)
-    for key in keys.keys() - (known := {field.name for field in fields(kind)}):
-        raise LmsparkError(f"{method} has no key {key}. {suggest(key, known)}")
+    sampler_class = _sampler_class(method)
+    _refuse_unknown_keys(method, keys, {field.name for field in fields(sampler_class)})
     if keys.get("by"):
         raise LmsparkError("by needs a warehouse's covariates and bands. Give it to a sample of lmspark.run.")
     axis = axis_of(loans, step, clock, origin)
     draw = Draw(seed_for(seed, name or method), _count_loans(loans, axis), _landmarks(axis, horizon, landmarks))
-    picks: DataFrame = kind(**keys).picks(loans, draw)
+    picks: DataFrame = sampler_class(**keys).picks(loans, draw)
     return picks.select("id", step_date(axis.step, "landmark").alias("landmark"), "weight")
 
 
@@ -137,7 +183,21 @@ def stack(
     covariates: Sequence[str] = (),
     at_landmark: Sequence[str] = (),
 ) -> DataFrame:
-    """Expand picks to their stacks; without picks, to the super dataset. Monthly covariates need `panel`."""
+    """Expand picks to their stacks, or without picks, build the super dataset.
+
+    Args:
+        loans: The loans, as `clean` returns them.
+        picks: The columns id, landmark and weight, as `sample` returns them.
+        horizon: The most steps in a stack. By default a stack runs to its loan's end.
+        landmarks: Which steps are landmarks, with the keys `from`, `to` and `every`. By default all are.
+        step, clock, origin: The time axis, where `loans` does not carry the one that `clean` gave it.
+        panel: The loans' rows, which monthly covariates need.
+        covariates: The columns to carry, with their value in each row's own step.
+        at_landmark: The columns to carry with their value at the landmark.
+
+    Returns:
+        A row for each step of each stack, with the columns of the table `super_dataset`.
+    """
     axis = axis_of(loans, step, clock, origin)
     grid = _landmarks(axis, horizon, landmarks)
     chosen = Catalogue(loans.columns, panel.columns if panel else ()).choose(covariates, at_landmark)
@@ -159,26 +219,42 @@ def hazards(
     clock: Clock = None,
     origin: Date = None,
 ) -> DataFrame:
-    """The hazards of `original`, from the loans, and of each named set of stacks.
+    """Compute the hazard of each event, at each landmark and each step after it.
 
-    `sampling_se` depends on the method: `methods` gives it where a dataset is not named after its own.
+    Args:
+        loans: The loans, as `clean` returns them.
+        datasets: Stacks as `stack` returns them, each under its dataset's name.
+        methods: The sampler of each dataset that is not named after its own, since `sampling_se` depends on it.
+        horizon: The most steps in a stack. By default a stack runs to its loan's end.
+        landmarks: Which steps are landmarks, with the keys `from`, `to` and `every`. By default all are.
+        step, clock, origin: The time axis, where `loans` does not carry the one that `clean` gave it.
+
+    Returns:
+        The columns of the table `hazards`, for each dataset and for `original`, which comes from the loans alone.
     """
     axis = axis_of(loans, step, clock, origin)
-    loan_counts, datasets = _count_loans(loans, axis), datasets or {}
+    loan_counts = _count_loans(loans, axis)
     original = original_ends(loan_counts, _landmarks(axis, horizon, landmarks))
     ends = frame_of(loans.sparkSession, original).withColumn("dataset", F.lit(ORIGINAL))
     designs: dict[str, SamplingDesign] = {}
-    for name, stacks in datasets.items():
+    for name, stacks in (datasets or {}).items():
         if name != SUPER:
-            designs[name] = _sampler((methods or {}).get(name, name)).design
-        ends = ends.unionByName(
-            stack_ends(stacks, axis.step).withColumns({"dataset": F.lit(name), "segment": F.lit(0), "part": F.lit(0)})
-        )
+            designs[name] = _sampler_class((methods or {}).get(name, name)).design
+        labels = {"dataset": F.lit(name), "segment": F.lit(0), "part": F.lit(0)}
+        ends = ends.unionByName(stack_ends(stacks, axis.step).withColumns(labels))
     return with_landmark_age(axis, _hazards.hazards(ends, loan_counts.events, designs, axis.step).drop("segment"))
 
 
 def errors(hazards: DataFrame, horizons: Sequence[int] = (24, 36)) -> DataFrame:
-    """MAE and RMSE against `original` for each sample in `hazards`."""
+    """Measure how far each sample's hazards are from those of `original`.
+
+    Args:
+        hazards: What `hazards` returns.
+        horizons: The numbers of steps after the landmark over which errors are taken.
+
+    Returns:
+        The MAE and the RMSE of each sample, landmark, event and horizon, with the columns of the table `errors`.
+    """
     names = {row.dataset for row in hazards.select("dataset").distinct().collect()}
     return _errors.errors(hazards, sorted(names - {ORIGINAL, SUPER}), horizons)
 
@@ -192,20 +268,36 @@ def date_aligned(
     clock: Clock = None,
     origin: Date = None,
 ) -> DataFrame:
-    """The stacks of a landmark's cohort pooled by calendar month: month, t, status, count."""
+    """Pool the stacks of one landmark's cohort by calendar month.
+
+    Args:
+        loans: The loans, as `clean` returns them.
+        stacks: What `stack` returns.
+        landmark: A date, or on the age clock an age.
+        step, clock, origin: The time axis, where `loans` does not carry the one that `clean` gave it.
+
+    Returns:
+        The columns month, t, status and count.
+    """
     axis = axis_of(loans, step, clock, origin)
-    at = axis.steps_in(landmark)[0]
-    of_cohort = stacks.join(_aligned.cohort_of(loans, at, axis.step), "id", "semi")
-    return _aligned.date_aligned(stack_ends(of_cohort, axis.step), at, axis.step)
+    landmark_step = axis.steps_in(landmark)[0]
+    cohort_stacks = stacks.join(_aligned.cohort_of(loans, landmark_step, axis.step), "id", "semi")
+    return _aligned.date_aligned(stack_ends(cohort_stacks, axis.step), landmark_step, axis.step)
 
 
-def _sampler(method: str) -> Any:
+def _sampler_class(method: str) -> Any:
     if method not in SAMPLERS:
         raise LmsparkError(f"There is no method {method!r}. {suggest(method, SAMPLERS)}")
     return SAMPLERS[method]
 
 
+def _refuse_unknown_keys(owner: str, given: Mapping[str, Any], known: set[str]) -> None:
+    if unknown := [key for key in given if key not in known]:
+        raise LmsparkError(f"{owner} has no key {unknown[0]}. {suggest(unknown[0], known)}")
+
+
 def _count_loans(loans: DataFrame, axis: Axis) -> LoanCounts:
+    """Count the loans that share each entry, exit and last status, which is all that samplers need of them."""
     counts = loans.groupBy(*SHAPE_COLUMNS).agg(F.count("*").alias("count_all")).collect()
     if not counts:
         raise LmsparkError("There are no loans. See what cleaning put in rejects.")
@@ -214,6 +306,5 @@ def _count_loans(loans: DataFrame, axis: Axis) -> LoanCounts:
 
 def _landmarks(axis: Axis, horizon: int | None, grid: Grid) -> Landmarks:
     grid = grid or {}
-    for key in grid.keys() - (known := {"from", "to", "every"}):
-        raise LmsparkError(f"landmarks has no key {key}. {suggest(key, known)}")
+    _refuse_unknown_keys("landmarks", grid, {"from", "to", "every"})
     return Landmarks.of(axis, grid.get("from"), grid.get("to"), grid.get("every", 1), horizon)

@@ -1,4 +1,4 @@
-"""The commands."""
+"""Every command of the command line, in the order of `--help`. A command's docstring is its help text."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -50,10 +50,14 @@ def _lmspark(
 
 
 def _print(result: dict[str, Any], as_json: bool, for_people: Callable[[dict[str, Any]], None]) -> None:
-    print(json.dumps(result, indent=2)) if as_json else for_people(result)
+    if as_json:
+        print(json.dumps(result, indent=2))
+    else:
+        for_people(result)
 
 
 def _run(context: Context, stages: Sequence[str] | None, as_json: bool) -> None:
+    """Run these stages, or all, and print the summary. Exit with 1 if a check failed."""
     result = start.run(context, stages)
     _print(result, as_json, printing.print_summary)
     if not result["passed"]:
@@ -73,7 +77,8 @@ def demo(shared: Shared, force: Force = False) -> None:
     context = replace(shared, flags=flags).open(force)
     demo_data.prepare_demo(context)
     _run(context, None, as_json=False)
-    write_report(context, out := Path(context.warehouse.folder, "report.html"))
+    out = Path(context.warehouse.folder, "report.html")
+    write_report(context, out)
     say(f"The data are synthetic. Open the report: {out}", "bold")
 
 
@@ -84,17 +89,19 @@ def run(shared: Shared, force: Force = False, as_json: Json = False) -> None:
     _run(shared.open(force), None, as_json)
 
 
-def _one_stage(name: str, description: str) -> None:
+def _add_stage_command(name: str, description: str) -> None:
+    """Add a command that runs the stage of the same name."""
+
     def command(shared: Shared, force: Force = False, as_json: Json = False) -> None:
         _run(shared.open(force), [name], as_json)
 
     app.command(name, help=description)(with_shared_flags(command))
 
 
-_one_stage("clean", "Read the input into loans, panel and rejects.")
-_one_stage("derive", "Compute the derived covariates and the series by region.")
-_one_stage("sizes", "Count the panel by month and status.")
-_one_stage("stack", "Build or refresh the super dataset.")
+_add_stage_command("clean", "Read the input into loans, panel and rejects.")
+_add_stage_command("derive", "Compute the derived covariates and the series by region.")
+_add_stage_command("sizes", "Count the panel by month and status.")
+_add_stage_command("stack", "Build or refresh the super dataset.")
 
 
 @app.command()
@@ -107,18 +114,19 @@ def sample(
 ) -> None:
     """Draw samples."""
     context = shared.open(force)
-    chosen = dict.fromkeys(name.lower() for name in names or context.config.samples)
-    for name in chosen.keys() - context.config.samples.keys():
+    known = context.config.samples
+    chosen = [name.lower() for name in names or known]
+    if unknown := [name for name in chosen if name not in known]:
         raise LmsparkError(
-            f"The config has no sample {name}. {suggest(name, context.config.samples)} "
+            f"The config has no sample {unknown[0]}. {suggest(unknown[0], known)} "
             "To add one, write, say, --set samples.balanced.rows=1000000."
         )
     _run(context, [stage_of(name) for name in chosen], as_json)
 
 
-_one_stage("hazards", "Compute the hazards of every dataset, landmark and event.")
-_one_stage("errors", "Compare each sample's hazards with the original's.")
-_one_stage("verify", "Check the stored rows, and exit 1 if a check fails.")
+_add_stage_command("hazards", "Compute the hazards of every dataset, landmark and event.")
+_add_stage_command("errors", "Compare each sample's hazards with the original's.")
+_add_stage_command("verify", "Check the stored rows, and exit 1 if a check fails.")
 
 
 @app.command()
@@ -131,14 +139,15 @@ def fit(
 ) -> None:
     """Fit models."""
     context = shared.open(force)
-    chosen, known = [name.lower() for name in names or ()], context.config.fitted
-    for name in {*chosen} - known.keys():
-        raise LmsparkError(f"The config has no model {name} with a formula. {suggest(name, known)}")
-    _run(context, [*map(fit_of, chosen)] or ["fit"], as_json)
+    known = context.config.fitted
+    chosen = [name.lower() for name in names or ()]
+    if unknown := [name for name in chosen if name not in known]:
+        raise LmsparkError(f"The config has no model {unknown[0]} with a formula. {suggest(unknown[0], known)}")
+    _run(context, [fit_of(name) for name in chosen] if chosen else ["fit"], as_json)
 
 
-_one_stage("predict", "Predict each loan's risks and each cohort's curves.")
-_one_stage("score", "Score the predictions against what happened.")
+_add_stage_command("predict", "Predict each loan's risks and each cohort's curves.")
+_add_stage_command("score", "Score the predictions against what happened.")
 
 
 @app.command()
@@ -150,8 +159,11 @@ def plan(shared: Shared, as_json: Json = False) -> None:
         start.run(context, ["clean"])
     require(context, ["clean"])
     datasets = planning.plan(context, dataset_names(context.config))
-    models = {"models": plan_models(context, datasets)} if context.config.models else {}
-    _print({"datasets": datasets, **models, "free_bytes": planning.free_bytes(context)}, as_json, printing.print_plan)
+    planned: dict[str, Any] = {"datasets": datasets}
+    if context.config.models:
+        planned["models"] = plan_models(context, datasets)
+    planned["free_bytes"] = planning.free_bytes(context)
+    _print(planned, as_json, printing.print_plan)
 
 
 @app.command()
@@ -177,17 +189,18 @@ def show(
 ) -> None:
     """Print a table, or the date-aligned view of a landmark's cohort."""
     context = shared.open()
-    step, month = context.axis.step, context.axis.steps_in(landmark)[0] if landmark else None
+    step = context.axis.step
+    landmark_step = context.axis.steps_in(landmark)[0] if landmark else None
     if name.replace("-", "_") == views.DATE_ALIGNED:
         require(context, ["clean"])
-        rows = views.date_aligned_view(
-            context, dataset or SUPER, context.cleaned.loan_counts.months[0] if month is None else month
-        )
+        if landmark_step is None:
+            landmark_step = context.cleaned.loan_counts.months[0]
+        rows = views.date_aligned_view(context, dataset or SUPER, landmark_step)
     else:
-        date = None if month is None else step.date(month)
+        date = None if landmark_step is None else step.date(landmark_step)
         wanted = {"landmark": date, "dataset": dataset, "event": event, "model": model, "scenario": scenario}
         equal_to = {column: value for column, value in wanted.items() if value is not None}
-        rows = views.stored_rows(context, name, equal_to, limit + 1 if limit else None)
+        rows = views.stored_rows(context, name, equal_to, limit + 1 if limit else None)  # one more tells if any follow
     if name == "runs" and not as_csv:
         rows = rows.select(["stage", "start", "end", "rows", "read", "wrote", "format_version"])
     print_table(rows.slice(0, limit or None), as_csv, days=not step.months)
@@ -218,7 +231,8 @@ def vacuum(
 @with_shared_flags
 def doctor(shared: Shared) -> None:
     """Say what is wrong with this machine, and with the warehouse if one is named."""
-    rows, flags = [], shared.flags
+    rows = []
+    flags = shared.flags
     config = shared.open().config if flags.warehouse or flags.conf else None
     for name, examine in examinations(config, shared.verbose):
         try:

@@ -5,6 +5,7 @@ from lmspark._context.display import say
 from lmspark._inspection.described import Described
 from lmspark._inspection.inspect import Inspection
 
+# Each shape that a file may have, in words.
 _SHAPES = {
     "panel": "a panel, with a row a subject and step",
     "spells": "spells, with a row a subject",
@@ -15,6 +16,7 @@ _SHAPES = {
 
 
 def print_inspection(found: Inspection) -> None:
+    """Print each file, what cleaning would make of the rows that were read, and any doubts."""
     headers = []
     for file in found.files:
         _print_file(file, found.trial.covariates, briefly=file.sample.header in headers)
@@ -34,12 +36,12 @@ def print_inspection(found: Inspection) -> None:
 
 
 def _print_file(file: Described, covariates: set[str] | None, briefly: bool) -> None:
-    sample, shape = file.sample, file.found.shape
-    rows = (
-        f"{len(sample.columns[0]):,} rows"
-        if sample.whole
-        else f"only the first {len(sample.columns[0]):,} rows were read"
-    )
+    """Print a file's shape and size, and its columns too unless an earlier file had the same (`briefly`)."""
+    sample = file.sample
+    shape = file.found.shape
+    rows = f"{len(sample.columns[0]):,} rows"
+    if not sample.whole:
+        rows = f"only the first {rows} were read"
     sheet = f" ({file.sheet})" if file.sheet else ""
     say(f"{sample.entry.name}{sheet}: {_SHAPES.get(shape, shape)}; {rows}.", "bold")
     if briefly:
@@ -57,5 +59,5 @@ def _print_file(file: Described, covariates: set[str] | None, briefly: bool) -> 
     if file.statuses:
         say("Rows by status: " + ", ".join(f"{status}: {count:,}" for status, count in file.statuses.items()))
     if file.ranges:
-        say("Times: " + "; ".join(f"{name} from {span}" for name, span in file.ranges.items()))
+        say("Times: " + "; ".join(f"{name} from {extent}" for name, extent in file.ranges.items()))
     say()

@@ -1,4 +1,4 @@
-"""Exit codes: 0 done, 1 a check failed, 2 bad input, config or set-up, 130 interrupted."""
+"""The command line's entry point, which turns any failure into one message and an exit code."""
 
 import gc
 import logging
@@ -12,10 +12,15 @@ from lmspark._context.display import encode_output, say
 from lmspark._run.failures import explain, was_interrupted
 from lmspark._storage import without_secrets
 
+_REFUSED = 2
 _INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code.
+
+    That is 0 when done, 1 if a check failed, 2 for bad input, config or set-up, and 130 if interrupted.
+    """
     arguments = spread_inputs(sys.argv[1:] if arguments is None else arguments)
     verbose = "--verbose" in arguments
     logging.disable(logging.NOTSET if verbose else logging.CRITICAL)  # Py4J logs a stack for each lost call
@@ -28,10 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as end:
         code = int(end.code or 0)
     except Exception as error:
-        code = _INTERRUPTED if was_interrupted(error) else 2
+        code = _INTERRUPTED if was_interrupted(error) else _REFUSED
         if verbose:
             say(without_secrets(traceback.format_exc()), stderr=True)
-        if code == 2:
+        if code == _REFUSED:
             say(f"Error: {explain(error)}", "red", stderr=True)
     finally:
         logging.disable(logging.NOTSET)

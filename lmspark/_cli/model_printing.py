@@ -7,32 +7,44 @@ from lmspark._context.display import say
 
 
 def print_models(summary: dict[str, Any]) -> None:
+    """Print the summary's fits, predictions and scores, if it has any."""
     for name, fit in summary.get("models", {}).items():
-        events = ", ".join(f"{event} {count:,}" for event, count in fit["events"].items())
-        rows = f"{fit['rows']:,} rows of {fit['on']}, from {fit['loans']:,} loans"
-        say(f"Model {name}: a {fit['family']} of {fit['terms']} terms on {rows}.", "bold")
-        say(f"  events: {events}")
-        if (lost := fit["left_out"])["rows"]:
-            causes = ", ".join(f"{column} {count:,}" for column, count in lost["by_column"].items())
-            whole = f"{lost['loans']:,} loans, {lost['events']:,} events"
-            say(f"  left out for a null: {lost['rows']:,} rows ({causes}), {whole}")
-    if made := summary.get("predictions"):
-        say(
-            f"Predicted {made['rows']:,} risks at {made['landmarks']:,} landmarks, the last being {made['live_book']}. "
-            f"Scenarios: {', '.join(made['scenarios'])}.",
-            "bold",
-        )
-        _print_live_book(made)
-        for null in made["null_risks"]:
-            causes = ", ".join(null["columns"])
-            say(f"  null in {null['model']}, {null['scenario']}: {null['rows']:,} of {null['of']:,} ({causes})")
+        _print_fit(name, fit)
+    if predictions := summary.get("predictions"):
+        _print_predictions(predictions)
     if scores := summary.get("scores"):
         _print_scores(scores)
     if summary.keys() & {"models", "predictions", "scores"}:
         say()
 
 
+def _print_fit(name: str, fit: dict[str, Any]) -> None:
+    rows = f"{fit['rows']:,} rows of {fit['on']}, from {fit['loans']:,} loans"
+    say(f"Model {name}: a {fit['family']} of {fit['terms']} terms on {rows}.", "bold")
+    say("  events: " + ", ".join(f"{event} {count:,}" for event, count in fit["events"].items()))
+    left_out = fit["left_out"]
+    if left_out["rows"]:
+        causes = ", ".join(f"{column} {count:,}" for column, count in left_out["by_column"].items())
+        say(
+            f"  left out for a null: {left_out['rows']:,} rows ({causes}), "
+            f"{left_out['loans']:,} loans, {left_out['events']:,} events"
+        )
+
+
+def _print_predictions(predictions: dict[str, Any]) -> None:
+    say(
+        f"Predicted {predictions['rows']:,} risks at {predictions['landmarks']:,} landmarks, "
+        f"the last being {predictions['live_book']}. Scenarios: {', '.join(predictions['scenarios'])}.",
+        "bold",
+    )
+    _print_live_book(predictions)
+    for nulls in predictions["null_risks"]:
+        causes = ", ".join(nulls["columns"])
+        say(f"  null in {nulls['model']}, {nulls['scenario']}: {nulls['rows']:,} of {nulls['of']:,} ({causes})")
+
+
 def _print_live_book(predictions: dict[str, Any]) -> None:
+    """Print the size of the live book, which is the loans that survive the last landmark."""
     if "live_loans" not in predictions:  # an earlier lmspark did not count them
         return
     say(f"  live loans: {predictions['live_loans']:,}")

@@ -21,10 +21,13 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 
 @dataclass(frozen=True)
 class Shared:
+    """The values of the flags that most commands take."""
+
     flags: Flags
     verbose: bool
 
     def open(self, force: bool = False) -> Context:
+        """Load the config, and return the context in which the command works."""
         display = Terminal()
         context = Context(config_of(self.flags, display), display, force, self.verbose)
         if is_submitted():  # YARN's cluster mode fails a job that has no session after 100 seconds, or ends with none
@@ -43,6 +46,7 @@ def _shared(
     sets: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Set one config key.")] = None,
     verbose: Annotated[bool, Option("--verbose", help="Show Spark's log and full errors.")] = False,
 ) -> Shared:
+    """Gather the shared flags. This signature declares them to Typer."""
     return Shared(Flags(conf, warehouse, sets or (), inputs or (), layout), verbose)
 
 
@@ -54,6 +58,7 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     def wrapper(**given: Any) -> None:
         command(_shared(**{name: given.pop(name) for name in shared}), **given)
 
+    # Typer reads a command's flags from its signature.
     own = list(inspect.signature(command).parameters.values())[1:]
     parameters = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in (*shared.values(), *own)]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -62,9 +67,11 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def spread_inputs(arguments: Sequence[str]) -> list[str]:
-    """`--input a b` as `--input a --input b`, since a shell's glob gives the first and Typer takes the second."""
+    """Rewrite `--input a b`, as a shell's glob gives it, to `--input a --input b`, as Typer takes it."""
     spread: list[str] = []
     for argument in arguments:
-        after_a_path = spread[-2:-1] == ["--input"] or (spread and spread[-1].startswith("--input="))
-        spread += ["--input", argument] if after_a_path and not argument.startswith("-") else [argument]
+        follows_a_path = spread[-2:-1] == ["--input"] or (spread and spread[-1].startswith("--input="))
+        if follows_a_path and not argument.startswith("-"):
+            spread.append("--input")
+        spread.append(argument)
     return spread

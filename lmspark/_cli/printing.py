@@ -1,4 +1,4 @@
-"""Results as a person reads them."""
+"""Print the results of `run`, `plan` and `status` for a person. Each takes what `--json` would print."""
 
 from typing import Any
 
@@ -14,6 +14,7 @@ _SEGMENTS_NAMED = 12
 
 
 def print_summary(summary: dict[str, Any]) -> None:
+    """Print what a run of one or more stages did."""
     say()
     if "cleaning" in summary:
         _print_cleaning(summary["cleaning"])
@@ -22,67 +23,74 @@ def print_summary(summary: dict[str, Any]) -> None:
         _print_datasets(names, summary["datasets"], errors)
     print_models(summary)
     if checks := summary.get("checks"):
-        if failed := checks["failed"]:
-            say(f"{len(failed)} of {checks['run']} checks FAILED:", "bold red")
-            print_rows(
-                ["table", "check", "expected", "found"],
-                ((c["table"], c["name"], c["expected"], c["found"]) for c in failed),
-            )
-            say("Rebuild the tables with: lmspark run --force")
-        else:
-            say(f"All {checks['run']} checks passed.", "bold green")
+        _print_checks(checks)
     tables = [table for stage in summary["stages"].values() for table in stage["versions"]]
-    tables += ["coefficients"] * bool(summary.keys() & {"models", "predictions"})
+    if "models" in summary or "predictions" in summary:
+        tables.append("coefficients")
     say(f"Delta tables in {summary['warehouse']}: {', '.join(tables)}")
 
 
-def _print_cleaning(found: dict[str, Any]) -> None:
-    axis = Axis.of(found.get("time"))
-    layouts = ", ".join(f"{count} {layout}" for layout, count in found["layouts"].items())
-    say(f"Read {found['rows_read']:,} rows. Files: {layouts}.")
+def _print_checks(checks: dict[str, Any]) -> None:
+    failed = checks["failed"]
+    if not failed:
+        say(f"All {checks['run']} checks passed.", "bold green")
+        return
+    say(f"{len(failed)} of {checks['run']} checks FAILED:", "bold red")
+    rows = [(check["table"], check["name"], check["expected"], check["found"]) for check in failed]
+    print_rows(["table", "check", "expected", "found"], rows)
+    say("Rebuild the tables with: lmspark run --force")
+
+
+def _print_cleaning(cleaning: dict[str, Any]) -> None:
+    axis = Axis.of(cleaning.get("time"))
+    layouts = ", ".join(f"{count} {layout}" for layout, count in cleaning["layouts"].items())
+    say(f"Read {cleaning['rows_read']:,} rows. Files: {layouts}.")
     for key, words in DROPPED.items():
-        if found.get(key):
-            say(f"  left out: {found[key]:,} {words}")
-    if found.get("rows_kept", found["rows_read"]) != found["rows_read"]:
-        say(f"  kept: {found['rows_kept']:,} rows")
-    if found.get("origination_rows_without_id"):
-        say(f"Also left out: {found['origination_rows_without_id']:,} rows of origination files, which have no id.")
-    if "read_as" in found:
-        say(found["read_as"])
-    _print_loans(found, axis)
-    if found.get("events_at_entry"):
-        say(f"  in no hazard: {found['events_at_entry']:,} events in their history's first {axis.step.name}")
-    if found.get("advice"):
-        say(found["advice"], "yellow")
+        if cleaning.get(key):
+            say(f"  left out: {cleaning[key]:,} {words}")
+    if cleaning.get("rows_kept", cleaning["rows_read"]) != cleaning["rows_read"]:
+        say(f"  kept: {cleaning['rows_kept']:,} rows")
+    if cleaning.get("origination_rows_without_id"):
+        say(f"Also left out: {cleaning['origination_rows_without_id']:,} rows of origination files, which have no id.")
+    if "read_as" in cleaning:
+        say(cleaning["read_as"])
+    _print_loans(cleaning, axis)
+    if cleaning.get("events_at_entry"):
+        say(f"  in no hazard: {cleaning['events_at_entry']:,} events in their history's first {axis.step.name}")
+    if cleaning.get("advice"):
+        say(cleaning["advice"], "yellow")
     say()
 
 
-def _print_loans(found: dict[str, Any], axis: Axis) -> None:
-    kept, rejects = found["loans_kept"], found["rejects"]
-    total = found.get("loans_read", kept + sum(rejects.values()))  # older runs did not record it
-    spans = []
+def _print_loans(cleaning: dict[str, Any], axis: Axis) -> None:
+    kept = cleaning["loans_kept"]
+    rejects = cleaning["rejects"]
+    total = cleaning.get("loans_read", kept + sum(rejects.values()))  # older runs did not record it
+    extents = []
     if axis.grain or not axis.by_age:
-        spans.append(f"{found['first_month']} to {found['last_month']}")
+        extents.append(f"{cleaning['first_month']} to {cleaning['last_month']}")
     if axis.by_age:
-        spans.append(f"ages up to {found.get('last_age')} {axis.step.plural}")
-    rows = f"{found['panel_rows']:,} {axis.step.name.replace('day', 'dai')}ly rows"
-    say(f"Kept {kept:,} of {total:,} loans: {rows}, {', '.join(spans)}.", "bold")
-    say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in found["statuses"].items()))
-    for name, count in found.get("ended_by", {}).items():
-        reported = found.get("ended_but_reported", {}).get(name)
+        extents.append(f"ages up to {cleaning.get('last_age')} {axis.step.plural}")
+    frequency = "daily" if axis.step.name == "day" else f"{axis.step.name}ly"
+    rows = f"{cleaning['panel_rows']:,} {frequency} rows"
+    say(f"Kept {kept:,} of {total:,} loans: {rows}, {', '.join(extents)}.", "bold")
+    say("  last status: " + ", ".join(f"{status} {count:,}" for status, count in cleaning["statuses"].items()))
+    for name, count in cleaning.get("ended_by", {}).items():
+        reported = cleaning.get("ended_but_reported", {}).get(name)
         still = f"; the files report {reported:,} of them as live in the last {axis.step.name}" if reported else ""
         say(f"  ended by the condition {name}: {count:,}{still}")
-    if found["agency"] and "others" in found["statuses"]:
+    if cleaning["agency"] and "others" in cleaning["statuses"]:
         say("  (others mixes credit losses, codes 02 and 15, with repurchases and sales, 06, 16 and 96)")
     for reason, count in rejects.items():
         remedy = f"; {REMEDIES[reason]} keeps them" if reason in REMEDIES else ""
         say(f"  rejected as {reason}: {count:,} ({count / total:.1%}){remedy}")
     for key, words in LOANS_LEFT_OUT.items():
-        if found.get(key):
-            say(f"  left out: {found[key]:,} {words}")
+        if cleaning.get(key):
+            say(f"  left out: {cleaning[key]:,} {words}")
 
 
 def _print_datasets(names: list[str], datasets: dict[str, Any], errors: dict[str, Any]) -> None:
+    """Print a table of the named datasets, with their sizes and their errors where the run has those."""
     columns: dict[str, list[Any]] = {"dataset": [*names]}
     if datasets:
         columns["rows"] = [datasets[name]["rows"] for name in names]
@@ -121,21 +129,25 @@ def _segments_in_words(columns: list[str], segments: list[dict[str, Any]]) -> st
 
 
 def print_plan(planned: dict[str, Any]) -> None:
+    """Print how large each dataset and each model's work will be."""
     rows = [
         (name, plan["rows"], "exact" if plan["exact"] else f"± {plan['sd']:,.0f}", filesize.decimal(plan["bytes"]))
         for name, plan in planned["datasets"].items()
     ]
     print_rows(["dataset", "rows", "spread (1 sd)", "rough size"], rows, ["spread (1 sd)", "rough size"])
     if models := planned.get("models"):
-        rows_of = [(name, *plan.values()) for name, plan in models.items()]
-        print_rows(["model", "fitted on", "rows, at most", "risks"], rows_of)
+        model_rows = [(name, *plan.values()) for name, plan in models.items()]
+        print_rows(["model", "fitted on", "rows, at most", "risks"], model_rows)
     if planned["free_bytes"] is not None:
         say(f"The warehouse's disk has {filesize.decimal(planned['free_bytes'])} free.")
 
 
 def print_status(status: dict[str, Any]) -> None:
+    """Print each stage's state, and any table that the config no longer keeps up."""
     months = f", data up to {status['last_month']}" if status["last_month"] else ""
     say(f"{status['warehouse']}: format version {status['format_version']}{months}")
-    print_rows(["stage", "state", "why"], ((name, *state.values()) for name, state in status["stages"].items()))
+    print_rows(
+        ["stage", "state", "why"], ((name, state["state"], state["why"]) for name, state in status["stages"].items())
+    )
     if status["leftover_tables"]:
         say(f"No longer in the config, and not kept up to date: {', '.join(status['leftover_tables'])}")

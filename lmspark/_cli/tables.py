@@ -13,39 +13,54 @@ from rich.table import Table
 from lmspark._context.display import console, encode_output, plain
 from lmspark._schemas.names import START_DATE
 
-
-def _cell(value: Any) -> str:
-    if isinstance(value, dt.datetime):
-        return f"{value:%Y-%m-%d %H:%M:%S}"
-    if isinstance(value, dt.date):
-        return f"{value:%Y-%m}"
-    if isinstance(value, float):
-        return f"{value:,.0f}" if value.is_integer() else f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return "" if value is None else f"{value:,}" if type(value) is int else str(value)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def print_rows(header: Sequence[str], rows: Iterable[Sequence[Any]], numbers: Sequence[str] = ()) -> None:
-    rows, table = list(rows), Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for at, name in enumerate(header):
-        numeric = name in numbers or any(type(row[at]) in (int, float) for row in rows)
-        table.add_column(plain(name), justify="right" if numeric else "left", overflow="fold")
+    """Print rows as a table. Columns of numbers, and those named in `numbers`, are aligned to the right."""
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, name in enumerate(header):
+        is_numeric = name in numbers or any(type(row[position]) in (int, float) for row in rows)
+        table.add_column(plain(name), justify="right" if is_numeric else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(plain(_cell(value)) for value in row))
+        table.add_row(*(plain(_cell_text(value)) for value in row))
     console().print(table)
 
 
 def print_table(table: pa.Table, as_csv: bool = False, days: bool = False) -> None:
-    for at, field in enumerate(table.schema):
+    """Print an Arrow table. On the terminal a date is shown as its month, unless `days` is set."""
+    for position, field in enumerate(table.schema):
         if field.type == pa.date32() and (days or field.name == START_DATE):
-            table = table.set_column(at, field.name, table[at].cast(pa.string()))
+            table = table.set_column(position, field.name, table[position].cast(pa.string()))
     rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
     if not as_csv:
         print_rows(table.column_names, rows)
         return
     encode_output("utf-8")
+    writer = csv.writer(sys.stdout, lineterminator="\n")
     for row in (table.column_names, *rows):
-        # A spreadsheet would run text that starts like a formula.
-        risky = [isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) for value in row]
-        csv.writer(sys.stdout, lineterminator="\n").writerow(
-            f"'{v}" if r else v for v, r in zip(row, risky, strict=True)
-        )
+        writer.writerow(map(_safe_in_spreadsheet, row))
+
+
+def _cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, dt.datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}"
+    if isinstance(value, dt.date):
+        return f"{value:%Y-%m}"
+    if isinstance(value, float):
+        if value.is_integer():
+            return f"{value:,.0f}"
+        return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.4g}"
+    if type(value) is int:  # and not a bool
+        return f"{value:,}"
+    return str(value)
+
+
+def _safe_in_spreadsheet(value: Any) -> Any:
+    """The value, with a quote before text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value

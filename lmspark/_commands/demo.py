@@ -1,4 +1,4 @@
-"""The demo: a small synthetic twin, kept inside its own warehouse."""
+"""The demo's input: a small synthetic twin of the paper's data, kept inside the demo's own warehouse."""
 
 from pathlib import Path
 
@@ -19,14 +19,16 @@ SETTINGS = (
 
 
 def prepare_demo(context: Context) -> None:
-    warehouse, clean = context.warehouse, context.runs.get("clean")
+    """Make the synthetic files the config's input, and write them if they are not there yet."""
+    warehouse = context.warehouse
+    has_data = "clean" in context.runs
     folder = Path(warehouse.folder, INPUT)
     if not is_local(warehouse.location):
         raise LmsparkError("The demo writes to a local folder. Give --warehouse one.")
-    if clean and not folder.exists():
+    if has_data and not folder.exists():
         raise LmsparkError(f"{warehouse.location} holds other data. Give the demo a new --warehouse.")
     context.config.input.paths = [str(folder)]
-    if len(list(folder.glob("*.txt"))) < 2:
+    if len(list(folder.glob("*.txt"))) < 2:  # an origination file and a performance file
         warehouse.claim()
         with context.display.working("synth"):
             synthesize(SCALE, folder)

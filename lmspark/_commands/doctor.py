@@ -26,7 +26,7 @@ _GB = 1 << 30
 
 
 def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Callable[[], str]]]:
-    """Each returns what it found, or raises."""
+    """Each check's name, and a function that returns what it found or raises what is wrong."""
     spark_engine = config is not None and config.stack.engine == "spark"
     s3 = config is not None and config.warehouse.startswith("s3://")
     yield "Python", lambda: f"{platform.python_version()} at {sys.executable}"
@@ -34,10 +34,7 @@ def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Ca
     if not connect_address(config.spark.master if config else ""):
         yield "Java", lambda: f"{java_version(java_home())} at {java_home()}"
     yield "Machine", _machine
-    yield (
-        "Scratch",
-        lambda: _folder(Path(os.environ.get("SPARK_LOCAL_DIRS", tempfile.gettempdir()).split(",")[0])),
-    )
+    yield "Scratch", _scratch
     yield "JARs", lambda: _jars(spark_engine, s3)
     if config:
         yield "Warehouse", lambda: _warehouse(config.warehouse)
@@ -50,7 +47,7 @@ def examinations(config: Config | None, verbose: bool) -> Iterator[tuple[str, Ca
 
 
 def _packages() -> str:
-    """Their own word on their versions, since pip does not know a platform's PySpark."""
+    """The versions that the packages themselves give, since pip does not know a platform's PySpark."""
     versions = [f"{name} {import_module(name).__version__}" for name in ("pyspark", "deltalake")]
     return ", ".join([*versions, check_libraries("This Python")])
 
@@ -62,22 +59,30 @@ def _machine() -> str:
     return f"{os.cpu_count()} cores, {memory:.0f} GB of memory"
 
 
-def _nearest(folder: Path) -> Path:
+def _nearest_existing(folder: Path) -> Path:
     return next(path for path in (folder, *folder.parents) if path.exists())
 
 
 def _folder(folder: Path) -> str:
-    existing = _nearest(folder)
+    """Check that a folder can be written and has room."""
+    existing = _nearest_existing(folder)
     free = shutil.disk_usage(existing).free / _GB
     if not os.access(existing, os.W_OK) or free < 1:
         raise LmsparkError(f"{existing} is read-only or nearly full ({free:.1f} GB free). Use another folder.")
     return f"{folder}, {free:.0f} GB free"
 
 
+def _scratch() -> str:
+    folders = os.environ.get("SPARK_LOCAL_DIRS", tempfile.gettempdir())
+    return _folder(Path(folders.split(",")[0]))
+
+
 def _jars(spark_engine: bool, s3: bool) -> str:
-    if missing_jars(s3):
-        return "not fetched yet; " + ("`lmspark jars` fetches them" if spark_engine else "the arrow engine needs none")
-    return f"in {jar_folder()}"
+    if not missing_jars(s3):
+        return f"in {jar_folder()}"
+    if spark_engine:
+        return "not fetched yet; `lmspark jars` fetches them"
+    return "not fetched yet; the arrow engine needs none"
 
 
 def _warehouse(location: str) -> str:
@@ -86,12 +91,14 @@ def _warehouse(location: str) -> str:
     if not is_local(location):
         return f"{location}, {state}"
     found = _folder(Path(location))
-    with tempfile.NamedTemporaryFile(dir=_nearest(Path(location)), prefix=".") as file:
+    with tempfile.NamedTemporaryFile(dir=_nearest_existing(Path(location)), prefix=".") as file:
         check_hard_links(Path(file.name))
     return f"{found}, {state}"
 
 
 def _spark(workers: Workers, clients: set[str]) -> str:
+    """Run a task on every core, which imports what real tasks do, with the stores' `clients`."""
+
     def imports(_: int) -> str:
         import_module("lmspark._stacking.stacker")
         for name in clients:
@@ -103,5 +110,5 @@ def _spark(workers: Workers, clients: set[str]) -> str:
 
 
 def _sharing(workers: Workers, location: str) -> str:
-    check_shared(workers, str(_nearest(Path(location))) if is_local(location) else location)
+    check_shared(workers, str(_nearest_existing(Path(location))) if is_local(location) else location)
     return "the driver and the tasks see each other's files"

@@ -1,10 +1,11 @@
-"""What `show` prints: a stored table, or the date-aligned view."""
+"""What `show` prints: a stored table, or the date-aligned view of a cohort, which is the loans alive at a landmark."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from lmspark._compute.frames import frame_of
@@ -18,7 +19,9 @@ from lmspark._stages.datasets import as_built, dataset_names, scan, stage_of
 from lmspark._stages.models import HOLDOUT, holdout_view
 
 DATE_ALIGNED = "date_aligned"
-_SORTED_UP_TO = 5_000_000
+_IN_COHORT = 1  # the segment in which a scan puts the cohort's loans
+_SORTED_UP_TO = 5_000_000  # rows
+# Rows are sorted by whichever of these columns they have.
 _ORDER = (
     "dataset",
     "model",
@@ -36,67 +39,82 @@ _ORDER = (
 
 
 def stored_rows(context: Context, name: str, equal_to: Mapping[str, Any], limit: int | None) -> pa.Table:
-    """The first matching rows: in order, unless the table is too large to sort."""
+    """The first `limit` rows with the values in `equal_to`. They are in order, unless the table is very large."""
     if name == HOLDOUT:
         view = holdout_view(context)
-        schema, count, batches = view.schema, len(view), view.to_batches()
+        schema = view.schema
+        row_count = len(view)
+        batches = view.to_batches()
     else:
         table = context.warehouse.named(name, [DATE_ALIGNED, HOLDOUT])
-        schema, count, files = table.files.schema, table.rows, table.files
-        batches = (batch for file in files.files for batch in files.batches(file, schema.names))
-    for column in equal_to.keys() - set(schema.names):
-        raise LmsparkError(f"{name} has no column {column}. Leave out --{column}.")
-    held = [schema.empty_table()]
+        schema = table.files.schema
+        row_count = table.rows
+        batches = (batch for file in table.files.files for batch in table.files.batches(file, schema.names))
+    if unknown := [column for column in equal_to if column not in schema.names]:
+        raise LmsparkError(f"{name} has no column {unknown[0]}. Leave out --{unknown[0]}.")
+
+    matching = [schema.empty_table()]
     for batch in batches:
         for column, value in equal_to.items():
             batch = batch.filter(pc.equal(batch[column], value))
-        held.append(pa.table(batch))
-        if count > _SORTED_UP_TO and limit and sum(map(len, held)) >= limit:
+        matching.append(pa.table(batch))
+        if row_count > _SORTED_UP_TO and limit and sum(map(len, matching)) >= limit:
             break
-    rows = pa.concat_tables(held)
-    order = [(column, "ascending") for column in _ORDER if column in rows.column_names]
-    rows, axis = (rows.sort_by(order) if order else rows).slice(0, limit), context.axis
+    rows = pa.concat_tables(matching)
+    if order := [(column, "ascending") for column in _ORDER if column in rows.column_names]:
+        rows = rows.sort_by(order)
+    rows = rows.slice(0, limit)
+
+    axis = context.axis
     if axis.origin is not None and "landmark" in rows.column_names and LANDMARK_AGE not in rows.column_names:
         rows = rows.append_column(LANDMARK_AGE, pa.array(axis.step.from_dates(rows["landmark"]) - axis.origin))
     return rows
 
 
 def date_aligned_view(context: Context, dataset: str, landmark: int) -> pa.Table:
-    """A row a month: t, the count of each event, the survivors, the total and each event's hazard."""
+    """The stacks of a landmark's cohort in one dataset, pooled by calendar month.
+
+    Each month has a row: t, the count of each event, the survivors, the total and each event's hazard.
+    """
     known = [ORIGINAL, *dataset_names(context.config)]
     if dataset not in known:
         raise LmsparkError(f"There is no dataset {dataset}. {suggest(dataset, known)}")
     require(context, ["clean" if dataset == ORIGINAL else stage_of(dataset)])
-    loan_counts, axis = context.cleaned.loan_counts, context.axis
+    loan_counts = context.cleaned.loan_counts
+    axis = context.axis
     if landmark not in loan_counts.months:
         first, last = axis.label(loan_counts.months[0]), axis.label(loan_counts.months[-1])
         raise LmsparkError(f"The landmark {axis.label(landmark)} is outside the data. Give one from {first} to {last}.")
-    stored = [] if dataset == ORIGINAL else [as_built(context, dataset)]
-    audit = scan(context, stored, Cohort(landmark=landmark), original=not stored)[dataset]
-    ends = audit.ends.ends(loan_counts.statuses, by_segment=True).filter(pc.field("segment") == 1)
-    frame = frame_of(context.workers.spark, ends)
-    # Unstacked, each loan of the cohort counts once: as its stack at the landmark does.
-    frame = frame if stored else frame.where(F.col("landmark") == landmark)
-    cells = date_aligned(frame, landmark, axis.step).collect()
 
-    months: dict[int, dict[str, Any]] = {}
-    for cell in sorted(cells):
-        months.setdefault(cell.t, {"month": cell.month, "counts": {}})["counts"][cell.status] = cell["count"]
-    whole = dataset in (ORIGINAL, SUPER)
-    counts = {s: [row["counts"].get(s, 0) for row in months.values()] for s in (*loan_counts.events, SURVIVAL)}
-    counts = {s: [round(n) if whole else float(n) for n in column] for s, column in counts.items()}
+    cells = date_aligned(_cohort_ends(context, dataset, landmark), landmark, axis.step).collect()
+    view = _row_a_month(cells, loan_counts.events, is_weighted=dataset not in (ORIGINAL, SUPER))
+    if axis.origin is not None:
+        view = view.append_column(LANDMARK_AGE, pa.repeat(landmark - axis.origin, len(view)))
+    return view
+
+
+def _cohort_ends(context: Context, dataset: str, landmark: int) -> DataFrame:
+    """The counts of the cohort's stacks by their landmark, their last month and their last status."""
+    is_original = dataset == ORIGINAL
+    stored = [] if is_original else [as_built(context, dataset)]
+    audit = scan(context, stored, Cohort(landmark=landmark), original=is_original)[dataset]
+    ends = audit.ends.ends(context.cleaned.loan_counts.statuses, by_segment=True)
+    frame = frame_of(context.workers.spark, ends.filter(pc.field("segment") == _IN_COHORT))
+    if is_original:  # unstacked, each loan of the cohort counts once, as its stack at the landmark does
+        return frame.where(F.col("landmark") == landmark)
+    return frame
+
+
+def _row_a_month(cells: list[Row], events: Sequence[str], is_weighted: bool) -> pa.Table:
+    """Turn counts by month and status into a row for each month, with the totals and the hazards."""
+    month_of_t = {cell.t: cell.month for cell in sorted(cells)}
+    count_of = {(cell.t, cell.status): cell["count"] for cell in cells}
+    as_number: Callable[[float], float] = float if is_weighted else round
+    counts = {status: [as_number(count_of.get((t, status), 0)) for t in month_of_t] for status in (*events, SURVIVAL)}
     totals = [sum(row) for row in zip(*counts.values(), strict=True)]
     hazards = {
-        f"{e}_hazard": [n / total for n, total in zip(counts[e], totals, strict=True)] for e in loan_counts.events
+        f"{event}_hazard": [count / total for count, total in zip(counts[event], totals, strict=True)]
+        for event in events
     }
-    columns = [
-        [row["month"] for row in months.values()],
-        [*months],
-        *counts.values(),
-        totals,
-        *hazards.values(),
-    ]
-    view = pa.table(columns, names=["month", "t", *counts, "total", *hazards])
-    return (
-        view if axis.origin is None else view.append_column(LANDMARK_AGE, pa.repeat(landmark - axis.origin, len(view)))
-    )
+    columns = [list(month_of_t.values()), list(month_of_t), *counts.values(), totals, *hazards.values()]
+    return pa.table(columns, names=["month", "t", *counts, "total", *hazards])

@@ -1,4 +1,4 @@
-"""Our tables in the session's catalog, as external ones: dropping one there deletes no file."""
+"""The warehouse's tables in Spark's catalog. They are external tables, so dropping one there deletes no file."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,17 @@ from lmspark._storage import store_of
 
 
 def register(context: Context, names: Sequence[str]) -> None:
+    """Enter these tables in the catalog, or refresh their entries, if the config names a `catalog.schema`."""
     if not (schema := context.config.catalog.schema_name):
         return
-    spark, location = context.workers.spark, context.warehouse.location
+    spark = context.workers.spark
+    location = context.warehouse.location
     with needing_delta(location, "catalog.schema", "leave that key out"):
         if not spark.catalog.databaseExists(schema):
             spark.sql(f"CREATE SCHEMA IF NOT EXISTS {schema}")  # the config allows only names there
         for name in names:
-            table, known_as = context.warehouse.table(name), _known_as(schema, name)
+            table = context.warehouse.table(name)
+            known_as = _known_as(schema, name)
             if not spark.catalog.tableExists(known_as):
                 spark.catalog.createTable(known_as, store_of(location).spark_address(table.location), "delta")
                 continue
@@ -35,13 +38,15 @@ def unregister(context: Context, name: str) -> None:
     """Drop the catalog's entry for a table that is about to be deleted, if the entry is for that very table."""
     if not (schema := context.config.catalog.schema_name):
         return
-    spark, known_as = context.workers.spark, _known_as(schema, name)
+    spark = context.workers.spark
+    known_as = _known_as(schema, name)
     with needing_delta(context.warehouse.location, "catalog.schema", "leave that key out"):
         if spark.catalog.tableExists(known_as) and _id_of(spark, known_as) == context.warehouse.table(name).id:
             spark.sql(f"DROP TABLE {known_as}")
 
 
 def _known_as(schema: str, name: str) -> str:
+    """A table's full name in the catalog."""
     return f"{schema}.`{name.replace('-', '_')}`"
 
 

@@ -18,34 +18,39 @@ from rich.text import Text
 
 from lmspark._compute.internals import task_progress
 
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the line feed
+
 
 def plain(text: object, style: str = "") -> Text:
-    """With control characters spelt out, so that an id cannot steer the terminal."""
-    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda m: repr(m[0])[1:-1], str(text)), style)
+    """The text with its control characters spelt out, so that a user's id cannot steer the terminal."""
+    return Text(_CONTROL_CHARACTER.sub(lambda match: repr(match[0])[1:-1], str(text)), style)
 
 
 def encode_output(encoding: str | None = None) -> None:
-    """A letter that the encoding lacks is spelt out, as on standard error, and fails no command."""
+    """Set standard output's encoding. A letter that it lacks is then spelt out, and fails no command."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def console(stderr: bool = False) -> Console:
-    made = Console(stderr=stderr, highlight=False, markup=False, emoji=False, force_jupyter=False)
-    if not made.is_terminal:
-        made.width = 10_000  # a log or a pipe wraps nothing
-    return made
+    """A console that prints text as it is, with no markup or highlighting."""
+    output = Console(stderr=stderr, highlight=False, markup=False, emoji=False, force_jupyter=False)
+    if not output.is_terminal:
+        output.width = 10_000  # a log or a pipe wraps nothing
+    return output
 
 
 def say(text: object = "", style: str = "", stderr: bool = False) -> None:
+    """Print one line of plain text."""
     console(stderr).print(plain(text, style), soft_wrap=True)
 
 
 class Terminal:
-    """Says each thing once."""
+    """Shows progress and messages on standard error. It says each message only once."""
 
     def __init__(self) -> None:
-        self._console, self._said = console(stderr=True), set[str]()
+        self._console = console(stderr=True)
+        self._said: set[str] = set()
 
     def _once(self, message: str, style: str) -> None:
         if message not in self._said:
@@ -53,14 +58,18 @@ class Terminal:
             self._console.print(plain(message, style), soft_wrap=True)
 
     def notice(self, message: str) -> None:
+        """Show a warning."""
         self._once(f"Warning: {message}", "yellow")
 
     def note(self, message: str) -> None:
+        """Show a remark that asks nothing of the user."""
         self._once(message, "dim")
 
     @contextmanager
     def working(self, stage: str) -> Iterator[None]:
-        start, spinner = time.monotonic(), Spinner("dots")
+        """Show that a stage is at work while the block runs, and then how long it took."""
+        start = time.monotonic()
+        spinner = Spinner("dots")
 
         def line() -> Table:
             done, total = task_progress()
@@ -79,7 +88,7 @@ class Terminal:
 
 
 class Notebook(Terminal):
-    """A cell's output is no terminal, so a stage's line is a display that IPython replaces."""
+    """Shows progress in a notebook. A cell's output is no terminal, so IPython replaces each stage's line."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -87,7 +96,9 @@ class Notebook(Terminal):
 
     @contextmanager
     def working(self, stage: str) -> Iterator[None]:
-        start, ended, outcome = time.monotonic(), threading.Event(), "stopped after"
+        start = time.monotonic()
+        ended = threading.Event()
+        outcome = "stopped after"
         line = import_module("IPython.display").display({"text/plain": f"{stage}: started"}, raw=True, display_id=True)
 
         def show(text: str) -> None:
@@ -110,5 +121,7 @@ class Notebook(Terminal):
 
 
 def for_python() -> Terminal:
-    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    """The display for a call from Python: a notebook's if this is one, or else a terminal's."""
+    get_ipython = getattr(sys.modules.get("IPython"), "get_ipython", None)
+    shell = get_ipython() if get_ipython else None
     return Notebook() if hasattr(shell, "kernel") else Terminal()

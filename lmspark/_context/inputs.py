@@ -1,4 +1,4 @@
-"""The input and the macro series, each looked at once a command."""
+"""The input and the macro series, each looked at only once in a command."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -23,34 +23,40 @@ from lmspark._warehouse.warehouse import WarehouseStore
 
 
 class Inputs:
+    """What a command reads from outside the warehouse: files, a table or a DataFrame, and the macro series."""
+
     def __init__(
         self, config: Config, notice: Callable[[str], None], workers: Workers, rows: DataFrame | pd.DataFrame | None
     ) -> None:
-        self._config, self._notice, self._workers = config, notice, workers
+        self._config = config
+        self._notice = notice
+        self._workers = workers
         self.notices: list[str] = []  # said only when the input is cleaned
         self.surveyed: Survey | None = None
-        self.table: TableInput | PandasInput | None = None
+        self.table: TableInput | PandasInput | None = None  # None if the input is files
         if isinstance(rows, pd.DataFrame):
             self.table = PandasInput(rows)
         elif config.input.table or rows is not None:
             self.table = TableInput(workers, config.input.table, rows, self.notices.append)
-        self.do_without = False  # the raw files are gone, and count as unchanged
-        self.may_read_table = False  # which needs Spark, and a pass over its rows
+        self.do_without = False  # set when the raw files are gone, and are to count as unchanged
+        self.may_read_table = False  # set by the commands that can afford Spark and a pass over the table
 
     @cached_property
     def files(self) -> list[Entry]:
+        """The input's files, less any that the config names as a series or as the subjects, unless no other is left."""
         if not self._config.input.paths:
             raise LmsparkError("No input is named. Give --input PATH, or set input.paths or input.table in the config.")
         found = locate(self._config.input.paths, self.notices)
-        others = {*(keys.path for keys in self._config.macro), *(file.name for file in self._subjects)}
-        return [file for file in found if file.name not in others] or found
+        named_elsewhere = {*(keys.path for keys in self._config.macro), *(file.name for file in self._subjects)}
+        return [file for file in found if file.name not in named_elsewhere] or found
 
     @cached_property
     def _subjects(self) -> list[Entry]:
+        """The files of `input.subjects`, which have a row for each subject."""
         return locate(self._config.input.subjects.path, self.notices, "input.subjects")
 
     def state(self) -> dict[str, Any]:
-        """What shows that the input has changed."""
+        """The input's fingerprints, by name. They differ once the input has changed."""
         files = self._subjects if self.table else self.files + self._subjects
         state = {file.name: [file.file_size, file.modified] for file in files}
         if not self.table:
@@ -60,6 +66,7 @@ class Inputs:
         return state | self.table.state
 
     def survey(self, warehouse: WarehouseStore) -> Survey:
+        """What a first look at the input tells. A table or a DataFrame is first copied into `warehouse`."""
         if not self.surveyed:
             files = self.table.copy(warehouse) if self.table else self.files
             self.surveyed = survey(files, self._config.options, self.notices, self._workers.each, self._subjects)
@@ -67,10 +74,11 @@ class Inputs:
 
     @cached_property
     def series(self) -> dict[str, Series]:
+        """Every macro series of the config, by name."""
         return read_all(self._config.macro, self._notice)
 
     def lookups(self, names: Iterable[str]) -> dict[str, Lookup]:
-        """Those of the names that are series, with their lags."""
+        """The lagged values of each macro series among `names`, ready for expressions. Other names are ignored."""
         wanted = set(names)
         return {
             keys.name: Lookup.of(self.series[keys.name].regions, keys.lag)
@@ -88,7 +96,9 @@ class Inputs:
 
 
 def read_all(macro: Sequence[MacroSeries], notice: Callable[[str], None]) -> dict[str, Series]:
-    notices, series = set[str](), {}
+    """Read each series from its file, and pass any warnings to `notice`."""
+    notices: set[str] = set()
+    series = {}
     for keys in macro:
         regional = Regional(keys.by, keys.columns) if keys.by else None
         series[keys.name] = read_series(
@@ -101,6 +111,6 @@ def read_all(macro: Sequence[MacroSeries], notice: Callable[[str], None]) -> dic
             regional,
             keys.columns.get("value"),
         )
-    for said in sorted(notices):
-        notice(said)
+    for message in sorted(notices):
+        notice(message)
     return series

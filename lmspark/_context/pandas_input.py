@@ -18,6 +18,8 @@ _GROUP_ROWS = 1 << 18  # tasks share out a file by its row groups
 
 
 class PandasInput:
+    """Gives a pandas DataFrame a fingerprint, and a copy that tasks can read."""
+
     name = "the DataFrame"
 
     def __init__(self, rows: pd.DataFrame) -> None:
@@ -30,7 +32,7 @@ class PandasInput:
         frame = self._rows.reset_index(named_levels) if named_levels else self._rows
         columns = {}
         for label, cells in frame.items():
-            name = " ".join(filter(None, map(str, label))) if isinstance(label, tuple) else str(label)
+            name = _column_name(label)
             if name in columns:
                 raise LmsparkError(f"There are two columns named {name} in {self.name}. Rename one.")
             columns[name] = _as_arrow(cells)
@@ -40,15 +42,23 @@ class PandasInput:
 
     @cached_property
     def state(self) -> dict[str, Any]:
-        """A count and a checksum of its rows."""
+        """The frame's fingerprint: a count and a checksum of its rows."""
         return {self.name: [len(self._rows), hashlib.sha256(self._parquet).hexdigest()]}
 
     def copy(self, warehouse: WarehouseStore) -> list[Entry]:
+        """Write the frame into the warehouse's scratch folder, and return that file."""
         if self._rows.empty:
             raise LmsparkError(f"There are no rows in {self.name}. Check it, and any filter on it.")
         target = warehouse.target(COPY, pa.schema([]))
         file = target.create(lambda sink: sink.write(self._parquet))
         return [Entry(target.fs, f"{target.folder}/{file.path}", self.name, file.size, 0)]
+
+
+def _column_name(label: object) -> str:
+    """A column's label as text. The levels of a MultiIndex are joined with spaces."""
+    if isinstance(label, tuple):
+        return " ".join(str(level) for level in label if str(level))
+    return str(label)
 
 
 def _as_arrow(cells: pd.Series) -> pa.Array:

@@ -3,8 +3,8 @@
 A result is fresh only against the bytes that it was built from. Three rules see to that:
 
 - The runner takes a stage's fingerprints before it builds the stage.
-- A small source is read once a command (`Context.once`), so its fingerprint is of the very bytes that are used.
-- A large source is listed once a command, and known by its size and time. The runner lists it again after the build.
+- A small source is read once in a command (`Context.once`), so its fingerprint is of the bytes that are used.
+- A large source is listed once, and known by its size and time. The runner lists it again after the build.
 
 A source that is gone counts as unchanged, since files may be deleted once they are read. One that is there but can
 no longer be read has changed.
@@ -51,13 +51,13 @@ def _exists(location: str) -> bool:
     return True
 
 
-def fingerprints(looks: Iterable[Callable[[], Fingerprints]]) -> Fingerprints:
+def fingerprints(readers: Iterable[Callable[[], Fingerprints]]) -> Fingerprints:
     """The fingerprints of several sources together. One that is gone does not hide a change in another."""
     found: Fingerprints = {}
     missing = []
-    for look in looks:
+    for read in readers:
         try:
-            found |= look()
+            found |= read()
         except UnreadableSourceError:
             raise
         except LmsparkError as error:

@@ -13,6 +13,7 @@ from lmspark._warehouse.warehouse import WarehouseStore
 
 
 def read_frame(workers: Workers, table: TableFiles, columns: Sequence[str]) -> DataFrame:
+    """These columns of a stored table, as a DataFrame whose tasks read the table's files."""
     reader = table.only(None)
     return workers.frame(
         [(file, file.rows) for file in table.files],
@@ -24,8 +25,10 @@ def read_frame(workers: Workers, table: TableFiles, columns: Sequence[str]) -> D
 def write_frame(
     workers: Workers, frame: DataFrame, warehouse: WarehouseStore, name: str, names: Sequence[str] = ()
 ) -> TableFiles:
-    """The new files, not yet committed. Spark keeps one answer a task, so a failed attempt's are not among them."""
-    target = warehouse.target(
-        name, pa.schema(zip(names or frame.columns, arrow_schema(frame.schema).types, strict=True))
-    )
+    """Write a DataFrame as new files of the table `name`, not yet committed. `names` may rename its columns.
+
+    Spark keeps one answer for each task, so the files of a failed attempt are not among those returned.
+    """
+    schema = pa.schema(zip(names or frame.columns, arrow_schema(frame.schema).types, strict=True))
+    target = warehouse.target(name, schema)
     return replace(target, files=workers.each_partition(frame, target.write_all))

@@ -32,10 +32,10 @@ class Findings:
     segment_sizes: pa.Table | None
     """The loans of each segment at each landmark, which weigh its errors."""
     checks: pa.Table | None
-    """None when `verify` has not run."""
+    """The table `checks`, or None if `verify` has not run."""
     axis: Axis = field(default_factory=Axis)
     models: dict[str, Saved] = field(default_factory=dict)
     model_tables: dict[str, pa.Table] = field(default_factory=dict)
-    """Those of scores, calibration and projections that are current."""
+    """The tables scores, calibration and projections, by name. One that is not fresh is left out."""
     mean_scores: list[dict[str, Any]] = field(default_factory=list)
-    """The means of `scores` over landmarks, as the summary has them."""
+    """The means of the table scores over landmarks, as the summary has them."""

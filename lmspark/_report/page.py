@@ -1,4 +1,4 @@
-"""Fills the template and inlines everything the page needs."""
+"""Fill the report's template, and put its scripts, styles and data inside the one page."""
 
 import base64
 import hashlib
@@ -17,6 +17,7 @@ from lmspark._report.summaries import list_datasets, list_events, mean_errors, m
 # Joined into one script, in this order: a page opened from a file cannot import modules.
 SCRIPTS = (
     "chart.js",
+    "tables.js",
     "curves.js",
     "sizes.js",
     "hazards.js",
@@ -36,6 +37,7 @@ def render(findings: Findings) -> str:
     checks = [] if findings.checks is None else findings.checks.to_pylist()
     sizes = findings.segment_sizes
     scripts = [get_plotlyjs(), "\n".join(_asset(name) for name in SCRIPTS)]
+    failures_first = sorted(checks, key=lambda check: (bool(check["passed"]), check["table"] or "", check["name"]))
     return _template().render(
         findings=findings,
         step=findings.axis.step.name,
@@ -54,7 +56,7 @@ def render(findings: Findings) -> str:
         horizons=sorted({error["horizon"] for error in errors}),
         segment_names=[] if sizes is None else segment_names(sizes),
         segments=[] if sizes is None else list_segments(sizes),
-        checks=sorted(checks, key=lambda check: (bool(check["passed"]), check["table"] or "", check["name"])),
+        checks=failures_first,
         css=_asset("report.css"),
         scripts=scripts,
         script_hashes=[_sha256(script) for script in scripts],

@@ -21,7 +21,8 @@ def list_datasets(findings: Findings) -> list[dict[str, Any]]:
     named = [*findings.methods, *findings.rows]
     for table in (findings.hazards, findings.errors, findings.segment_errors):
         named += _distinct(table, "dataset")
-    names = dict.fromkeys(["original", *(["super"] if "super" in named else []), *named])
+    first = ["original", "super"] if "super" in named else ["original"]
+    names = dict.fromkeys([*first, *named])
     rows = {"original": findings.cleaning["panel_rows"], **findings.rows}
     return [
         {
@@ -35,6 +36,7 @@ def list_datasets(findings: Findings) -> list[dict[str, Any]]:
 
 
 def list_events(findings: Findings) -> list[str]:
+    """The events that have hazards, in alphabetical order."""
     return _distinct(findings.hazards, "event")
 
 
@@ -73,7 +75,7 @@ def mean_errors(errors: pa.Table | None) -> list[dict[str, Any]]:
 
 
 def mean_segment_errors(findings: Findings) -> list[dict[str, Any]]:
-    """As `mean_errors`, but each segment counts for its loans at the landmark."""
+    """Errors by (dataset, event, horizon), in which each segment counts for its loans at the landmark."""
     means = mean_errors(findings.segment_errors)
     if not means:
         return []

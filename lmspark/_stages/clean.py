@@ -1,4 +1,9 @@
-"""The `clean` stage: input files to loans, panel and rejects."""
+"""The `clean` stage: input files to the tables loans, panel and rejects.
+
+A *survey* is what a first look at the input tells: its files' layouts, its columns and its time axis. A *tally* counts
+the rows and loans that were read, kept and left out. *Further files* are those added since the last run. Where
+nothing else has changed, they alone are cleaned, and the tally that the last run stored is carried on.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -97,69 +102,77 @@ def _last_day(period: str) -> int:
 
 
 def _further_files(context: Context) -> list[Entry]:
-    """The files added since the last run, or none if any other file or any setting has changed."""
-    run, config = context.runs.get("clean"), context.config
-    if not run or context.force or context.inputs.table or config.input.subjects.path:
+    """The files added since the last run, or none if any other file, any setting or any table has changed."""
+    run = context.runs.get("clean")
+    if not run or context.force or context.inputs.table or context.config.input.subjects.path:
         return []
-    then, now = run.basis["sources"], _sources(context)
-    files = [file for file in context.inputs.files if file.name not in then]
-    if not files or any(now.get(name) != state for name, state in then.items()):
+    recorded_sources = run.basis["sources"]
+    current_sources = _sources(context)
+    added = [file for file in context.inputs.files if file.name not in recorded_sources]
+    if not added or any(current_sources.get(name) != state for name, state in recorded_sources.items()):
         return []
-    changed = changed_keys(run.basis["settings"], clean_stage(config).settings)
-    if {*changed} - {"input.through"} or run.details.get("rules") != RULES_VERSION or altered_table(context, run):
+    changed_settings = set(changed_keys(run.basis["settings"], _settings(context.config))) - {"input.through"}
+    if changed_settings or run.details.get("rules") != RULES_VERSION or altered_table(context, run):
         return []
-    return files
+    return added
 
 
-def _clean(context: Context, found: Survey) -> CleanedInput | CleanedFurther:
-    """The cleaning of the further files alone, where that is enough, or else of all."""
-    rules = Rules.of(found, context.config, context.inputs.lookups(context.config.texts.for_events))
+def _clean(context: Context, survey: Survey) -> CleanedInput | CleanedFurther:
+    """Clean the further files alone, where that is enough, or else all of the input. No table is written yet."""
+    rules = Rules.of(survey, context.config, context.inputs.lookups(context.config.texts.for_events))
     if files := _further_files(context):
         run = context.runs["clean"]
         try:
             checksums = {name: known_digest(context, run, name) for name in run.wrote}
             earlier = EarlierRun(run.details, context.axis, checksums)
-            further = clean_further(found, files, rules, earlier, context.warehouse, context.workers)
+            further = clean_further(survey, files, rules, earlier, context.warehouse, context.workers)
         except ReadAllError as why:
             context.display.note(f"A further file is not enough, since {why}. So all the input is read.")
         else:
             names = ", ".join(file.name for file in files)
             context.display.note(f"Cleaned only {names}, as the other files are unchanged.")
             return further
-    sources = [replace(source, entry=shared(source.entry, context.warehouse)) for source in found.sources]
-    return clean_all(found, sources, rules, context.workers)
+    sources = [replace(source, entry=shared(source.entry, context.warehouse)) for source in survey.sources]
+    return clean_all(survey, sources, rules, context.workers)
 
 
 def _build(context: Context) -> Built:
-    """A refresh and a rebuild differ only in how they come by their tally, and in what they write."""
-    found = input_survey(context)
-    cleaned = _clean(context, found)
+    """Clean the input, say what is doubtful about it, and write the three tables."""
+    survey = input_survey(context)
+    cleaned = _clean(context, survey)
     tally = cleaned.tally
     for notice in sorted({*context.inputs.notices, *tally.reading.notices}):
         context.display.notice(notice)
-    details = summarise(found, tally.reading, tally.counts) | {"rules": RULES_VERSION}
-    for doubt in doubts(found, tally.counts):
+    details = summarise(survey, tally.reading, tally.counts) | {"rules": RULES_VERSION}
+    for doubt in doubts(survey, tally.counts):
         context.display.notice(doubt)
     cleaned.write(context.warehouse)
-    context.forget_cleaned(axis := found.timing.axis)
+    context.forget_cleaned(survey.timing.axis)
 
-    if not why_never_further(found, bool(context.config.clean.events)):
+    if not why_never_further(survey, bool(context.config.clean.events)):
         details[TALLY] = tally.stored()
-    details |= _span(context, section(tally.counts, "real_day"))
-    last = details["last_month"]
-    before = context.runs.get("clean")
-    if before and Axis.of(before.details.get("time")) == axis and before.details["last_month"] > last:
-        context.display.notice(
-            f"The warehouse went back from {before.details['last_month']} to {last}, where this input ends."
-        )
+    details |= _time_range(context, section(tally.counts, "real_day"))
+    _warn_if_gone_back(context, details["last_month"])
     return Built(details["panel_rows"], details)
 
 
-def _span(context: Context, real_days: Collection[int]) -> dict[str, Any]:
-    axis, months = context.axis, context.cleaned.loan_counts.months
-    if axis.grain:  # real dates, as `through` has them
-        first, last = (axis.grain.text(axis.grain.of_day(day)) for day in (min(real_days), max(real_days)))
+def _time_range(context: Context, real_days: Collection[int]) -> dict[str, Any]:
+    """Where the cleaned data begin and end, as the run records it."""
+    axis = context.axis
+    steps = context.cleaned.loan_counts.months
+    if axis.grain:  # the steps are ages, so real dates are given, written as `input.through` has them
+        first = axis.grain.text(axis.grain.of_day(min(real_days)))
+        last = axis.grain.text(axis.grain.of_day(max(real_days)))
     else:
-        first, last = axis.step.text(months[0]), axis.step.text(months[-1])
-    last_age = None if axis.origin is None else months[-1] - axis.origin
+        first = axis.step.text(steps[0])
+        last = axis.step.text(steps[-1])
+    last_age = None if axis.origin is None else steps[-1] - axis.origin
     return {"first_month": first, "last_month": last, "last_age": last_age}
+
+
+def _warn_if_gone_back(context: Context, last_month: str) -> None:
+    before = context.runs.get("clean")
+    if before and Axis.of(before.details.get("time")) == context.axis and before.details["last_month"] > last_month:
+        context.display.notice(
+            f"The warehouse went back from {before.details['last_month']} to {last_month}, where this input ends."
+        )

@@ -7,6 +7,8 @@ const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 const DASHES = ["dash", "dot", "dashdot", "longdash", "longdashdot"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "star", "cross"];
 
+const Z95 = 1.96; // standard errors on each side of a 95% interval
+
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const thousands = (number) => number.toLocaleString("en-US");
@@ -21,6 +23,7 @@ function legendName(name) {
   return plain(letters.length > 30 ? [...letters.slice(0, 16), "…", ...letters.slice(-13)].join("") : name);
 }
 
+// The style of the dataset, part or scenario at this position. Position 0, the original's, is black.
 function styleOf(position) {
   if (position === 0) return { colour: "#000000", dash: "solid", symbol: "circle" };
   const cycle = (list) => list[(position - 1) % list.length];
@@ -46,9 +49,11 @@ function addPanel(grid, heading, detail) {
 // Left alone, Plotly puts ticks between the months of a short curve.
 function monthAxis(last) {
   const dtick = [1, 2, 6, 12, 24, 60].find((months) => last / months <= 8);
-  return { title: { text: `${data.time.step.replace(/./, (letter) => letter.toUpperCase())} after landmark` }, range: [0.5, last + 0.5], dtick };
+  const stepName = data.time.step.replace(/./, (letter) => letter.toUpperCase());
+  return { title: { text: `${stepName} after landmark` }, range: [0.5, last + 0.5], dtick };
 }
 
+// Draws or redraws a chart. A `message` is shown over it, and other keys go to Plotly's layout.
 function draw(chart, traces, { xaxis, yaxis, message, ...rest }) {
   // A chart that zooms on drag would stop a finger from scrolling the page.
   const fixedrange = matchMedia("(pointer: coarse)").matches;

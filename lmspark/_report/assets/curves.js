@@ -1,15 +1,16 @@
-// Unpacks what curves.py packed.
+// Unpacks the hazard curves that curves.py packed.
 
+// The 32-bit words were stored as four planes: all their first bytes, then all their second bytes, and so on.
 async function inflate(base64, ArrayType) {
   const binary = atob(base64);
   const packed = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) packed[i] = binary.charCodeAt(i);
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const n = planes.length / 4;
-  const words = new Uint32Array(n);
-  for (let i = 0; i < n; i++) {
-    words[i] = planes[i] | (planes[n + i] << 8) | (planes[2 * n + i] << 16) | (planes[3 * n + i] << 24);
+  const count = planes.length / 4;
+  const words = new Uint32Array(count);
+  for (let i = 0; i < count; i++) {
+    words[i] = planes[i] | (planes[count + i] << 8) | (planes[2 * count + i] << 16) | (planes[3 * count + i] << 24);
   }
   return new ArrayType(words.buffer);
 }

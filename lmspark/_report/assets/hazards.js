@@ -1,7 +1,5 @@
 // Hazards: a panel for each dataset, drawn over the original.
 
-const Z95 = 1.96;
-
 function addHazardPanels(datasets) {
   const shown = datasets.length > 1 ? datasets.slice(1) : datasets;
   return shown.map((dataset) => {
@@ -16,8 +14,9 @@ function placed(curve, baseline) {
   const points = curve.points.map((point) => {
     const shift = baseline.get(point.step) ?? 0;
     const reach = Z95 * (point.se || 0);
-    const [y, low, high] = [point.hazard, Math.max(0, point.hazard - reach), Math.min(1, point.hazard + reach)];
-    return { ...point, y: y - shift, low: low - shift, high: high - shift };
+    const low = Math.max(0, point.hazard - reach);
+    const high = Math.min(1, point.hazard + reach);
+    return { ...point, y: point.hazard - shift, low: low - shift, high: high - shift };
   });
   return { ...curve, points };
 }
@@ -48,12 +47,13 @@ function hazardLine(curve, width) {
   };
 }
 
+// A list of one trace that shades the curve's 95% band, or of none if it has no error. `alpha` is two hex digits.
 function band({ points, colour }, alpha) {
   if (!points.some((point) => point.se > 0)) return [];
-  const back = [...points].reverse();
+  const reversed = [...points].reverse();
   const outline = {
-    x: [...points, ...back].map((point) => point.step),
-    y: [...points.map((point) => point.high), ...back.map((point) => point.low)],
+    x: [...points, ...reversed].map((point) => point.step),
+    y: [...points.map((point) => point.high), ...reversed.map((point) => point.low)],
   };
   return [{ ...outline, mode: "none", fill: "toself", fillcolor: colour + alpha, hoverinfo: "skip" }];
 }
@@ -66,16 +66,16 @@ function rangeOf(traces) {
   return [low - pad, high + pad];
 }
 
-function drawHazards(panels, found, { shared, difference, binomial }) {
-  const baseline = new Map(difference ? found[0].points.map((point) => [point.step, point.hazard]) : []);
-  const curves = found.map((curve) => placed(curve, baseline));
+function drawHazards(panels, chosenCurves, { shared, difference, binomial }) {
+  const baseline = new Map(difference ? chosenCurves[0].points.map((point) => [point.step, point.hazard]) : []);
+  const curves = chosenCurves.map((curve) => placed(curve, baseline));
   const original = curves[0];
-  const traces = panels.map(({ position }) => [
-    ...(binomial ? band(original, "26") : []),
-    ...(position > 0 ? band(curves[position], "45") : []),
-    hazardLine(original, 1.6),
-    ...(position > 0 ? [hazardLine(curves[position], 1)] : []),
-  ]);
+  const traces = panels.map(({ position }) => {
+    const originalBand = binomial ? band(original, "26") : [];
+    if (position === 0) return [...originalBand, hazardLine(original, 1.6)];
+    const curve = curves[position];
+    return [...originalBand, ...band(curve, "45"), hazardLine(original, 1.6), hazardLine(curve, 1)];
+  });
 
   const drawn = panels.map(({ chart, position }, panel) =>
     draw(chart, traces[panel], {

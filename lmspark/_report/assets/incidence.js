@@ -6,7 +6,8 @@ function drawIncidence(curves) {
     x: points.map((point) => point.step),
     y: points.map((point) => point.incidence),
     text: points.map(
-      (point) => `${legendName(name)}<br>${data.time.step} ${point.step} (${point.month})<br>${percent(point.incidence)}`,
+      (point) =>
+        `${legendName(name)}<br>${data.time.step} ${point.step} (${point.month})<br>${percent(point.incidence)}`,
     ),
     hoverinfo: "text",
     mode: "lines+markers",
