@@ -143,7 +143,7 @@ def _build(context: Context) -> Built:
     tally = cleaned.tally
     for notice in sorted({*context.inputs.notices, *tally.reading.notices}):
         context.display.notice(notice)
-    details = summarise(survey, tally.reading, tally.counts) | {"rules": RULES_VERSION}
+    details: dict[str, Any] = summarise(survey, tally.reading, tally.counts) | {"rules": RULES_VERSION}
     for doubt in doubts(survey, tally.counts):
         context.display.notice(doubt)
     cleaned.write(context.warehouse)
