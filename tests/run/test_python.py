@@ -11,16 +11,19 @@ from tests.running import in_order
 
 def test_run_leaves_the_session_as_it_was(spark, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    book, key = random_book(5, 20, 6), "spark.sql.execution.arrow.maxRecordsPerBatch"
+    book = random_book(5, 20, 6)
+    key = "spark.sql.execution.arrow.maxRecordsPerBatch"
     config = {"warehouse": "w", "input": {"paths": [write_panel(tmp_path / "a.csv", book)]}, "samples": {"single": {}}}
-    ours = spark.conf.get(key)
+    spark.range(1).collect()  # Delta's extension sets two keys of its own at a session's first query
+    value_before = spark.conf.get(key)
     spark.conf.unset(key)
     try:
-        before, cached = spark.conf.getAll, set(spark.sparkContext._jsc.getPersistentRDDs())
+        before = spark.conf.getAll
+        cached = set(spark.sparkContext._jsc.getPersistentRDDs())
         warehouse = api.run(config)
         assert spark.conf.getAll == before
     finally:
-        spark.conf.set(key, ours)
+        spark.conf.set(key, value_before)
     assert set(spark.sparkContext._jsc.getPersistentRDDs()) <= cached
     assert in_order(row.asDict() for row in warehouse.table("super_dataset").collect()) == in_order(naive.stack(book))
     assert {stage["outcome"] for stage in warehouse.summary["stages"].values()} == {"built"}

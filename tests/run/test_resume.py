@@ -18,7 +18,8 @@ from tests.running import sets, stale
 
 def test_an_unchanged_run_commits_nothing_and_starts_no_spark(built, without_spark):
     cli = built.copy(without_spark.warehouse)
-    before, output = cli.versions(), cli.ok("run")
+    before = cli.versions()
+    output = cli.ok("run")
     assert cli.versions() == before
     assert output.err.count("skipped") == 12
     assert output.out.splitlines()[:-1] == built.output.out.splitlines()[:-1]
@@ -63,8 +64,14 @@ def test_a_changed_key_rebuilds_only_what_depends_on_it(copy):
     assert copy.versions()["size_table"] == 1
 
 
+def test_a_stage_that_the_config_lacks_is_skipped_or_refused(copy):
+    assert "derive: skipped, as the config derives nothing." in copy.ok("derive").err
+    for command in ("fit", "predict", "score"):
+        assert f"The config has no model to {command}." in copy.refuses(command)
+
+
 def test_a_missing_or_stale_earlier_stage_is_named(lmspark, tmp_path):
-    assert "lmspark clean" in lmspark.refuses("stack")
+    assert f"`lmspark clean --warehouse {lmspark.warehouse} --input PATH`" in lmspark.refuses("stack")
     panel = write_panel(tmp_path / "panel.csv", random_book(1, 5, 4))
     lmspark.ok("clean", "--input", panel)
     assert "The stage stack is missing" in lmspark.refuses("hazards")
