@@ -34,6 +34,7 @@ def check_whole(model: "Saved") -> None:
 
 
 def _check_states(model: "Saved") -> None:
+    """Check what the fit learnt of each factor of the formula: its knots, levels or scalings."""
     formula = model.typed_formula
     if not set(model.texts) <= set(formula.names):
         raise LmsparkError("its texts are not names in its formula")
@@ -56,13 +57,14 @@ def _check_states(model: "Saved") -> None:
 
 
 def _check_numbers(model: "Saved") -> None:
-    events, terms = len(model.events), len(model.terms)
+    events = len(model.events)
+    terms = len(model.terms)
     shapes = {
         "means": (terms,),
         "sds": (terms,),
         "estimates": (events, terms),
         "covariance": (events, terms, terms),
-        "baseline": (events, model.horizon - 1) if model.family == "cox" else (),
+        "baseline": (events, model.horizon - 1) if model.has_baseline else (),
     }
     for key, shape in shapes.items():
         if np.array(getattr(model, key), object).shape != shape:

@@ -1,218 +1,272 @@
-"""The design matrix of some stacks, as blocks of stacks by months.
+"""The design matrix of some stacks, given out piece by piece so that it never stands in memory.
 
-A column that is constant within a stack is held once for each stack, and one that depends only on the month once
-for each month. Only the others take a value for each cell.
+A stack is one loan's rows after one landmark. A tile is a grid of months by stacks of about one length, and a cell
+is one place in it. A block is a tile with the design's columns on it. A column is a product of factors' columns. A
+factor is steady if it is constant within a stack, and otherwise changing. Its inner values are those of its
+argument, before they are spread into a spline's or a category's columns.
 """
 
 from collections import Counter
-from collections.abc import Iterator
-from functools import partial, reduce
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 from itertools import pairwise
-from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from lmspark._formula.basis import Basis, Column
-from lmspark._formula.terms import Factor
+from lmspark._model.blocks import Block, Standardisation, Tile
+from lmspark._model.factors import FactorValues, InnerValues
 from lmspark._model.rows import ModelStacks, VariableValues
-from lmspark._model.variables import Level
+from lmspark._model.variables import Level, joint_level
 
-_CELLS, _STACKS = 1 << 17, 1 << 12  # in a block, so that it stays in the processor's cache
-
-
-class Tile(NamedTuple):
-    """Stacks of about one length. Arrays of cells go by month, then by stack."""
-
-    at: slice
-    stacks: ModelStacks
-    months: int
-    inside: np.ndarray | None  # the cells that are rows without a null; None for all
-    inner: dict[str, np.ndarray]  # the values of the factors that change within a stack, perhaps for more months
-
-    @property
-    def rows_by_stack(self) -> np.ndarray:
-        return self.stacks.length if self.inside is None else self.inside.sum(axis=0)
-
-    @property
-    def rows_by_month(self) -> np.ndarray:
-        return np.full(self.months, len(self.stacks.loan)) if self.inside is None else self.inside.sum(axis=1)
-
-    @property
-    def ended(self) -> np.ndarray:
-        """The stacks whose event is on one of the rows."""
-        at = np.flatnonzero(self.stacks.event)
-        return at if self.inside is None else at[self.inside[self.stacks.length[at] - 1, at]]
+# The most in a block, so that it stays in the processor's cache.
+_CELLS = 1 << 17
+_STACKS = 1 << 12
 
 
-class Block(NamedTuple):
-    """The columns go in the order of `DesignMatrix.order`."""
+class _Steady(NamedTuple):
+    """A steady factor's inner values. Where they repeat, a spline is computed once a value."""
 
-    tile: Tile
-    stack: np.ndarray  # columns by stack
-    month: np.ndarray  # columns by month
-    cell: np.ndarray  # columns by month and stack
-
-    def split(self, by_column: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Along the last axis."""
-        first, second = len(self.stack), len(self.stack) + len(self.month)
-        return by_column[..., :first], by_column[..., first:second], by_column[..., second:]
-
-    def predictor(self, beta: np.ndarray) -> np.ndarray:
-        """By event, month and stack."""
-        of_stack, of_month, of_cell = self.split(beta)
-        eta = (of_stack @ self.stack)[:, None, :] + (of_month @ self.month)[:, :, None]
-        if len(self.cell):
-            eta += np.tensordot(of_cell, self.cell, 1)
-        return np.asarray(eta)
+    values: np.ndarray
+    codes: np.ndarray | None  # (stacks,): each one's position in `values`. None if those go by stack
 
 
+class _Layout(NamedTuple):
+    """The design's columns, sorted by what they vary with."""
+
+    by_stack: list[Column]
+    by_month: list[Column]
+    by_cell: list[Column]
+    block_order: np.ndarray
+
+
+@dataclass(frozen=True)
 class DesignMatrix:
-    """The stacks come loan by loan. Those with a null at the landmark are left out, and the rest are sorted."""
+    factors: FactorValues
+    stacks: ModelStacks  # those without a null at the landmark, shortest first
+    kept: np.ndarray  # their positions among the stacks that were offered
+    left_out: Counter[str]  # the rows of the others, each under the first name that is null there
+    offered_loans: int  # nulls or not
+    offered_events: int
+    steady: Mapping[str, _Steady]  # by a factor's text
+    by_landmark: bool  # whether the stacks are sorted by landmark first, so that a tile shares its calendar months
 
-    def __init__(self, rows: VariableValues, basis: Basis, stacks: ModelStacks) -> None:
-        self.rows, self.basis, self.factors = rows, basis, basis.formula.factors
-        self._names = {name: rows.level(name) for name in basis.formula.names}
-        self.levels = {
-            text: reduce(or_, [self._names[name] for name in factor.inner.names] or [Level.LOAN])
-            for text, factor in self.factors.items()
-        }
-        self.unseen: set[str] = set()
-        self.left_out = Counter[str]()  # rows, each under the first name that is null there
-
-        loans, known = np.arange(len(rows.origination)), np.ones(len(stacks.loan), bool)
-        ends = np.flatnonzero(np.diff(stacks.loan, append=-1))  # a loan's last stack is likeliest to have its event
-        self.offered = np.array([len(ends), np.count_nonzero(stacks.event[ends])])  # loans and events, nulls or not
+    @classmethod
+    def of(cls, rows: VariableValues, basis: Basis, offered: ModelStacks) -> "DesignMatrix":
+        """The design of these stacks, which come loan by loan."""
+        factors = FactorValues.of(rows, basis)
+        left_out = Counter[str]()
+        is_known = np.ones(len(offered.loan), bool)
         inner = {}
-        for factor in (its for its in self.factors.values() if self.levels[its.text] <= Level.STACK):
-            fixed = self.levels[factor.text] == Level.LOAN
-            inner[factor.text], nulls = self._inner(factor, loans if fixed else stacks.loan, stacks.landmark)
-            for cause, null in nulls:
-                null = known & (null[stacks.loan] if fixed else null)
-                self.left_out[cause] += int(stacks.length @ null)
-                known ^= null
+        for text, factor in basis.formula.factors.items():
+            if factors.levels[text] > Level.STACK:
+                continue
+            by_loan = factors.levels[text] == Level.LOAN
+            loan = np.arange(len(rows.origination)) if by_loan else offered.loan
+            inner[text], nulls = factors.inner(factor, loan, offered.landmark)
+            for cause, is_null in nulls:
+                newly_null = is_known & (is_null[offered.loan] if by_loan else is_null)
+                left_out[cause] += int(offered.length @ newly_null)
+                is_known ^= newly_null
 
-        self._by_landmark = Level.STEP in self._names.values()
-        kept = np.flatnonzero(known)
-        self.kept = kept[np.argsort(stacks.length[kept].astype(np.uint16), kind="stable")]  # a radix sort
-        if self._by_landmark and len(kept):
-            since = stacks.landmark[self.kept] - stacks.landmark.min()
-            self.kept = self.kept[np.argsort(since.astype(np.min_scalar_type(since.max())), kind="stable")]
-        self.stacks = stacks.only(self.kept)
-        self._values = {text: self._coded(self.factors[text], x) for text, x in inner.items()}
+        by_landmark = Level.STEP in factors.variable_levels.values()
+        kept = _sorted_for_tiles(offered, np.flatnonzero(is_known), by_landmark)
+        stacks = offered.take(kept)
+        steady = {}
+        for text, values in inner.items():
+            if factors.levels[text] == Level.LOAN:
+                steady[text] = _Steady(values, stacks.loan)
+            elif basis.formula.factors[text].kind == "plain":
+                steady[text] = _Steady(values[kept], None)
+            else:
+                coded = pa.array(values).dictionary_encode()
+                steady[text] = _Steady(coded.dictionary.to_numpy(), coded.indices.to_numpy()[kept])
 
-        parts = [self._part(column) for column in basis.columns.values()]
-        self.order = np.argsort(parts, kind="stable")  # the position among the terms of each column of a block
-        self._parts = [[c for c, its in zip(basis.columns.values(), parts, strict=True) if its == n] for n in range(3)]
+        last_stacks = np.flatnonzero(np.diff(offered.loan, append=-1))  # a loan's last is likeliest to have its event
+        events = int(np.count_nonzero(offered.event[last_stacks]))
+        return cls(factors, stacks, kept, left_out, len(last_stacks), events, steady, by_landmark)
 
-    def _inner(
-        self, factor: Factor, loan: np.ndarray, landmark: np.ndarray, months: int = 0
-    ) -> tuple[np.ndarray, list[tuple[str, np.ndarray]]]:
-        """Its values, and where which of its parts is null."""
-        values = {name: self.rows.at(name, self._names[name], loan, landmark, months) for name in factor.inner.names}
-        x = self.basis.value(factor.inner, values.__getitem__, self.rows.words)
-        x = self.basis.placed(factor, x if x.ndim else np.full(len(loan), x), self.rows.words, self.unseen)
-        if np.isfinite(x).all():
-            return x, []
-        return x, [(cause, ~np.isfinite(its)) for cause, its in (*values.items(), (factor.text, x))]
+    @cached_property
+    def layout(self) -> _Layout:
+        columns = list(self.factors.basis.columns.values())
+        by_stack, by_month, by_cell = list[int](), list[int](), list[int]()
+        for index, column in enumerate(columns):
+            level = joint_level(self.factors.levels[text] for text, _ in column)
+            if level <= Level.STACK:
+                by_stack.append(index)
+            elif level == Level.CELL:
+                by_cell.append(index)
+            else:
+                by_month.append(index)
+        return _Layout(
+            [columns[index] for index in by_stack],
+            [columns[index] for index in by_month],
+            [columns[index] for index in by_cell],
+            np.array(by_stack + by_month + by_cell, int),
+        )
 
-    def _coded(self, factor: Factor, x: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """Values, and each stack's position among them unless they go by stack. A spline is computed once a value."""
-        if self.levels[factor.text] == Level.LOAN:
-            return x, self.stacks.loan
-        if factor.kind == "plain":
-            return x[self.kept], None
-        coded = pa.array(x).dictionary_encode()
-        return coded.dictionary.to_numpy(), coded.indices.to_numpy()[self.kept]
+    @property
+    def block_order(self) -> np.ndarray:
+        """The index that takes an array from the terms' order to that of a block's columns."""
+        return self.layout.block_order
 
-    def _part(self, column: Column) -> int:
-        level = reduce(or_, [self.levels[text] for text, _ in column] or [Level.LOAN])
-        return 0 if level <= Level.STACK else 2 if level == Level.CELL else 1
-
-    def tiles(self, left_out: Counter[str] | None = None) -> Iterator[Tile]:
-        changing = [factor for text, factor in self.factors.items() if text not in self._values]
-        groups = np.flatnonzero(np.diff(self.stacks.landmark if self._by_landmark else [0])) + 1
-        for first, end in pairwise([0, *groups, len(self.kept)] if len(self.kept) else []):
-            some = self.stacks.only(slice(first, end))
-            shared = {
-                factor.text: self._inner(factor, some.loan, some.landmark, int(some.length[-1]))
-                for factor in changing
-                if self.levels[factor.text] != Level.CELL
-            }
-            for start, stop in _cuts(some.length, _CELLS // (1 + 3 * bool(self._parts[2]) + len(self._parts[2]) // 4)):
-                stacks = some.only(slice(start, stop))
-                months, inner = int(stacks.length[-1]), {}
-                inside = None if stacks.length[0] == months else np.arange(months)[:, None] < stacks.length
-                for factor in changing:
-                    x, nulls = shared.get(factor.text) or self._inner(factor, stacks.loan, stacks.landmark, months)
-                    inner[factor.text] = x
-                    for cause, null in nulls:
-                        inside = np.ones((months, stop - start), bool) if inside is None else inside
-                        null = inside & (null[:months] if null.ndim > 1 else null)
-                        inside ^= null
-                        if left_out is not None:
-                            left_out[cause] += int(null.sum())
-                yield Tile(slice(first + start, first + stop), stacks, months, inside, inner)
+    @property
+    def term_order(self) -> np.ndarray:
+        """The index that takes an array from the order of a block's columns back to the terms'."""
+        return np.argsort(self.block_order)
 
     def blocks(
-        self, centre: np.ndarray | None = None, scale: np.ndarray | None = None, left_out: Counter[str] | None = None
+        self, standardisation: Standardisation | None = None, left_out: Counter[str] | None = None
     ) -> Iterator[Block]:
-        """Each column less its centre and over its scale, which go in the terms' order."""
-        count, spread = len(self.order), self.basis.spread
-        shifts = np.zeros(count) if centre is None else centre[self.order]
-        scales = np.ones(count) if scale is None else scale[self.order]
-        tables = {text: spread(self.factors[text], x) for text, (x, _) in self._values.items()}
-        # A column of one factor is standardised here, before its values are repeated.
-        ready = {
-            at: (column[0][0], (tables[column[0][0]][column[0][1]] - shifts[at]) / scales[at])
-            for at, column in enumerate(self._parts[0])
-            if len(column) == 1
-        }
-        earlier: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-
-        def columns_of(tile: Tile, made: dict[str, np.ndarray], text: str) -> np.ndarray:
-            if text in tables and text not in made:
-                made[text] = tables[text][:, tile.at if (at := self._values[text][1]) is None else at[tile.at]]
-            elif text not in made:
-                if text not in earlier or earlier[text][0] is not tile.inner[text]:  # tiles share their months
-                    earlier[text] = tile.inner[text], spread(self.factors[text], tile.inner[text])
-                made[text] = earlier[text][1][:, : tile.months]
-            return made[text]
-
+        """Each tile with its columns. Rows with a null in a changing factor are counted into `left_out`."""
+        maker = _BlockMaker.of(self, standardisation)
         for tile in self.tiles(left_out):
-            n, of = len(tile.stacks.loan), partial(columns_of, tile, {})
-            shapes = ((n,), (tile.months, 1), (tile.months, n))
-            parts = [np.empty((len(its), *shape)) for its, shape in zip(self._parts, shapes, strict=True)]
-            places = (
-                pair for its, part in zip(self._parts, parts, strict=True) for pair in zip(its, part, strict=True)
-            )
-            for at, (column, out) in enumerate(places):
-                if at not in ready:
-                    np.subtract(reduce(np.multiply, (of(text)[i] for text, i in column), np.ones(1)), shifts[at], out)
-                    out /= scales[at]
-                elif (codes := self._values[ready[at][0]][1]) is None:
-                    out[:] = ready[at][1][tile.at]
+            yield maker.block_of(tile)
+
+    def tiles(self, left_out: Counter[str] | None = None) -> Iterator[Tile]:
+        """The stacks, tile by tile. Rows with a null in a changing factor are counted into `left_out`."""
+        changing = [factor for text, factor in self.factors.basis.formula.factors.items() if text not in self.steady]
+        cell_columns = len(self.layout.by_cell)
+        most_cells = _CELLS // (4 + cell_columns // 4) if cell_columns else _CELLS
+        for first, end in self._groups():
+            group = self.stacks.take(slice(first, end))
+            shared = {
+                factor.text: self.factors.inner(factor, group.loan, group.landmark, int(group.length[-1]))
+                for factor in changing
+                if self.factors.levels[factor.text] != Level.CELL
+            }
+            for start, stop in _tile_bounds(group.length, most_cells):
+                stacks = group.take(slice(start, stop))
+                months = int(stacks.length[-1])
+                inner = {
+                    factor.text: shared.get(factor.text)
+                    or self.factors.inner(factor, stacks.loan, stacks.landmark, months)
+                    for factor in changing
+                }
+                is_row = _rows_among_cells(stacks, months, inner, left_out)
+                values = {text: found.values for text, found in inner.items()}
+                yield Tile(slice(first + start, first + stop), stacks, months, is_row, values)
+
+    def rows_by_value(self, text: str, rows_by_stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A steady factor's inner values, and how many rows have each."""
+        values, codes = self.steady[text]
+        return values, rows_by_stack if codes is None else np.bincount(codes, rows_by_stack, len(values))
+
+    def _groups(self) -> list[tuple[int, int]]:
+        """The bounds of the runs of stacks that share all their values by month."""
+        if not len(self.kept):
+            return []
+        if not self.by_landmark:
+            return [(0, len(self.kept))]
+        breaks = np.flatnonzero(np.diff(self.stacks.landmark)) + 1
+        return list(pairwise([0, *breaks, len(self.kept)]))
+
+
+@dataclass(frozen=True)
+class _BlockMaker:
+    """Puts the columns on one design's tiles, and keeps what the tiles share."""
+
+    design: DesignMatrix
+    centre: np.ndarray  # (columns,), in a block's order
+    scale: np.ndarray
+    steady_columns: Mapping[str, np.ndarray]  # by a steady factor's text: (its columns, its values)
+    ready: Mapping[int, _Steady]  # columns of one steady factor, standardised before their values are repeated
+    # By a changing factor's text: the inner values that were last spread, and their columns. Tiles share their months.
+    last_spread: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, design: DesignMatrix, standardisation: Standardisation | None) -> "_BlockMaker":
+        order = design.block_order
+        basis = design.factors.basis
+        centre = np.zeros(len(order)) if standardisation is None else standardisation.centre[order]
+        scale = np.ones(len(order)) if standardisation is None else standardisation.scale[order]
+        steady_columns = {
+            text: basis.spread(basis.formula.factors[text], steady.values) for text, steady in design.steady.items()
+        }
+        ready = {}
+        for index, column in enumerate(design.layout.by_stack):
+            if len(column) == 1:
+                [(text, which)] = column
+                standardised = (steady_columns[text][which] - centre[index]) / scale[index]
+                ready[index] = _Steady(standardised, design.steady[text].codes)
+        return cls(design, centre, scale, steady_columns, ready)
+
+    def block_of(self, tile: Tile) -> Block:
+        layout = self.design.layout
+        stacks = len(tile.stacks.loan)
+        by_stack = np.empty((len(layout.by_stack), stacks))
+        by_month = np.empty((len(layout.by_month), tile.months, 1))
+        by_cell = np.empty((len(layout.by_cell), tile.months, stacks))
+        columns = [*layout.by_stack, *layout.by_month, *layout.by_cell]
+        factor_columns: dict[str, np.ndarray] = {}
+        for index, (column, out) in enumerate(zip(columns, [*by_stack, *by_month, *by_cell], strict=True)):
+            if index in self.ready:
+                values, codes = self.ready[index]
+                if codes is None:
+                    out[:] = values[tile.positions]
                 else:
-                    ready[at][1].take(codes[tile.at], out=out, mode="clip")
-            yield Block(tile, parts[0], parts[1][:, :, 0], parts[2])
+                    values.take(codes[tile.positions], out=out, mode="clip")
+                continue
+            for text, _ in column:
+                if text not in factor_columns:
+                    factor_columns[text] = self._columns_of(text, tile)
+            product = reduce(np.multiply, (factor_columns[text][which] for text, which in column), np.ones(1))
+            np.subtract(product, self.centre[index], out=out)
+            out /= self.scale[index]
+        return Block(tile, by_stack, by_month[:, :, 0], by_cell)
 
-    def rows_by_value(self, text: str, by_stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Inner values of a factor that is constant within a stack, and their rows."""
-        values, at = self._values[text]
-        return values, by_stack if at is None else np.bincount(at, by_stack, len(values))
+    def _columns_of(self, text: str, tile: Tile) -> np.ndarray:
+        """One factor's columns on a tile, along the first axis."""
+        if text in self.steady_columns:
+            codes = self.design.steady[text].codes
+            return self.steady_columns[text][:, tile.positions if codes is None else codes[tile.positions]]
+        inner = tile.inner[text]
+        if text not in self.last_spread or self.last_spread[text][0] is not inner:
+            basis = self.design.factors.basis
+            self.last_spread[text] = inner, basis.spread(basis.formula.factors[text], inner)
+        _, columns = self.last_spread[text]
+        return columns[:, : tile.months]
 
 
-def _cuts(lengths: np.ndarray, cells: int) -> Iterator[tuple[int, int]]:
-    """Of rising lengths. Stacks of one length make a tile of their own if there are enough: it needs no mask."""
+def _sorted_for_tiles(stacks: ModelStacks, positions: np.ndarray, by_landmark: bool) -> np.ndarray:
+    """These stacks' positions by length, perhaps within each landmark. Small integers make it a radix sort."""
+    positions = positions[np.argsort(stacks.length[positions].astype(np.uint16), kind="stable")]
+    if by_landmark and len(positions):
+        since_first = stacks.landmark[positions] - stacks.landmark.min()
+        positions = positions[np.argsort(since_first.astype(np.min_scalar_type(since_first.max())), kind="stable")]
+    return positions
+
+
+def _rows_among_cells(
+    stacks: ModelStacks, months: int, inner: Mapping[str, InnerValues], left_out: Counter[str] | None
+) -> np.ndarray | None:
+    """Which cells lie within their stack and have no null, as (months, stacks). None if that needs no mask."""
+    is_row = None if stacks.length[0] == months else np.arange(months)[:, None] < stacks.length
+    for found in inner.values():
+        for cause, is_null in found.nulls:
+            if is_row is None:
+                is_row = np.ones((months, len(stacks.loan)), bool)
+            newly_null = is_row & (is_null[:months] if is_null.ndim > 1 else is_null)
+            is_row ^= newly_null
+            if left_out is not None:
+                left_out[cause] += int(newly_null.sum())
+    return is_row
+
+
+def _tile_bounds(lengths: np.ndarray, most_cells: int) -> Iterator[tuple[int, int]]:
+    """Cut stacks of rising lengths into tiles. Enough of one length make a tile of their own, which needs no mask."""
     start = 0
     while start < len(lengths):
-        length = int(lengths[start])
-        stop = min(start + max(1, min(_STACKS, cells // length)), len(lengths))
-        if lengths[stop - 1] > length:
-            alike = int(np.searchsorted(lengths[start:stop], length, "right"))
-            stop = start + alike if alike >= (stop - start) // 8 > 32 else stop
-            while stop - start > 1 and (stop - start) * lengths[stop - 1] > 2 * cells:
+        shortest = int(lengths[start])
+        stop = min(start + max(1, min(_STACKS, most_cells // shortest)), len(lengths))
+        if lengths[stop - 1] > shortest:
+            equally_short = int(np.searchsorted(lengths[start:stop], shortest, "right"))
+            if equally_short >= (stop - start) // 8 > 32:
+                stop = start + equally_short
+            while stop - start > 1 and (stop - start) * lengths[stop - 1] > 2 * most_cells:
                 stop = (start + stop + 1) // 2
         yield start, stop
         start = stop

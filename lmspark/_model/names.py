@@ -1,26 +1,30 @@
-"""From a formula's names to variables. One that would tell of the future is refused here."""
+"""From a formula's names to variables. One that would tell of the future is refused here.
+
+A name's source is the covariate that it reads: that of `balance_at_landmark` is `balance`. A variable is taken ahead
+if its value is that of the row's month, which lies after the landmark.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 
 import pyarrow as pa
 
 from lmspark._config.model import Config
-from lmspark._context.context import Context
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.nodes import WINDOWS, Node
 from lmspark._expressions.program import Program
 from lmspark._formula.terms import Formula
 from lmspark._histories.catalogue import catalogue_of
-from lmspark._method.covariates import covariates_in
+from lmspark._method.covariates import Catalogue, covariates_in
 from lmspark._model.variables import MONTH_AFTER, Level, Variable
 from lmspark._schemas.names import LANDMARK_AGE, STACKS, clear_of
 from lmspark._spelling.values import column_name
 from lmspark._time.axis import Axis
 
 AT_LANDMARK = "_at_landmark"
-_OURS = {
+_CLOCKS = {
     MONTH_AFTER: Variable(Level.COUNTER, clock=MONTH_AFTER),
     "month": Variable(Level.STEP, clock="month"),
     "landmark": Variable(Level.STACK, clock="month"),
@@ -32,7 +36,7 @@ SERIES, WINDOW, _FIXED, _MONTH, _AGE = "Series", "Window", "Fixed", "Month", "Ag
 
 @contextmanager
 def about(key: str) -> Iterator[None]:
-    """Our own plain errors get the config's key before them."""
+    """Put a config's key before the message of any plain LmsparkError."""
     try:
         yield
     except LmsparkError as error:
@@ -43,28 +47,58 @@ def about(key: str) -> Iterator[None]:
 
 def sources_of(names: Iterable[str]) -> list[str]:
     """The covariates that these names of a formula may stand for."""
-    return [its for name in map(column_name, names) for its in (name, name.removesuffix(AT_LANDMARK))]
+    return [source for name in map(column_name, names) for source in (name, name.removesuffix(AT_LANDMARK))]
 
 
+def sources_ahead(variables: Mapping[str, Variable]) -> list[str]:
+    """The covariates that are taken in the row's month."""
+    return [
+        variable.covariate.source
+        for variable in variables.values()
+        if variable.covariate and variable.level > Level.STACK
+    ]
+
+
+@dataclass(frozen=True)
 class FormulaNames:
-    """Those on offer, which the schemas of loans and panel tell even before they are written."""
+    """The names that a formula may use. The schemas of `loans` and `panel` tell them even before those are written."""
 
-    def __init__(self, config: Config, loans: pa.Schema, panel: pa.Schema, axis: Axis) -> None:
-        self.config, self.axis, self._fixed, self._types = config, axis, {*loans.names}, covariates_in(loans, panel)
-        self._national = {keys.name for keys in config.macro if not keys.by}
-        self._catalogue = catalogue_of(loans, panel, config, {name: {} for name in self._national})
+    config: Config
+    loans: pa.Schema
+    panel: pa.Schema
+    axis: Axis
 
-    @classmethod
-    def of(cls, context: Context) -> "FormulaNames":
-        loans, panel = (context.warehouse.table(name).files.schema for name in ("loans", "panel"))
-        return cls(context.config, loans, panel, context.axis)
+    def variables(self, formula: Formula) -> dict[str, Variable]:
+        return {name: self.variable(column_name(name)) for name in formula.names}
+
+    def variable(self, name: str) -> Variable:
+        """What a name stands for. A name that is unknown, or unknown at the landmark, is an error."""
+        if name in _CLOCKS:
+            return _CLOCKS[name]
+        known = {*self._catalogue.loans, *self._catalogue.panel, *self._national_series}
+        by_spelling = {clear_of(source, STACKS.names): source for source in known}
+        by_spelling |= {source: source for source in known}
+        at_landmark = name not in by_spelling and name.endswith(AT_LANDMARK)
+        source = by_spelling.get(name.removesuffix(AT_LANDMARK) if at_landmark else name)
+        if source is None:
+            offered = [*known, *(monthly + AT_LANDMARK for monthly in known - self._fixed), *_CLOCKS]
+            raise LmsparkError(f"There is no covariate named {name}. {suggest(name, offered)}")
+        covariate = self._catalogue.find(source, at_landmark)
+        is_derived = source in self._program.definitions
+        if source == "age" and not covariate.fixed:
+            return Variable(Level.STACK if at_landmark else Level.STEP, clock="age")
+        kind = self._program.type_of(source) if is_derived else self._types[source]
+        if covariate.fixed:
+            level = Level.LOAN
+        elif at_landmark:
+            level = Level.STACK
+        else:
+            level = self._level_ahead(source)
+        return Variable(level, covariate, text=kind == pa.string(), whole=pa.types.is_integer(kind))
 
     def program(self, names: Iterable[str]) -> Program:
+        """The derivations that these covariates need."""
         return self.config.texts.compile(self._types, names)
-
-    @cached_property
-    def _program(self) -> Program:
-        return self.program([*self.config.texts.stored, *self._national])
 
     def definitions(self, sources: Iterable[str]) -> dict[str, str | int | None]:
         """The config keys behind these covariates. A column that stands in for its derivation has none."""
@@ -79,65 +113,76 @@ class FormulaNames:
             return False
         return any(_AGE in self.uses(source) for source in sources_of([name]))
 
-    def variables(self, formula: Formula) -> dict[str, Variable]:
-        return {name: self.variable(column_name(name)) for name in formula.names}
+    def uses(self, source: str) -> set[str]:
+        """What a covariate's value in a month depends on: monthly covariates by name, SERIES, WINDOW and the like."""
+        found: dict[str, set[str]] = {"month": {_MONTH}}
 
-    def variable(self, name: str) -> Variable:
-        if name in _OURS:
-            return _OURS[name]
-        known = {*self._catalogue.loans, *self._catalogue.panel, *self._national}
-        spelt = {clear_of(its, STACKS.names): its for its in known} | {its: its for its in known}
-        at_landmark = name not in spelt and name.endswith(AT_LANDMARK)
-        if (source := spelt.get(name.removesuffix(AT_LANDMARK) if at_landmark else name)) is None:
-            offered = [*known, *(its + AT_LANDMARK for its in known - self._fixed), *_OURS]
-            raise LmsparkError(f"There is no covariate named {name}. {suggest(name, offered)}")
-        covariate, defined = self._catalogue.find(source, at_landmark), source in self._program.definitions
-        if source == "age" and not covariate.fixed:
-            return Variable(Level.STACK if at_landmark else Level.STEP, clock="age")
-        kind = self._program.type_of(source) if defined else self._types[source]
-        level = Level.LOAN if covariate.fixed else Level.STACK if at_landmark else self._level_ahead(source)
-        return Variable(level, covariate, text=kind == pa.string(), whole=pa.types.is_integer(kind))
+        def uses_of(node: Node) -> set[str]:
+            if node.op == "name":
+                name = str(node.value)
+                if name in found:
+                    return found[name]
+                if name in self._fixed:
+                    return {_FIXED}
+                return {_AGE if name == "age" else name}
+            uses = set[str]().union(*map(uses_of, node.args))
+            if node.op == "series":
+                uses.add(SERIES)
+            elif node.op in WINDOWS:
+                uses.add(WINDOW)
+            if node.op == "at_origination":
+                return (uses - {SERIES}) | {_FIXED}
+            return uses
+
+        for name, node in self._program.definitions.items():
+            found[name] = uses_of(node)
+        return uses_of(Node("name", value=source))
+
+    def series_ahead(self, variables: Mapping[str, Variable]) -> set[str]:
+        """The series whose future these variables need."""
+        needed = set(sources_ahead(variables))
+        for name, definition in reversed(list(self._program.definitions.items())):
+            pending = [definition] if name in needed else []
+            while pending:
+                node = pending.pop()
+                if node.op == "name":
+                    needed.add(str(node.value))
+                if node.op != "at_origination":
+                    pending += node.args
+        return needed & self.config.texts.series.keys()
 
     def _level_ahead(self, source: str) -> Level:
         uses = self.uses(source)
         if monthly := sorted(uses - {SERIES, WINDOW, _FIXED, _MONTH, _AGE}):
-            through = f", since it uses {monthly[0]}" * (source != monthly[0])
+            reason = "" if source == monthly[0] else f", since it uses {monthly[0]}"
             raise LmsparkError(
-                f"{source} is the loan's value in the row's month{through}, which nobody knows at the landmark. "
+                f"{source} is the loan's value in the row's month{reason}, which nobody knows at the landmark. "
                 f"Write {source}{AT_LANDMARK}; or if {monthly[0]} never changes, name it in input.fixed."
             )
         if uses <= {_FIXED}:
             return Level.STACK
         return Level.STEP if uses <= {SERIES, _MONTH} and not self.axis.grain else Level.CELL
 
-    def uses(self, source: str) -> set[str]:
-        """What a covariate's value in a month depends on."""
-        found: dict[str, set[str]] = {"month": {_MONTH}}
+    @cached_property
+    def _fixed(self) -> set[str]:
+        return set(self.loans.names)
 
-        def of(node: Node) -> set[str]:
-            if node.op == "name":
-                name = str(node.value)
-                return found.get(name, {_FIXED if name in self._fixed else _AGE if name == "age" else name})
-            own = {SERIES} if node.op == "series" else {WINDOW} if node.op in WINDOWS else set()
-            uses = own.union(*map(of, node.args))
-            return uses - {SERIES} | {_FIXED} if node.op == "at_origination" else uses
+    @cached_property
+    def _types(self) -> dict[str, pa.DataType]:
+        return covariates_in(self.loans, self.panel)
 
-        for name, node in self._program.definitions.items():
-            found[name] = of(node)
-        return of(Node("name", value=source))
+    @cached_property
+    def _national_series(self) -> set[str]:
+        return {keys.name for keys in self.config.macro if not keys.by}
 
-    def series_ahead(self, variables: Mapping[str, Variable]) -> set[str]:
-        """The series whose future these variables need."""
-        needed, definitions = set(sources_ahead(variables)), self._program.definitions
-        for name in reversed([*definitions]):
-            pending = [definitions[name]] * (name in needed)
-            while pending:
-                node = pending.pop()
-                needed |= {str(node.value)} if node.op == "name" else set()
-                pending += node.args if node.op != "at_origination" else ()
-        return needed & self.config.texts.series.keys()
+    @cached_property
+    def _catalogue(self) -> Catalogue:
+        return catalogue_of(self.loans, self.panel, self.config, {name: {} for name in self._national_series})
 
+    @cached_property
+    def _program(self) -> Program:
+        return self.program([*self.config.texts.stored, *self._national_series])
 
-def sources_ahead(variables: Mapping[str, Variable]) -> list[str]:
-    """The covariates that are taken in the row's month."""
-    return [its.covariate.source for its in variables.values() if its.covariate and its.level > Level.STACK]
+    def check_clashes(self) -> None:
+        """Raise an error if a series and a column of the input share a name, as making the catalogue does."""
+        _ = self._catalogue

@@ -19,17 +19,23 @@ def chance(ids: pa.Array, seed: int, purpose: str) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Split:
+    """The loans that are held out, and the last step that a fit may see."""
+
     axis: Axis
     seed: int
-    holdout: float = 0
+    holdout: float = 0  # a share of the loans
     through: str | int | None = None  # a date, a year or an age
 
     def held_out(self, ids: pa.Array) -> np.ndarray:
-        return chance(ids, self.seed, "the holdout") < self.holdout if self.holdout else np.zeros(len(ids), bool)
+        """Whether each of these loans is kept from the fit."""
+        if not self.holdout:
+            return np.zeros(len(ids), bool)
+        return chance(ids, self.seed, "the holdout") < self.holdout
 
     def last_steps(self, start_days: np.ndarray | None) -> np.ndarray | int:
-        """The last that has ended by `through`. On the age clock, a date is another age for each loan."""
-        axis, through = self.axis, self.through
+        """The last step that has ended by `through`. On the age clock, a date is another age for each loan."""
+        axis = self.axis
+        through = self.through
         if through is None:
             return axis.step.last
         if isinstance(through, int) and axis.by_age:
@@ -38,5 +44,7 @@ class Split:
         next_day = days_in(f"{through}-12" if isinstance(through, int) else through)[1] + 1
         if axis.grain is None or start_days is None:
             return axis.step.of_day(next_day) - 1
-        grains = axis.grain.of_day(next_day) - axis.grain.of_days(start_days)
-        return (axis.origin or 0) + np.ceil(grains * (axis.grain.days / axis.step.days) - 1e-9).astype(np.int64) - 1
+        # The grain is the unit in which the loans' real start dates are known.
+        grains_lived = axis.grain.of_day(next_day) - axis.grain.of_days(start_days)
+        steps_begun = np.ceil(grains_lived * (axis.grain.days / axis.step.days) - 1e-9).astype(np.int64)
+        return (axis.origin or 0) + steps_begun - 1

@@ -1,5 +1,6 @@
-"""What a formula's names stand for."""
+"""What a formula's names stand for. A stack is one loan's rows from one landmark on."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -12,18 +13,26 @@ class Level(IntEnum):
     """What a value depends on. The coarser it is, the fewer times it is computed."""
 
     LOAN = 0
-    STACK = 1
+    STACK = 1  # the loan and the landmark
     COUNTER = 2  # the month after the landmark
-    STEP = 3  # the row's month, for all loans of a slice alike
-    CELL = 4
+    STEP = 3  # the row's month, alike for all the loans of one origination month
+    CELL = 4  # both the stack and the month
 
-    def __or__(self, other: int) -> "Level":
-        return Level.CELL if (self <= Level.STACK) != (other <= Level.STACK) else Level(max(self, other))
+
+def joint_level(levels: Iterable[Level]) -> Level:
+    """The level of a value that is computed from values of these levels."""
+    levels = list(levels)
+    finest = max(levels, default=Level.LOAN)
+    if finest > Level.STACK and min(levels) <= Level.STACK:
+        return Level.CELL
+    return finest
 
 
 class Variable(NamedTuple):
+    """One name of a formula: a covariate, or a reading of one of our clocks."""
+
     level: Level
     covariate: Covariate | None = None
-    clock: str = ""  # for one of ours: age, month or month_after_landmark
+    clock: str = ""  # if it is no covariate: age, month or month_after_landmark
     text: bool = False
-    whole: bool = True
+    whole: bool = True  # whether its values are whole numbers

@@ -1,62 +1,85 @@
 """The `fit` stages, one for each model that has a formula."""
 
 from functools import partial
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from lmspark._config.model import Config
 from lmspark._config.modelling import parsed
 from lmspark._context.context import Context
-from lmspark._context.macro import digests, warn_about
-from lmspark._context.sources import fingerprints
+from lmspark._context.macro import digests, macro_values, warn_about
+from lmspark._context.sources import Fingerprints, fingerprints
 from lmspark._errors import LmsparkError
-from lmspark._model import saved
+from lmspark._model.checking import formula_of
 from lmspark._model.fitting.fit import Fit
-from lmspark._model.fitting.selection import forget
+from lmspark._model.fitting.passes import Passes
+from lmspark._model.fitting.selection import forget_designs
 from lmspark._model.names import AT_LANDMARK, sources_of
+from lmspark._model.recorded_split import record_of
+from lmspark._model.split import Split
+from lmspark._schemas.models import COEFFICIENTS
 from lmspark._schemas.names import SUPER
 from lmspark._stages.datasets import stage_of
 from lmspark._stages.derive import stages_for
+from lmspark._stages.model_files import file_of, fit_of, keep_coefficients, model_digest, store_model
+from lmspark._stages.models import formula_names
 from lmspark._stages.stage import Built, Stage, keys_of
 
 
 def fit_stage(config: Config, name: str) -> Stage:
-    """On the super dataset it reads no stacks, since they follow from the loans."""
+    """The stage that fits one model. On the super dataset it reads no stacks, since they follow from the loans."""
     keys = config.models[name]
-    sources = sources_of(parsed(keys.formula or "").names)
+    covariates = sources_of(parsed(keys.formula or "").names)
     settings = keys_of(f"models.{name}", dict(keys)) | {"seed": config.seed if keys.holdout else None}
     settings |= keys_of("stack", config.stack.model_dump(by_alias=True, include={"horizon", "landmarks"}))
+    needs = list(stages_for(config, covariates))
+    if keys.on != SUPER:
+        needs.append(stage_of(keys.on))
     return Stage(
-        saved.fit_of(name),
-        [*stages_for(config, sources), *[stage_of(keys.on)] * (keys.on != SUPER)],
-        [],
-        partial(_build, name, sources),
-        settings,
-        partial(_sources, name, sources),
-        shares=[saved.COEFFICIENTS],
-        after=saved.keep_coefficients,
+        name=fit_of(name),
+        needs=needs,
+        tables=[],
+        build=partial(_build, name, covariates),
+        settings=settings,
+        sources=partial(_sources, name, covariates),
+        shares=[COEFFICIENTS],
+        after=keep_coefficients,
     )
 
 
-def _sources(name: str, sources: list[str], context: Context) -> dict[str, Any]:
-    return fingerprints([partial(digests, context, sources), partial(_own_file, context, name)])
+def _sources(name: str, covariates: list[str], context: Context) -> Fingerprints:
+    return fingerprints([partial(digests, context, covariates), partial(_own_file, context, name)])
 
 
-def _own_file(context: Context, name: str) -> dict[str, Any]:
+def _own_file(context: Context, name: str) -> Fingerprints:
     """The digest of the saved model, or None if it is gone, so that either change has it fitted again."""
     try:
-        return {saved.file_of(name): saved.digest(context, name)}
+        return {file_of(name): model_digest(context, name)}
     except LmsparkError:
-        return {saved.file_of(name): None}
+        return {file_of(name): None}
 
 
-def _build(name: str, sources: list[str], context: Context) -> Built:
-    warn_about(context, sources, [its.removesuffix(AT_LANDMARK) for its in sources if its.endswith(AT_LANDMARK)])
+def _build(name: str, covariates: list[str], context: Context) -> Built:
+    at_landmark = [covariate.removesuffix(AT_LANDMARK) for covariate in covariates if covariate.endswith(AT_LANDMARK)]
+    warn_about(context, covariates, at_landmark)
     try:
-        with threadpool_limits(1):  # slices run side by side, and their matrices are thin
-            model = Fit(context, name).run()
+        with threadpool_limits(1):  # tasks run side by side, and their matrices are thin
+            model = _fit(context, name).run()
     finally:
-        forget()
-    saved.store(context, name, model)
-    return Built(len(model.events) * len(model.terms), model.fit, {saved.file_of(name): saved.digest(context, name)})
+        forget_designs()
+    store_model(context, name, model)
+    return Built(len(model.events) * len(model.terms), model.fit, {file_of(name): model_digest(context, name)})
+
+
+def _fit(context: Context, name: str) -> Fit:
+    keys = context.config.models[name]
+    names = formula_names(context)
+    formula, variables = formula_of(names, name)
+    macro = macro_values(context, (variable.covariate.source for variable in variables.values() if variable.covariate))
+    passes = Passes(
+        context.cleaned, context.workers, macro, lambda line: context.display.note(f"{fit_of(name)}: {line}")
+    )
+    split = Split(context.axis, context.config.seed, keys.holdout, keys.through)
+    cleaning = context.runs["clean"].details
+    record = record_of(split, cleaning["last_month"], cleaning.get("last_age"))
+    return Fit(name, names, formula, variables, split, record, passes, context.display.notice)

@@ -83,13 +83,15 @@ def test_any_fit_equals_the_naive_one(lender, seed):
 
 @pytest.mark.parametrize("family", ["logit", "cox"])
 def test_a_large_fit_starts_from_a_few_loans_and_ends_alike(lender, monkeypatch, family):
-    monkeypatch.setattr("lmspark._model.fitting.fit.START_FROM_ROWS", 0)
-    monkeypatch.setattr("lmspark._model.fitting.fit.START_LOANS", 60)
+    monkeypatch.setattr("lmspark._model.fitting.estimation.START_FROM_ROWS", 0)
+    monkeypatch.setattr("lmspark._model.fitting.estimation.START_LOANS", 60)
     monkeypatch.setattr("lmspark._model.design._CELLS", 900)
     monkeypatch.setattr("lmspark._model.fitting.selection._SCORES", 400)
     formula = "score + balance_at_landmark + jobless"
     lender.ok("stack")
-    assert "of a start" in lender.ok("fit", *sets(model(formula=formula, family=family))).err
+    assert (
+        "fit main: step 2, on a sample of loans" in lender.ok("fit", *sets(model(formula=formula, family=family))).err
+    )
     rows = fitted_rows(lender, "super_dataset")
     assert_equal(lender, *naive.fit(family, naive.basis(formula, rows, family), rows, EVENTS)[:2], rtol=1e-5)
 
@@ -179,7 +181,7 @@ def test_a_failure_names_its_term_and_stores_nothing(lender, keys, said):
 
 
 def test_a_fit_that_runs_out_of_steps_is_not_stored(lender, monkeypatch):
-    monkeypatch.setattr("lmspark._model.fitting.newton.MOST_STEPS", 1)
+    monkeypatch.setattr("lmspark._model.solvers.newton.MOST_STEPS", 1)
     assert "did not converge: the coefficient of score" in lender.refuses("fit", *sets(model(formula="score")))
     assert not [*lender.warehouse.glob("models/*")]
 

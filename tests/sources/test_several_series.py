@@ -8,8 +8,8 @@ import pytest
 from lmspark import LmsparkError
 from lmspark._config.model import MacroSeries
 from lmspark._context.inputs import read_all
-from lmspark._model.predicting.scenarios import read_scenario
 from lmspark._sources.macro import series_headings
+from lmspark._stages.predict import read_scenario
 from tests.sources.test_spellings import WAYS, save, text
 
 HEADER = ["Scenario Name", "Date", "3-month rate", "Unemployment rate", "10-year yield", "Índex"]

@@ -1,1 +1,1 @@
-"""Passes over the stacks, whose rows are never built, and Newton's method on their sums."""
+"""Fitting one model: passes over the stacks, whose rows are never built, and a solver on their sums."""

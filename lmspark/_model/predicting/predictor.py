@@ -1,9 +1,12 @@
-"""What a task does with its slices: write each loan's risks, and add up the cohorts' curves."""
+"""What a task does with its share of the loans: write each loan's risks, and add up the cohorts' curves.
 
-from collections import Counter
+A cohort is the loans that survive a landmark. A stack is one of them at that landmark, with the months after it.
+"""
+
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import product
+from dataclasses import dataclass
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,22 +15,21 @@ from lmspark._arrays.columns import count_from, gathered
 from lmspark._formula.basis import Basis
 from lmspark._histories.histories import HistoryFiles
 from lmspark._method.covariates import Covariate
+from lmspark._method.endings import NO_EVENT_CODE
+from lmspark._model.blocks import Tile
 from lmspark._model.design import DesignMatrix
-from lmspark._model.predicting.futures import Futures, Scenario, at_landmark
-from lmspark._model.predicting.hazards import HazardModel, incidence
-from lmspark._model.rows import ModelLoans, ModelStacks
+from lmspark._model.loans import ModelLoans
+from lmspark._model.predicting.futures import Futures, Scenario
+from lmspark._model.predicting.outcome import CohortSums, CurveKey, Forecast, Outcome
+from lmspark._model.risks import HazardModel, Risks
+from lmspark._model.rows import ModelStacks
 from lmspark._schemas.names import LANDMARK_AGE
 from lmspark._spelling.values import floats
 from lmspark._time.landmarks import Landmarks
 from lmspark._time.steps import MONTH
-from lmspark._warehouse.files import DataFile, TableFiles
+from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import SLICE_ROWS
 
-PREDICTIONS = pa.schema(
-    dict.fromkeys(("model", "scenario", "id"), pa.string())
-    | dict.fromkeys(("origination_month", "landmark"), pa.date32())
-    | {"event": pa.string(), "within": pa.int32(), "risk": pa.float64()}
-)
 _CELLS = 1 << 20  # stacks times months, at once
 _MOST_UNSEEN = 50
 
@@ -37,29 +39,20 @@ class ModelToPredict:
     name: str
     events: Sequence[str]
     basis: Basis
-    hazards: HazardModel
+    hazard_model: HazardModel
     futures: Futures
     within: Sequence[int]
 
 
-@dataclass
-class Outcome:
-    files: list[DataFile] = field(default_factory=list)
-    # By model, scenario and landmark: sums by weighting, then loans, survivors, each event and its risk, then month.
-    curves: dict[tuple[str, str, int], np.ndarray] = field(default_factory=dict)
-    counts: Counter[tuple[str, ...]] = field(default_factory=Counter)
-    unseen: set[tuple[str, str]] = field(default_factory=set)
+class _Cohorts(NamedTuple):
+    """The stacks to predict, landmark by landmark."""
 
-    def add_curves(self, key: tuple[str, str, int], sums: np.ndarray) -> None:
-        self.curves[key] = self.curves.get(key, 0) + sums
+    loan: np.ndarray  # (stacks,)
+    landmark: np.ndarray  # (stacks,)
+    weights: np.ndarray  # (weightings, stacks): ones, and then perhaps the exposure
 
-    def merge(self, other: "Outcome") -> "Outcome":
-        for key, sums in other.curves.items():
-            self.add_curves(key, sums)
-        self.files += other.files
-        self.counts += other.counts
-        self.unseen |= other.unseen
-        return self
+    def take(self, positions: slice) -> "_Cohorts":
+        return _Cohorts(self.loan[positions], self.landmark[positions], self.weights[:, positions])
 
 
 @dataclass(frozen=True)
@@ -67,9 +60,9 @@ class Predictor:
     models: Sequence[ModelToPredict]
     scenarios: Sequence[Scenario]
     landmarks: Landmarks
-    live: int  # the data's last month
+    last_month: int  # of the data, which is always a landmark
     exposure: Covariate | None
-    target: TableFiles
+    target: TableFiles  # the table predictions
 
     def predict(self, sources: list[HistoryFiles]) -> Iterator[Outcome]:
         outcome = Outcome()
@@ -79,62 +72,40 @@ class Predictor:
         yield outcome
 
     def _tables(self, source: HistoryFiles, outcome: Outcome) -> Iterator[pa.Table]:
-        covariates = [its for model in self.models for its in model.futures.covariates(source.loans.schema.names)]
-        loans = ModelLoans(source, [*covariates, *filter(None, [self.exposure])])
-        loan, landmark = self._cohorts(loans)
-        weights = np.ones((1, len(loan)))
+        """The rows of `predictions` for the loans of one source. All else that is found goes into `outcome`."""
+        fixed = source.loans.schema.names
+        covariates = [covariate for model in self.models for covariate in model.futures.covariates(fixed)]
         if self.exposure:
-            amounts = floats(at_landmark(loans, self.exposure, loan, landmark))
-            outcome.counts["no exposure",] += int(np.isnan(amounts).sum())
-            weights = np.stack([weights[0], np.nan_to_num(amounts)])
+            covariates.append(self.exposure)
+        loans = ModelLoans(source, covariates)
+        cohorts = self._cohorts(loans, outcome)
         for model, scenario in product(self.models, self.scenarios):
-            history = int((loans.exit - loans.entry).max(initial=0)) * model.futures.looks_back
-            at_once = max(1, _CELLS // (max(model.within) + history))
-            for some in (slice(start, start + at_once) for start in range(0, len(loan), at_once)):
-                risks = self._risks(model, scenario, loans, loan[some], landmark[some], weights[:, some], outcome)
-                outcome.counts["rows", model.name, scenario.name] += risks.size
-                outcome.counts["null", model.name, scenario.name] += int(np.isnan(risks).sum())
-                yield from self._rows(source, model, scenario.name, loans.ids.take(loan[some]), landmark[some], risks)
+            months = max(model.within)
+            if model.futures.looks_back:
+                months += int((loans.exit - loans.entry).max(initial=0))
+            at_once = max(1, _CELLS // months)
+            for start in range(0, len(cohorts.loan), at_once):
+                batch = cohorts.take(slice(start, start + at_once))
+                risks = _risks_within(model, scenario, loans, batch, outcome)
+                yield from self._rows(source, model, scenario.name, loans.ids.take(batch.loan), batch.landmark, risks)
 
-    def _cohorts(self, loans: ModelLoans) -> tuple[np.ndarray, np.ndarray]:
-        """The loans that survive each landmark, landmark by landmark."""
-        last = loans.exit - (loans.status > 0)
-        first, count = self.landmarks.within(loans.entry, np.minimum(last, self.live - 1))
-        live = np.flatnonzero(last == self.live)
-        loan = np.concatenate([np.arange(len(count)).repeat(count), live])
-        landmark = np.concatenate([count_from(first, count, self.landmarks.every), last[live]])
+    def _cohorts(self, loans: ModelLoans, outcome: Outcome) -> _Cohorts:
+        endings = loans.endings
+        first, count = self.landmarks.within(loans.entry, endings.cut_at(self.last_month - 1).last_step)
+        loan = np.arange(len(count)).repeat(count)
+        landmark = count_from(first, count, self.landmarks.every)
+        survives = endings.take(loan).survives(landmark)
+        live = np.flatnonzero(endings.survives(self.last_month))
+        loan = np.concatenate([loan[survives], live])
+        landmark = np.concatenate([landmark[survives], np.full(len(live), self.last_month)])
         order = np.argsort(landmark, kind="stable")
-        return loan[order], landmark[order]
-
-    def _risks(
-        self,
-        model: ModelToPredict,
-        scenario: Scenario,
-        loans: ModelLoans,
-        loan: np.ndarray,
-        landmark: np.ndarray,
-        weights: np.ndarray,
-        outcome: Outcome,
-    ) -> np.ndarray:
-        """By event, `within` and stack."""
-        months, own = max(model.within), np.arange(len(loan))
-        rows = model.futures.rows(loans, loan, landmark, months, scenario)
-        design = DesignMatrix(rows, model.basis, ModelStacks(own, landmark, 0 * own + months, 0 * own, weights[0]))
-        risks, left_out = np.full((len(model.events), len(model.within), len(loan)), np.nan), design.left_out
-        for block in design.blocks(left_out=left_out):
-            free, chances = incidence(model.hazards.of(block, design.order))
-            so_far, at, landmarks = chances.cumsum(axis=1), design.kept[block.tile.at], block.tile.stacks.landmark
-            risks[:, :, at] = so_far[:, np.array(model.within) - 1]
-            sums = np.concatenate([np.ones_like(free)[None], free[None], chances, so_far])
-            if block.tile.inside is not None:
-                sums[:, np.isnan(chances[0])] = 0
-            starts = [0, *np.flatnonzero(np.diff(landmarks)) + 1]
-            for start, end in zip(starts, [*starts[1:], len(at)], strict=True):
-                totals = sums[:, :, start:end] @ weights[:, at[start:end]].T
-                outcome.add_curves((model.name, scenario.name, int(landmarks[start])), totals.transpose(2, 0, 1))
-        outcome.counts.update({("cause", model.name, scenario.name, cause): n for cause, n in left_out.items()})
-        outcome.unseen |= {(model.name, level) for level in sorted(design.unseen)[:_MOST_UNSEEN]}
-        return risks
+        loan, landmark = loan[order], landmark[order]
+        weights = [np.ones(len(loan))]
+        if self.exposure:
+            amounts = floats(loans.at_landmark(self.exposure, loan, landmark))
+            outcome.without_exposure += int(np.isnan(amounts).sum())
+            weights.append(np.nan_to_num(amounts))
+        return _Cohorts(loan, landmark, np.stack(weights))
 
     def _rows(
         self,
@@ -145,12 +116,64 @@ class Predictor:
         landmark: np.ndarray,
         risks: np.ndarray,
     ) -> Iterator[pa.Table]:
-        count, axis = len(ids), source.axis
-        shared = {"model": pa.repeat(model.name, count), "scenario": pa.repeat(scenario, count), "id": ids}
-        shared |= {"origination_month": MONTH.to_dates(np.full(count, source.part.month))}
-        shared |= {"landmark": axis.step.to_dates(landmark), LANDMARK_AGE: landmark - (axis.origin or 0)}
-        for event, by_within in zip(model.events, risks, strict=True):
-            for within, risk in zip(model.within, by_within, strict=True):
-                columns = shared | {"event": pa.repeat(event, count), "within": np.full(count, within, np.int32)}
-                columns["risk"] = pa.array(risk.clip(0, 1), from_pandas=True)
+        """A table for each event and window, from risks of the shape (events, windows, stacks)."""
+        count = len(ids)
+        shared = {
+            "model": pa.repeat(model.name, count),
+            "scenario": pa.repeat(scenario, count),
+            "id": ids,
+            "origination_month": MONTH.to_dates(np.full(count, source.part.month)),
+            "landmark": source.axis.step.to_dates(landmark),
+            LANDMARK_AGE: landmark - (source.axis.origin or 0),
+        }
+        for event, by_window in zip(model.events, risks, strict=True):
+            for within, risk in zip(model.within, by_window, strict=True):
+                columns = shared | {
+                    "event": pa.repeat(event, count),
+                    "within": np.full(count, within, np.int32),
+                    "risk": pa.array(risk.clip(0, 1), from_pandas=True),
+                }
                 yield pa.table({name: columns[name] for name in self.target.schema.names}, schema=self.target.schema)
+
+
+def _risks_within(
+    model: ModelToPredict, scenario: Scenario, loans: ModelLoans, cohorts: _Cohorts, outcome: Outcome
+) -> np.ndarray:
+    """The risks as (events, windows, stacks), NaN where a term is null. Curves and counts go into `outcome`."""
+    forecast = Forecast(model.name, scenario.name)
+    months = max(model.within)
+    count = len(cohorts.loan)
+    values = model.futures.values(loans, cohorts.loan, cohorts.landmark, months, scenario)
+    stacks = ModelStacks(
+        np.arange(count), cohorts.landmark, np.full(count, months), np.full(count, NO_EVENT_CODE), cohorts.weights[0]
+    )
+    design = DesignMatrix.of(values, model.basis, stacks)
+    beta = model.hazard_model.parameters.beta[:, design.block_order]
+    by_window = np.full((len(model.events), len(model.within), count), np.nan)
+    left_out = design.left_out.copy()
+    for block in design.blocks(left_out=left_out):
+        risks = model.hazard_model.risks(block.predictor(beta), block.tile.is_row)
+        positions = design.kept[block.tile.positions]
+        by_window[:, :, positions] = risks.cumulative_incidence[:, np.array(model.within) - 1]
+        for landmark, sums in _cohort_sums(risks, block.tile, cohorts.weights[:, positions]):
+            outcome.add_curve(CurveKey(model.name, scenario.name, landmark), sums)
+    outcome.risks[forecast] += by_window.size
+    outcome.null_risks[forecast] += int(np.isnan(by_window).sum())
+    outcome.null_columns |= {(forecast, cause) for cause in +left_out}
+    outcome.unseen_levels |= {(model.name, level) for level in sorted(design.factors.unseen)[:_MOST_UNSEEN]}
+    return by_window
+
+
+def _cohort_sums(risks: Risks, tile: Tile, weights: np.ndarray) -> Iterator[tuple[int, CohortSums]]:
+    """Each landmark among some stacks, with its sums. `weights` is (weightings, stacks)."""
+    events = len(risks.incidence)
+    # The fields of CohortSums one after another, so that one product sums them all: (quantities, months, stacks).
+    ones = np.ones_like(risks.event_free)
+    quantities = np.concatenate([ones[None], risks.event_free[None], risks.incidence, risks.cumulative_incidence])
+    if tile.is_row is not None:
+        quantities[:, np.isnan(risks.incidence[0])] = 0
+    landmarks = tile.stacks.landmark
+    for start, end in pairwise([0, *np.flatnonzero(np.diff(landmarks)) + 1, len(landmarks)]):
+        totals = (quantities[:, :, start:end] @ weights[:, start:end].T).transpose(2, 0, 1)
+        sums = CohortSums(totals[:, 0], totals[:, 1], totals[:, 2 : 2 + events], totals[:, 2 + events :])
+        yield int(landmarks[start]), sums

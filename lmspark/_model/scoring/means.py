@@ -15,7 +15,7 @@ class Key(NamedTuple):
     """What one mean is of."""
 
     model: str
-    part: str
+    part: str  # of the loans: fitted, holdout, later or all
     event: str
     within: int
 
@@ -26,7 +26,7 @@ class ScoredLoans(NamedTuple):
     key: Key
     landmark: int
     checksum: int  # of all their positions
-    with_event: np.ndarray  # the positions of the cases
+    with_event: np.ndarray  # the positions of the cases, which have the event within the window
 
 
 def mean_scores(scores: pa.Table, scored_loans: Sequence[ScoredLoans] | None = None) -> list[dict[str, Any]]:
@@ -36,7 +36,8 @@ def mean_scores(scores: pa.Table, scored_loans: Sequence[ScoredLoans] | None = N
     The table does not say which loans were scored. So without `scored_loans`, the first count is None, and two sets
     of loans are told apart by their sizes alone.
     """
-    rows_by_key, loans_by_key = defaultdict(list), defaultdict(list)
+    rows_by_key = defaultdict(list)
+    loans_by_key = defaultdict(list)
     for row in scores.to_pylist():
         rows_by_key[Key(*(row[name] for name in Key._fields))].append(row)
     for loans in scored_loans or ():

@@ -1,115 +1,153 @@
-"""Write the tables `scores` and `calibration`."""
+"""Write the tables `scores` and `calibration`.
+
+An AUC needs all the risks of a landmark's loans in order. So risks are shuffled to their item, which is one model at
+one landmark, and a task scores each item.
+"""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pyarrow as pa
 
 from lmspark._compute.shuffle import hold
-from lmspark._context.context import Context
+from lmspark._compute.workers import Workers
 from lmspark._errors import LmsparkError
-from lmspark._model.compatibility import scored_events, split_of
-from lmspark._model.predicting.predict import landmarks_of, with_ages
+from lmspark._histories.cleaned import CleanedTables
 from lmspark._model.scoring.means import mean_scores
-from lmspark._model.scoring.outside import Outside, open_risks
-from lmspark._model.scoring.scorer import NULL, OUTSIDE, Judged, Scorer, send, stored_risks
+from lmspark._model.scoring.outside import OutsideRisks, open_risks
+from lmspark._model.scoring.scorer import NULL, OUTSIDE, Judged, ModelAtLandmark, Score, Scored, Scorer
+from lmspark._model.scoring.sending import NO_ITEM, send, stored_risks
+from lmspark._schemas.models import (
+    CALIBRATION,
+    CALIBRATION_SCHEMA,
+    PREDICTIONS,
+    SCORE_KEY,
+    SCORES,
+    SCORES_SCHEMA,
+    on_clock,
+)
 from lmspark._schemas.names import LANDMARK_AGE
-from lmspark._sources.files.locate import locate
 from lmspark._sources.files.streams import Entry, unpack
 from lmspark._sources.formats import Converter
+from lmspark._time.landmarks import Landmarks
 
 _Reader = Callable[[], Iterator[pa.Table]]
-_KEY = {"model": pa.string(), "part": pa.string(), "landmark": pa.date32(), "event": pa.string(), "within": pa.int32()}
-_MEASURES = ("auc", "auc_se", "brier", "null_brier")
-_SCHEMAS = {
-    "scores": pa.schema(_KEY | {"loans": pa.int64(), "cases": pa.int64()} | dict.fromkeys(_MEASURES, pa.float64())),
-    "calibration": pa.schema(
-        _KEY | {"group": pa.int32(), "loans": pa.int64(), "predicted": pa.float64(), "observed": pa.float64()}
-    ),
-}
+_WORK_A_LOAN = 8  # in rows, which is how the size of an item is told to the workers
 
 
-def outside_models(context: Context) -> list[str]:
-    """The names of the models whose risks come from another tool."""
-    return [name for name, keys in context.config.models.items() if keys.predictions]
+class OutsideModel(NamedTuple):
+    """A model whose risks come from another tool."""
+
+    model: Judged
+    files: Sequence[Entry]
 
 
-def outside_files(context: Context, model: str) -> list[Entry]:
-    """The files of another tool's risks, listed once a command."""
-    key, location = f"models.{model}.predictions", str(context.config.models[model].predictions)
-    return context.once(key, lambda: locate([location], [], key))
+class ScoreSummary(TypedDict):
+    """What the run's record says of the scores."""
+
+    step: str
+    means: list[dict[str, Any]]  # over the landmarks
+    not_scored: dict[str, int]  # risks, by model
 
 
-def score(context: Context) -> dict[str, Any]:
-    """Risks are shuffled to their model and landmark, since an AUC needs all of a cohort's in order."""
-    workers, axis, notices = context.workers, context.axis, list[str]()
-    converter = Converter(None, None, None, "the only sheet", notices)
-    items: list[tuple[tuple[Judged, int], int]] = []
-    readers = [*_our_risks(context, items), *_outside_risks(context, items, converter, notices)]
-    scorer = Scorer(context.warehouse.table("loans").files, axis, context.cleaned.loan_counts.statuses)
-    found = []
-    if readers and items:
-        chunks = hold(workers, readers, lambda some: send(rows for read in some for rows in read()))
-        found = chunks.each(items, scorer.score)
-    left_out = sum((its.counts for its in found), Counter[tuple[str, str]]())
-    for name in outside_models(context):  # `predict` has counted our own nulls
-        causes = [f"{count:,} risks {cause}" for (its, cause), count in sorted(left_out.items()) if its == name]
-        if not any(row["model"] == name for its in found for row in its.scores):
+@dataclass(frozen=True)
+class Scoring:
+    cleaned: CleanedTables
+    workers: Workers
+    landmarks: Landmarks  # at which our own models have risks
+    ours: Sequence[Judged]  # the models in the table predictions
+    outside: Sequence[OutsideModel]
+    notice: Callable[[str], None]  # shows a warning to the user
+
+    def run(self) -> ScoreSummary:
+        results = self._score_items()
+        scores = [score for result in results for score in result.scores]
+        left_out = sum((result.left_out for result in results), Counter[tuple[str, str]]())
+        for outside in self.outside:  # `predict` has counted our own nulls
+            self._tell_of_left_out(outside.model.name, scores, left_out)
+        self._write(SCORES, SCORES_SCHEMA, [self._key_of(score) | score.measures._asdict() for score in scores])
+        groups = [self._key_of(score) | group._asdict() for score in scores for group in score.groups]
+        self._write(CALIBRATION, CALIBRATION_SCHEMA, groups)
+        scored_loans = [loans for result in results for loans in result.loans]
+        return ScoreSummary(
+            step=self.cleaned.axis.step.name,
+            means=mean_scores(self.cleaned.warehouse.table(SCORES).files.read(), scored_loans),
+            not_scored={name: left_out[name, OUTSIDE] + left_out[name, NULL] for name, _ in left_out},
+        )
+
+    def _score_items(self) -> list[Scored]:
+        """Score our models at their landmarks, and other tools' at any month. Items are numbered in that order."""
+        counts = self.cleaned.loan_counts
+        months = np.array(counts.months)
+        is_scored = self.landmarks.holds(months) & (months < months[-1])
+        items = [ModelAtLandmark(model, month) for model in self.ours for month in months[is_scored].tolist()]
+        notices: list[str] = []
+        converter = Converter(None, None, None, "the only sheet", notices)  # its files last as long as it does
+        readers = [*self._our_readers(is_scored), *self._outside_readers(len(items), converter, notices)]
+        items += [ModelAtLandmark(outside.model, month) for outside in self.outside for month in counts.months]
+        if not (readers and items):
+            return []
+        survivors = counts.sizes()[:, 0]  # by month
+        sized = [(item, int(survivors[item.landmark - counts.months[0]]) * _WORK_A_LOAN) for item in items]
+        scorer = Scorer(self.cleaned.warehouse.table("loans").files, self.cleaned.axis, counts.statuses)
+        chunks = hold(self.workers, readers, lambda share: send(rows for read in share for rows in read()))
+        return chunks.each(sized, scorer.score)
+
+    def _our_readers(self, is_scored: np.ndarray) -> Iterator[tuple[_Reader, int]]:
+        """A reader for each file of `predictions`, with its rows. `is_scored` goes by the data's months."""
+        if not self.ours:
+            return
+        item_numbers = {
+            model.name: np.where(is_scored, index * is_scored.sum() + is_scored.cumsum() - 1, NO_ITEM)
+            for index, model in enumerate(self.ours)
+        }
+        first_month = self.cleaned.loan_counts.months[0]
+        table = self.cleaned.warehouse.table(PREDICTIONS).files
+        for file in table.files:
+            yield partial(stored_risks, table.only(None), file, item_numbers, first_month, self.cleaned.axis), file.rows
+
+    def _outside_readers(
+        self, first_item: int, converter: Converter, notices: list[str]
+    ) -> Iterator[tuple[_Reader, int]]:
+        """A reader for each file of another tool's risks, with about its rows."""
+        counts = self.cleaned.loan_counts
+        header_notices: set[str] = set()
+        for index, outside in enumerate(self.outside):
+            risks = OutsideRisks(
+                self.cleaned.axis, counts.months, counts.events, first_item + index * len(counts.months)
+            )
+            for file in outside.files:
+                for entry in unpack(file, notices):
+                    source = open_risks(converter.readable(entry, lambda _: True), header_notices)
+                    read: _Reader = partial(risks.read, source, None)
+                    if source.entry.converted:  # it lies on the driver's own disk, and is small
+                        read = partial(iter, list(read()))
+                    yield read, source.rows
+        for message in (*notices, *sorted(header_notices)):
+            self.notice(message)
+
+    def _tell_of_left_out(self, name: str, scores: Sequence[Score], left_out: Counter[tuple[str, str]]) -> None:
+        """Warn of a model's risks that are not scored. If none is scored, that is an error."""
+        causes = [f"{count:,} risks {cause}" for (model, cause), count in sorted(left_out.items()) if model == name]
+        if not any(score.key.model == name for score in scores):
             raise LmsparkError(
-                f"models.{name}.predictions has nothing to score{''.join(f'; {its}' for its in causes)}. Give "
+                f"models.{name}.predictions has nothing to score{''.join(f'; {cause}' for cause in causes)}. Give "
                 "landmarks before the data's last, and ids as the table loans has them, leading zeros included."
             )
         if causes:
-            context.display.notice(f"Of models.{name}, {' and '.join(causes)}, so they are not scored.")
-    for name, schema in _SCHEMAS.items():
-        rows = [
-            row | {"landmark": axis.step.date(row["landmark"]), LANDMARK_AGE: row["landmark"] - (axis.origin or 0)}
-            for its in found
-            for row in getattr(its, name)
-        ]
-        order = [(column, "ascending") for column in schema.names if column in (*_KEY, "group")]
-        context.warehouse.put(name, pa.Table.from_pylist(rows, with_ages(schema, axis)).sort_by(order))
-    unscored = {name: left_out[name, OUTSIDE] + left_out[name, NULL] for name, _ in left_out}
-    scored_loans = [loans for result in found for loans in result.loans]
-    means = mean_scores(context.warehouse.table("scores").files.read(), scored_loans)
-    return {"step": axis.step.name, "means": means, "not_scored": unscored}
+            self.notice(f"Of models.{name}, {' and '.join(causes)}, so they are not scored.")
 
+    def _key_of(self, score: Score) -> dict[str, Any]:
+        """The cells that say what a row is about."""
+        axis = self.cleaned.axis
+        landmark = {"landmark": axis.step.date(score.landmark), LANDMARK_AGE: score.landmark - (axis.origin or 0)}
+        return score.key._asdict() | landmark
 
-def _judged(context: Context, name: str, landmarks: np.ndarray) -> list[tuple[tuple[Judged, int], int]]:
-    outside = context.config.models[name].predictions
-    events = context.cleaned.loan_counts.events if outside else scored_events(context, name)
-    model = Judged(name, split_of(context, name), events, outside or "The table predictions")
-    sizes, first = context.cleaned.loan_counts.sizes()[:, 0], context.cleaned.loan_counts.months[0]
-    return [((model, int(landmark)), int(sizes[landmark - first]) * 8) for landmark in landmarks]
-
-
-def _our_risks(context: Context, items: list[tuple[tuple[Judged, int], int]]) -> Iterator[tuple[_Reader, int]]:
-    months, numbers = np.array(context.cleaned.loan_counts.months), {}
-    scored = landmarks_of(context).holds(months) & (months < months[-1])
-    for name in context.config.predicted:
-        numbers[name] = np.where(scored, len(items) + scored.cumsum() - 1, -1)
-        items += _judged(context, name, months[scored])
-    if numbers:
-        table = context.warehouse.table("predictions").files
-        for file in table.files:
-            yield partial(stored_risks, table.only(None), file, numbers, int(months[0]), context.axis), file.rows
-
-
-def _outside_risks(
-    context: Context, items: list[tuple[tuple[Judged, int], int]], converter: Converter, notices: list[str]
-) -> Iterator[tuple[_Reader, int]]:
-    counts, said = context.cleaned.loan_counts, set[str]()
-    for name in outside_models(context):
-        outside = Outside(context.axis, counts.months, counts.events, len(items))
-        items += _judged(context, name, np.array(counts.months))
-        for entry in (entry for file in outside_files(context, name) for entry in unpack(file, notices)):
-            source = open_risks(converter.readable(entry, lambda _: True), said)
-            read: _Reader = partial(outside.risks, source, None)
-            if source.entry.converted:  # it lies on the driver's own disk, and is small
-                read = partial(iter, [*read()])
-            yield read, source.rows
-    for notice in (*notices, *sorted(said)):
-        context.display.notice(notice)
+    def _write(self, name: str, schema: pa.Schema, rows: list[dict[str, Any]]) -> None:
+        order = [(column, "ascending") for column in schema.names if column in (*SCORE_KEY.names, "group")]
+        table = pa.Table.from_pylist(rows, on_clock(schema, self.cleaned.axis.by_age))
+        self.cleaned.warehouse.put(name, table.sort_by(order))
