@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -16,21 +17,28 @@ from lmspark._config.model import Config
 from tests.browser import chromium, open_report
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLE = runpy.run_path(str(ROOT / "examples/fit_model.py"))
 
 
-def follow(page, capsys):
-    """Save each block that a line "`name`:" introduces, run each sh block, and return what was printed."""
-    for name, language, body in re.findall(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+def follow(text, capsys):
+    """Save each block of a page that a line "`name`:" introduces, run each sh block, and return what was printed."""
+    for name, language, body in re.findall(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", text, re.DOTALL):
         if language in ("csv", "toml") and name:
             Path(name).write_text(body)
-        for program, *arguments in (shlex.split(line, comments=True) for line in body.splitlines() if language == "sh"):
-            if program == "lmspark":
-                assert main(arguments) == 0, capsys.readouterr().err
-            else:
-                assert (program, arguments[0]) == ("python", "examples/fit_model.py")
-                EXAMPLE["main"](*arguments[1:])
+        elif language == "sh":
+            for line in body.splitlines():
+                run_line(line, capsys)
     return capsys.readouterr().out
+
+
+def run_line(line, capsys):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "lmspark":
+        assert main(arguments) == 0, capsys.readouterr().err
+    else:
+        assert (program, arguments[0]) == ("python", "examples/fit_model.py")
+        EXAMPLE["main"](*arguments[1:])
 
 
 @pytest.fixture
@@ -39,8 +47,17 @@ def here(spark, tmp_path, monkeypatch):
     return tmp_path
 
 
+def test_the_readmes_example_prints_exactly_what_it_shows(without_spark, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    example = (ROOT / "README.md").read_text().partition("## An example")[2].partition("\n## ")[0]
+    [shown] = re.findall(r"```text\n(.*?)```", example, re.DOTALL)
+    printed = [line.split() for line in follow(example, capsys).splitlines()]
+    table = [line.split() for line in shown.splitlines()]
+    assert printed[-len(table) :] == table
+
+
 def test_the_credit_modellers_page(here, capsys):
-    said = follow(ROOT / "docs/credit.md", capsys)
+    said = follow((ROOT / "docs/credit.md").read_text(), capsys)
     assert "checks passed" in said
     predicted, observed = map(float, re.search(r"([\d.]+)% predicted, ([\d.]+)% observed", said).groups())
     assert predicted == pytest.approx(observed, rel=0.3)
@@ -59,7 +76,7 @@ def test_the_credit_modellers_page(here, capsys):
 def test_a_page_prints_what_it_shows(here, capsys, name):
     page = ROOT / f"docs/{name}.md"
     shown = "".join(re.findall(r"```text\n(.*?)```", page.read_text(), re.DOTALL))
-    said = [line.split() for line in follow(page, capsys).splitlines()]
+    said = [line.split() for line in follow(page.read_text(), capsys).splitlines()]
     assert all(line.split() in said for line in shown.splitlines())
 
 
@@ -89,12 +106,45 @@ def test_the_models_errors_are_the_weighted_sandwich_by_loan():
     assert model.bse.to_numpy() == pytest.approx(np.sqrt(np.diag(bread @ scores.T @ scores @ bread)), rel=0.01)
 
 
-def test_every_command_and_key_is_documented_and_every_link_leads_somewhere():
+def test_every_command_and_key_is_documented():
     commands, keys = ((ROOT / f"docs/{name}.md").read_text() for name in ("commands", "config"))
     assert all(f"`{command.name or command.callback.__name__}" in commands for command in app.registered_commands)
     for section, values in Config(warehouse="w").model_dump(by_alias=True, exclude={"samples", "macro"}).items():
         for key in [f"{section}.{key}" for key in values] if values and isinstance(values, dict) else [section]:
             assert f"`{key}`" in keys
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+
+
+def anchors(page):
+    """The names that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.+)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    broken = []
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append((path, anchor))
+    assert broken == []
+
+
+def test_every_source_path_that_a_page_names_exists():
+    """A page names a path in backticks, from the repository's root, or from `lmspark/` if it starts with `_`."""
+    from_root = r"`((?:lmspark|tests|jobs|conf|benchmarks|deploy|examples|docs|\.ci|\.github)/[\w./-]*)`"
+    from_package = r"`(_\w+/[\w./]+|_\w+\.py)`"
+    named = []
+    for page in PAGES:
+        named += [(page.name, path) for path in re.findall(from_root, page.read_text())]
+        named += [(page.name, f"lmspark/{path}") for path in re.findall(from_package, page.read_text())]
+    assert ("design.md", "lmspark/_stages/clean.py") in named  # or the patterns have stopped finding paths
+    assert [(page, path) for page, path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_design_page_has_the_floors_that_the_linter_holds():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"]
+    held = [set(re.findall(r"\w+", floor)) for floor in contracts[0]["layers"]]
+    section = (ROOT / "docs/design.md").read_text().partition("## The floors")[2].partition("\n## ")[0]
+    first_cells = re.findall(r"^\| (`_.*?) \|", section, re.MULTILINE)
+    assert [set(re.findall(r"`(\w+)`", cell)) for cell in first_cells] == held
