@@ -16,7 +16,7 @@ demo: $(VENV)/.run
 	$(BIN)/lmspark demo
 
 test-fast: $(VENV)/.test
-	$(PYTEST) --dist loadfile -m 'not java and not deployment'
+	$(PYTEST) --dist loadfile -m 'not java and not slow and not deployment'
 
 # tests/scheduling.py makes the groups, and puts them in order.
 test: $(VENV)/.test

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, is_hypothesis_test, settings
 
 from tests import loans as made
 from tests.running import Lmspark
@@ -23,10 +23,12 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects by the marker
 def pytest_collection_modifyitems(config, items):
-    """Mark each test that uses the `spark` fixture, itself or through another fixture, as needing Java."""
+    """Mark the tests that `make test-fast` leaves out, by what they use, themselves or through another fixture."""
     for test in items:
         if "spark" in test.fixturenames:
             test.add_marker("java")
+        if "browser" in test.fixturenames or is_hypothesis_test(test.obj):
+            test.add_marker("slow")
     if config.getoption("loadgroup", False):  # xdist sets it in its workers
         share_out(items)
 

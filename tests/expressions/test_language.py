@@ -137,6 +137,7 @@ class Generator:
         return [row[-1] for row in relation.order("id, month").fetchall()]
 
 
+@pytest.mark.slow
 def test_random_expressions_equal_duckdb():
     draw, with_values = random.Random(1), 0
     for _ in range(300):
@@ -149,6 +150,7 @@ def test_random_expressions_equal_duckdb():
     assert with_values > 100
 
 
+@pytest.mark.slow
 def test_operators_without_brackets_bind_as_in_duckdb_or_are_refused():
     draw, accepted = random.Random(1), set()
     rows, series = book(draw)
@@ -170,6 +172,7 @@ def test_operators_without_brackets_bind_as_in_duckdb_or_are_refused():
         assert evaluate(text, rows, series) == evaluate(meaning, rows, series)
 
 
+@pytest.mark.slow
 def test_nothing_later_and_no_other_loan_changes_a_value():
     draw, changed = random.Random(2), 0
     for _ in range(300):
@@ -271,6 +274,7 @@ ATTACKS = [
 ]
 
 
+@pytest.mark.slow
 def test_a_fuzz_ends_in_a_result_or_a_refusal_and_touches_no_file(tmp_path):
     draw, results = random.Random(3), 0
     rows, series = book(draw)

@@ -23,6 +23,7 @@ def assert_as_rebuilt(cli, folder, keys, read_alone=True):
     return said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [[], ["clean.late_entry=keep", "clean.gaps=censor"]])
 def test_agency_months_with_every_kind_of_flaw(tmp_path, keys, monkeypatch):
     monkeypatch.setattr("lmspark._warehouse.slices.SLICE_ROWS", 200)

@@ -29,6 +29,7 @@ def assert_refresh_is_rebuild(tmp_path, flags=()):
     return refreshed, alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [write_own, write_agency])
 def test_any_split_of_flawed_histories(tmp_path, write, seeds=range(5)):
     alone = []
