@@ -16,8 +16,8 @@ from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import blocks, head_lines, head_of
 from lmspark._sources.formats import Converter
 from lmspark._sources.recognising import own
+from lmspark._sources.recognising.opening import recognise_agency
 from lmspark._sources.source import Options, Source
-from lmspark._sources.survey import recognise_agency
 from lmspark._spelling.values import as_text, trimmed
 
 ROWS = 20_000

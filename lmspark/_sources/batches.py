@@ -19,9 +19,9 @@ from lmspark._spelling.values import NULL_WORDS, trimmed, with_ascii_digits
 class Batch(NamedTuple):
     """Some rows of a file, with columns named by position."""
 
-    table: pa.Table  # those that `where` keeps
-    misfits: list[list[str]]  # those with the wrong number of fields
-    filtered: pa.Table  # those that `where` leaves out
+    table: pa.Table  # the rows that `where` keeps
+    misfits: list[list[str]]  # the rows with the wrong number of fields
+    filtered: pa.Table  # the rows that `where` leaves out
     is_kept: np.ndarray  # for each row of `table` and `filtered`, in the file's order
     faults: pa.Array | None  # for each row of `table`, the spreadsheet's error that makes it unreadable, or null
     failed_formulas: Counter[str]  # by column, the other such errors, which are null by now
@@ -32,19 +32,21 @@ class Batch(NamedTuple):
 
 
 def batches(source: Source, notices: set[str], span: Span = None, coded: Collection[int] = ()) -> Iterator[Batch]:
-    """The `coded` positions may come as dictionaries."""
+    """The batches in a span of the file's bytes, or in all of it. The `coded` positions may come as dictionaries."""
     selection = source.selection
     for cells, misfits in unselected_cells(source, notices, span, () if selection else coded):
         table, faults, failed_formulas = without_failed_formulas(source, cells)
         if selection is None:
             yield Batch(table, misfits, table[:0], np.ones(len(table), bool), faults, failed_formulas)
         else:
-            is_kept, table = selection.keeps(table), selection.with_computed(table)
+            is_kept = selection.keeps(table)
+            table = selection.with_computed(table)
             faults = None if faults is None else faults.filter(pa.array(is_kept))
             yield Batch(table.filter(is_kept), misfits, table.filter(~is_kept), is_kept, faults, failed_formulas)
 
 
 def unselected_cells(source: Source, notices: set[str], span: Span, coded: Collection[int] = ()) -> Iterator[Cells]:
+    """The cells of the rows that are data, before `input.where` and `input.compute`."""
     for cells in source.cells(notices, span, coded):
         table = cells.table if source.dialect else _as_text_would_have(cells.table)
         yield Cells(_with_ascii_times(source, data_rows(source, table)), cells.misfits)
@@ -52,7 +54,7 @@ def unselected_cells(source: Source, notices: set[str], span: Span, coded: Colle
 
 def _with_ascii_times(source: Source, table: pa.Table) -> pa.Table:
     """The table without full-width digits in its times and ages. Other numbers lose them when they are read."""
-    positions = {str(source.roles[role]) for role in ("age", *source.time_roles) if role in source.roles}
+    positions = {str(position) for position in source.time_and_age_positions}
     for index, name in enumerate(table.column_names):
         if name in positions:
             table = table.set_column(index, name, with_ascii_digits(whole(table[name])))
@@ -80,11 +82,14 @@ def data_rows(source: Source, table: pa.Table) -> pa.Table:
         ]
         if is_heading and pc.any(repeated := pc.and_(is_heading[0], is_heading[-1]).fill_null(False)).as_py():
             table = plain_rows(table).filter(pc.invert(repeated))  # a dictionary would keep the heading
-    lead = whole(table[str(roles.get("id", min(positions)))])
+    # Only a row whose key is blank can be empty, so the other columns seldom need a look.
+    keys = whole(table[str(roles.get("id", min(positions)))])
     nulls = ("",) if "id" in roles and not source.agency else NULL_WORDS  # a subject may be called NA
-    if trimmed(lead.dictionary if is_coded(lead) else lead.unique(), nulls).null_count or lead.null_count:
-        filled = [trimmed(lead, nulls), *(trimmed(column.combine_chunks()) for column in table.columns)]
-        table = plain_rows(table).filter(np.any([column.is_valid().to_numpy(False) for column in filled], axis=0))
+    distinct_keys = keys.dictionary if is_coded(keys) else keys.unique()
+    if trimmed(distinct_keys, nulls).null_count or keys.null_count:
+        columns = [trimmed(keys, nulls), *(trimmed(column.combine_chunks()) for column in table.columns)]
+        is_filled = [column.is_valid().to_numpy(False) for column in columns]  # (columns, rows)
+        table = plain_rows(table).filter(np.any(is_filled, axis=0))
     return table
 
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._arrays.coded import whole
+from lmspark._sources.raw import fault_texts
 from lmspark._sources.source import Source
 from lmspark._spelling.sheet_errors import blank_sheet_errors, find_sheet_errors
 from lmspark._spelling.values import SHEET_ERRORS, as_text
@@ -26,11 +27,13 @@ class Blanked(NamedTuple):
 
 def without_failed_formulas(source: Source, table: pa.Table) -> Blanked:
     """A file's own cells with null for the error values. Times keep theirs, which no reader takes for a time."""
-    faults, counts = None, Counter[str]()
+    faults = None
+    counts = Counter[str]()
     for position, column in _columns(source).items():
         if str(position) not in table.column_names:
             continue
-        cells, words = whole(table[str(position)]), SHEET_ERRORS
+        cells = whole(table[str(position)])
+        words = SHEET_ERRORS
         if column == source.status_role:  # input.events may say what one means
             words = tuple(word for word in SHEET_ERRORS if word not in source.events)
         is_error = find_sheet_errors(cells, words)
@@ -38,8 +41,7 @@ def without_failed_formulas(source: Source, table: pa.Table) -> Blanked:
             continue
         is_vital = position in source.roles.values() or position in _feeding_roles(source)
         if is_vital:
-            said = pc.binary_join_element_wise(f"unreadable {column} '", as_text(cells), "'", "")
-            fault = pc.if_else(is_error, said, None)
+            fault = pc.if_else(is_error, fault_texts(column, as_text(cells)), None)
             faults = fault if faults is None else pc.coalesce(faults, fault)
         if not is_vital or column == "id":
             counts[column] += is_error.true_count

@@ -54,7 +54,7 @@ class Selection:
         if kind == TEXT:
             return trimmed(cells, self._null_words())
         if kind == NUMBER:
-            return numbers(cells, self.decimal)[0]
+            return numbers(cells, self.decimal).values
         if kind == DATE:
             is_stored = self.is_converted or pa.types.is_timestamp(cells.type)
             days = Moments.of(cells, self.dates, is_stored).days(self.dates, self.time_zone)

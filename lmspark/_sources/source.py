@@ -1,8 +1,15 @@
-"""What the driver has learnt about a file: all that a task needs to read it."""
+"""What the driver has learnt about a file: all that a task needs to read it.
+
+A column's *role* is what it means: `id`, `status`, `censored`, `age`, or one of the times `month`, `start`, `end`
+and `duration`. Every other column that is read is a covariate. A *piece* is the part of a file that one task reads,
+and its *span* is its range of bytes, or None for the whole file.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
+
+import pyarrow as pa
 
 from lmspark._expressions.by_row import RowExpressions
 from lmspark._sources.files.cells import Cells, Dialect, Span, parquet_cells, text_cells
@@ -24,7 +31,7 @@ class Options:
     through: int | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     events: Mapping[str, str] = field(default_factory=dict)
-    origin: int = 10957
+    origin: int = 10957  # 1 January 2000
     date_format: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -40,6 +47,10 @@ class Options:
     spread: Mapping[str, str] | None = None  # the columns that are its `name` and its `value`
     ends_in: str | None = None
     needs_status: bool = True  # not if `ends_in` or `clean.events` says how histories end
+
+    def is_fixed(self, covariate: str) -> bool:
+        """Whether `input.fixed` names a covariate, which may have been renamed NAME_covariate since."""
+        return covariate.removesuffix("_covariate") in self.fixed
 
     def expressions_for(self, kind: str) -> RowExpressions:
         """The `where` and `compute` of a kind of file. An agency's originations only lend covariates, and have none."""
@@ -60,23 +71,25 @@ class Spread:
 
 @dataclass(frozen=True)
 class Source:
+    """One input file, with where its columns are and how it spells their values."""
+
     entry: Entry
     kind: Kind
     layout: str  # for messages
     dialect: Dialect | None  # None for Parquet
     roles: Mapping[str, int]  # id, month, status and the like, by position from 0
-    covariates: Mapping[str, int]
+    covariates: Mapping[str, int]  # by position, likewise
     names: Mapping[str, str] = field(default_factory=dict)  # of the roles' columns
-    events: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, str] = field(default_factory=dict)  # the event that each word of its status means
     dates: DateStyle = field(default_factory=DateStyle)
     decimal: str = "."
     numeric: frozenset[str] = frozenset()  # the roles whose times are numbers
     grain: Step | None = None  # what its times tell apart, if that is not for `time.step` to say
     rows: int = 0  # perhaps estimated
     rows_before: Mapping[Span, int] = field(default_factory=dict)  # in all the input, for a file without ids
-    splittable: bool = False
+    splittable: bool = False  # into pieces
     headings: Mapping[str, str] = field(default_factory=dict)  # of the covariates, as the file spells them
-    selection: Selection | None = None
+    selection: Selection | None = None  # `input.where` and `input.compute`
     spread: Spread | None = None
     implied_status: str | None = None  # of every row, in a file that gives the outcome without a column for it
     roles_with_units: frozenset[str] = frozenset()  # whose cells say what they count
@@ -84,10 +97,12 @@ class Source:
 
     @property
     def agency(self) -> bool:
+        """Whether this is a file of Freddie Mac or Fannie Mae."""
         return self.kind in ("performance", "origination")
 
     @property
     def is_panel(self) -> bool:
+        """Whether the input has a row for each period already."""
         return self.agency or self.kind == "panel"
 
     @property
@@ -95,23 +110,43 @@ class Source:
         return [role for role in TIMES if role in self.roles]
 
     @property
+    def time_and_age_positions(self) -> list[int]:
+        return [self.roles[role] for role in ("age", *self.time_roles) if role in self.roles]
+
+    @property
+    def delimiter(self) -> str:
+        """The mark between cells, which hints at the decimal mark. For Parquet it is a comma."""
+        return self.dialect.delimiter if self.dialect else ","
+
+    @property
     def status_role(self) -> str | None:
         return next((role for role in ("status", "censored") if role in self.roles), None)
 
     @property
     def covariate_names(self) -> list[str]:
-        """Those of its columns, and those of its tests."""
+        """The covariates that have columns of their own, and then those that `input.spread` makes of tests."""
         return [*self.covariates, *(self.spread.covariates.values() if self.spread else ())]
 
+    def has_stored_timestamps(self, cells: pa.Array) -> bool:
+        """Whether a program stored these times, so that one without a zone is in UTC."""
+        return bool(self.entry.converted or pa.types.is_timestamp(cells.type))
+
     def spans(self) -> list[Span]:
-        """Its pieces, of which a task reads one at a time."""
+        """The spans of the file's pieces, in order."""
+        if not self.splittable:
+            return [None]
         size = self.entry.file_size
-        return [(at, min(at + PIECE, size)) for at in range(0, size, PIECE)] if self.splittable else [None]
+        return [(start, min(start + PIECE, size)) for start in range(0, size, PIECE)]
 
     def rows_in(self, span: Span) -> int:
-        return self.rows * (span[1] - span[0]) // self.entry.file_size if span else self.rows
+        """About how many rows a piece has."""
+        if span is None:
+            return self.rows
+        start, end = span
+        return self.rows * (end - start) // self.entry.file_size
 
     def cells(self, notices: set[str], span: Span = None, coded: Collection[int] = ()) -> Iterator[Cells]:
+        """The cells of a piece, in the columns that are needed. The `coded` positions may come as dictionaries."""
         wanted = {*self.roles.values(), *self.covariates.values()}
         if self.spread:
             wanted |= {self.spread.name_position, self.spread.value_position}

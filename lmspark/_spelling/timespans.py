@@ -38,7 +38,7 @@ class Timespans(NamedTuple):
 
     def counted_in(self, unit: Step, decimal: str) -> np.ndarray:
         """With NaN for a cell that is no length of time. A bare number counts that unit already."""
-        counts = floats(numbers(self.counts, decimal)[0])
+        counts = floats(numbers(self.counts, decimal).values)
         converted = counts * (self.unit_days / unit.days) + self.further_days / unit.days
         return np.where(np.isnan(self.unit_days), counts, converted)
 

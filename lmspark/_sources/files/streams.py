@@ -48,7 +48,13 @@ class Entry:
     labels: tuple[tuple[int, tuple[tuple[str, str], ...]], ...] = ()  # by position, its codes with their labels
 
     @property
+    def unzipped_size(self) -> int:
+        """The bytes of the member if this is one, and otherwise of the file."""
+        return self.member_size or self.file_size
+
+    @property
     def limit(self) -> int:
+        """The most bytes that the file may expand to."""
         return max(MAX_EXPANSION * self.file_size, _ALWAYS_ALLOWED)
 
     def too_large(self) -> LmsparkError:

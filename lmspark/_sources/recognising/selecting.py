@@ -20,7 +20,8 @@ from lmspark._spelling.moments import Moments
 from lmspark._spelling.sheet_errors import blank_sheet_errors
 from lmspark._spelling.values import NumberSurvey, settle_decimal, trimmed
 
-_COMPACT_DATE = r"(19|20)\d\d(\d\d){1,2}"  # as numbers, 20200301 less 20200229 would be 72
+_COMPACT_DATE = r"(19|20)\d\d(\d\d){1,2}"  # 202003 or 20200301. As numbers, that less 20200229 would be 72
+_LIKELY_CODE = r"\d{5}|0\d{5}"  # five digits, or six from a zero: likelier a postcode or an id than a date
 
 
 @dataclass
@@ -34,7 +35,8 @@ class ColumnSurvey:
     def see(self, cells: pa.Array, style: DateStyle) -> None:
         kind = cells.type
         if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
-            self.is_stored_as_number, self.dates = True, None
+            self.is_stored_as_number = True
+            self.dates = None
             return
         distinct = trimmed(cells.unique()).drop_null()
         self.numbers.see(distinct)
@@ -63,8 +65,7 @@ class ColumnSurvey:
 
 
 def _is_date(text: str, style: DateStyle) -> bool:
-    """Five digits, or six from a zero, are likelier a postcode or an id than a date."""
-    if re.fullmatch(r"\d{5}|0\d{5}", text) and not style.agency:
+    if re.fullmatch(_LIKELY_CODE, text) and not style.agency:
         return False
     return style.month(text) is not None or looks_like_date(text)
 
@@ -81,7 +82,8 @@ def selection_of(expressions: RowExpressions, file: str, positions: dict[str, in
 def survey_columns(date_format: str | None, source: Source, span: Span) -> dict[str, ColumnSurvey]:
     """What one piece of a file has in the columns that the expressions name."""
     assert source.selection
-    surveys, style = defaultdict[str, ColumnSurvey](ColumnSurvey), DateStyle(date_format, agency=source.agency)
+    surveys = defaultdict[str, ColumnSurvey](ColumnSurvey)
+    style = DateStyle(date_format, agency=source.agency)
     for table, _ in unselected_cells(replace(source, covariates={}), set(), span):
         for name, position in source.selection.used.items():
             surveys[name].see(blank_sheet_errors(plain(whole(table[str(position)]))), style)
@@ -91,8 +93,12 @@ def survey_columns(date_format: str | None, source: Source, span: Span) -> dict[
 def settle_selections(
     sources: Sequence[Source], pieces: Sequence[Sequence[dict[str, ColumnSurvey]]], options: Options
 ) -> list[Source]:
-    """Files of one kind, each with its pieces' surveys. A column is of one kind in all, but each has its spellings."""
-    first, expressions = sources[0], options.expressions_for(sources[0].kind)
+    """The sources, which are of one shape, with their expressions compiled. `pieces` is by source, then by piece.
+
+    A column holds numbers, dates or text in all the files alike, but each file has its own spellings.
+    """
+    first = sources[0]
+    expressions = options.expressions_for(first.kind)
     everywhere = _merged([piece for of_source in pieces for piece in of_source])
     kinds = {name: everywhere[name].kind for name in expressions.columns_used()}
     if first.agency or DateStyle(options.date_format).counts_days:  # such dates are numbers, but for their role
@@ -106,14 +112,14 @@ def settle_selections(
     settled = []
     for source, of_source in zip(sources, pieces, strict=True):
         assert source.selection
-        columns, file = _merged(of_source), source.entry.name
-        delimiter = source.dialect.delimiter if source.dialect else ","
+        columns = _merged(of_source)
+        file = source.entry.name
         numeric = [columns[name].numbers for name, kind in kinds.items() if kind == NUMBER]
         dates = {cell for name, kind in kinds.items() if kind == DATE for cell in columns[name].dates or ()}
         if source.agency:
             decimal, style = source.decimal, source.dates
         else:
-            decimal = settle_decimal(numeric, delimiter, options.decimal, file, "input.decimal")
+            decimal = settle_decimal(numeric, source.delimiter, options.decimal, file, "input.decimal")
             style = settle_dates(dates, options.date_format, file, "input.date_format")
         selection = replace(
             source.selection,
@@ -142,5 +148,5 @@ def _why_text(columns: dict[str, ColumnSurvey]) -> str:
     return "".join(
         f" {name} is text, because it has {survey.numbers.not_a_number!r} in it."
         for name, survey in columns.items()
-        if survey.kind == TEXT and survey.numbers.some_number and survey.numbers.not_a_number
+        if survey.kind == TEXT and survey.numbers.is_mixed
     )

@@ -107,7 +107,7 @@ def _varying(visits: pa.Table, known: set[str]) -> set[str]:
 
 def with_sample_sized(sources: list[Source]) -> list[Source]:
     """The sources, each of which will put the same subjects in its sample."""
-    one_in = sum(source.entry.member_size or source.entry.file_size for source in sources) // SAMPLE_BYTES + 1
+    one_in = sum(source.entry.unzipped_size for source in sources) // SAMPLE_BYTES + 1
     return [
         replace(source, spread=replace(source.spread, sample_one_in=one_in)) if source.spread else source
         for source in sources
@@ -119,7 +119,7 @@ def varying_within_visits(surveys: Sequence[SpreadSurvey], options: Options) -> 
     varying = {name for survey in surveys for name in survey.varying}
     if sample := [table for survey in surveys for table in survey.sample]:
         varying |= _varying(pa.concat_tables(sample, promote_options="default"), varying)
-    return {name for name in varying if name.removesuffix("_covariate") not in options.fixed}
+    return {name for name in varying if not options.is_fixed(name)}
 
 
 def with_tests(source: Source, found: SpreadSurvey, dropped: set[str], notices: set[str]) -> Source:

@@ -1,0 +1,1 @@
+"""How the cells of one column become values: a file each for ids, times and covariates."""
