@@ -15,7 +15,7 @@ from lmspark._sources.files.cells import DELIMITERS, Dialect, parquet_cells, par
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import blocks, head_lines, head_of
 from lmspark._sources.formats import Converter
-from lmspark._sources.recognising import own
+from lmspark._sources.recognising.header import dialect_at, find_header
 from lmspark._sources.recognising.opening import recognise_agency
 from lmspark._sources.source import Options, Source
 from lmspark._spelling.values import as_text, trimmed
@@ -49,9 +49,7 @@ def sample_of(entry: Entry, converter: Converter, notices: set[str]) -> Sample:
         entry, encoding = _local(entry, str(path), path.stat().st_size), "utf-8"
     lines = head_lines(text[: _BYTES // 8])
     source = (
-        None
-        if own.find_header(lines, encoding, Options(), "auto")
-        else recognise_agency(entry, lines, encoding, Options())
+        None if find_header(lines, encoding, Options(), "auto") else recognise_agency(entry, lines, encoding, Options())
     )
     dialect = (source and source.dialect) or _dialect(entry, lines, encoding)
     named = {**source.roles, **source.covariates} if source else {}
@@ -114,4 +112,4 @@ def _dialect(entry: Entry, lines: list[str], encoding: str | None) -> Dialect:
         raise LmsparkError(
             f"{entry.name} is no agency's file, and has no header. Add a first row that names its columns."
         )
-    return own.dialect_at(lines, at, mark, encoding)
+    return dialect_at(lines, at, mark, encoding)

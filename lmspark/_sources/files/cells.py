@@ -58,6 +58,11 @@ def split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def filled_count(cells: Sequence[str | None]) -> int:
+    """How many of a row's cells are not empty."""
+    return sum(map(bool, cells))
+
+
 def quoted(cells: Sequence[str], delimiter: str) -> str:
     """A row as a message shows it."""
     line = delimiter.join(cells)

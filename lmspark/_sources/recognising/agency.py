@@ -1,21 +1,26 @@
-"""Recognise an agency's file from its first lines."""
+"""Recognise a file of Freddie Mac or Fannie Mae from its first lines, by the layout that most of them fit."""
 
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from lmspark._errors import LmsparkError
-from lmspark._sources.files.cells import DELIMITERS, Dialect, split
+from lmspark._sources.files.cells import DELIMITERS, Dialect, filled_count, split
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.recognising.layouts import FIXED, FURTHER, LAYOUTS, MONTHLY, RATES, Layout
+from lmspark._sources.recognising.layouts import FIXED, FURTHER, LAYOUTS, MONTHLY, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._spelling.dates import settle_dates
 from lmspark._spelling.values import NULL_WORDS, NumberSurvey, settle_decimal
 from lmspark._time.steps import MONTH
 
-_ROLES = ("id", "month", "age", "status")
-_WHOLE = r"-?\d{1,4}([.,]0*)?"
+_ROLES = ("id", "month", "age", "status")  # a layout's other fields are covariates
+_LINES_THAT_VOTE = 60
+_LINES_READ = 600
+_LETTER = re.compile(r"[^\W\d]")  # of any alphabet, or an underscore
+_NUMBER_OR_DATE = re.compile(r"[-\d.,/]+")  # digits and the marks between them
+_WHOLE = r"-?\d{1,4}([.,]0*)?"  # 360, -1 or 360.0
 # What the agencies write in these fields, unless it is blank.
 _CODES = {
     "age": _WHOLE,
@@ -31,25 +36,29 @@ _CODES = {
 }
 
 
-def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Options) -> Source | None:
-    votes: Counter[tuple[int, str, int]] = Counter()
-    sample = [line for line in lines if line.strip("|\t;, ")][:60]
-    for delimiter in DELIMITERS:
-        for cells in (split(line, delimiter) for line in sample):
-            index = next((index for index, layout in enumerate(LAYOUTS) if layout.fits(cells)), None)
-            if index is not None:
-                votes[index, delimiter, len(cells)] += 1
-    if not votes or votes.total() < len(sample) / 4:
-        return None
-    (index, delimiter, width), _ = votes.most_common(1)[0]
-    layout = LAYOUTS[index]
+class _Candidate(NamedTuple):
+    """One way to read a line as an agency's."""
 
-    rows = [split(line, delimiter) for line in lines[:600]]
-    skip = next(at for at, cells in enumerate(rows) if layout.fits(cells) or not _is_heading(cells))
-    header = next((cells for cells in reversed(rows[:skip]) if sum(map(bool, cells)) > width / 2), [])
-    positions = {name: position - 1 for name, position in layout.positions.items()}
-    data = [cells for cells in rows[skip:] if layout.fits(cells)]
-    if _names_columns(header) and not _has_agency_codes(positions, data):
+    layout_index: int
+    delimiter: str
+    width: int
+
+
+def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Options) -> Source | None:
+    """The source for an agency's file that begins with these lines, or None if they fit no layout."""
+    candidate = _likeliest_candidate(lines)
+    if candidate is None:
+        return None
+    layout_index, delimiter, width = candidate
+    layout = LAYOUTS[layout_index]
+    positions = {name: position - 1 for name, position in layout.positions.items()}  # from 0
+
+    rows = [split(line, delimiter) for line in lines[:_LINES_READ]]
+    first_row = next(number for number, cells in enumerate(rows) if layout.fits(cells) or not _is_heading(cells))
+    header = next((cells for cells in reversed(rows[:first_row]) if filled_count(cells) > width / 2), [])
+    data = [cells for cells in rows[first_row:] if layout.fits(cells)]
+    header_has_names = any(_LETTER.search(cell) for cell in header)
+    if header_has_names and not _has_agency_codes(positions, data):
         return None
     if options.format not in ("auto", layout.agency):
         raise LmsparkError(
@@ -58,21 +67,32 @@ def recognise(entry: Entry, lines: list[str], encoding: str | None, options: Opt
         )
     months = {cells[positions["month"]] for cells in data} if layout.has_months else set()
     return Source(
-        entry,
-        "performance" if layout.has_months else "origination",
-        layout.name,
-        Dialect(encoding, delimiter, width, skip, tuple(header), layout.widths),
-        roles={name: at for name, at in positions.items() if name in _ROLES},
-        covariates={name: at for name, at in positions.items() if name not in _ROLES},
+        entry=entry,
+        kind="performance" if layout.has_months else "origination",
+        layout=layout.name,
+        dialect=Dialect(encoding, delimiter, width, first_row, tuple(header), layout.widths),
+        roles={name: position for name, position in positions.items() if name in _ROLES},
+        covariates={name: position for name, position in positions.items() if name not in _ROLES},
         events=options.events,
         grain=MONTH,
         dates=settle_dates(months, options.date_format, entry.name, "input.date_format", agency=True),
-        decimal=options.decimal or _decimal(entry, layout, data, delimiter),
+        decimal=options.decimal or _decimal_mark(entry, positions, data, delimiter),
     )
 
 
-def _names_columns(header: list[str]) -> bool:
-    return any(re.search(r"[^\W\d]", cell) for cell in header)
+def _likeliest_candidate(lines: list[str]) -> _Candidate | None:
+    """The reading that most lines fit, unless fewer than a quarter of them fit any."""
+    sample = [line for line in lines if line.strip("|\t;, ")][:_LINES_THAT_VOTE]
+    votes: Counter[_Candidate] = Counter()
+    for delimiter in DELIMITERS:
+        for line in sample:
+            cells = split(line, delimiter)
+            layout_index = next((index for index, layout in enumerate(LAYOUTS) if layout.fits(cells)), None)
+            if layout_index is not None:
+                votes[_Candidate(layout_index, delimiter, len(cells))] += 1
+    if not votes or votes.total() < len(sample) / 4:
+        return None
+    return votes.most_common(1)[0][0]
 
 
 def _has_agency_codes(positions: dict[str, int], data: list[list[str]]) -> bool:
@@ -94,19 +114,23 @@ def _has_agency_codes(positions: dict[str, int], data: list[list[str]]) -> bool:
 
 
 def _is_heading(cells: list[str]) -> bool:
-    """A title, an empty row, or column names in words or as 0, 1, 2. Anything else is data, however bad."""
+    """Whether a row is a title, is empty, or names columns in words or as 0, 1, 2. Any other is data, however bad."""
     filled = [cell for cell in cells if cell]
-    numbered = filled in ([str(n) for n in range(start, len(filled) + start)] for start in (0, 1))
-    return numbered or sum(bool(re.fullmatch(r"[-\d.,/]+", cell)) for cell in filled) <= 1
+    counting = [str(number) for number in range(len(filled) + 1)]
+    numbers_the_columns = filled in (counting[:-1], counting[1:])
+    return numbers_the_columns or sum(1 for cell in filled if _NUMBER_OR_DATE.fullmatch(cell)) <= 1
 
 
-def _decimal(entry: Entry, layout: Layout, data: list[list[str]], delimiter: str) -> str:
-    rate = next(layout.positions[name] for name in RATES if name in layout.positions)
-    if marks := Counter(mark for cells in data for mark in ".," if mark in cells[rate - 1][1:]):
+def _decimal_mark(entry: Entry, positions: dict[str, int], data: list[list[str]], delimiter: str) -> str:
+    """The mark in the interest rates, which have no thousands, or else the one that the other amounts prove."""
+    rate_position = next(positions[name] for name in RATES if name in positions)
+    marks = Counter(mark for cells in data for mark in ".," if mark in cells[rate_position][1:])
+    if marks:
         return marks.most_common(1)[0][0]
     surveys = []
-    for name, position in layout.positions.items():
+    for name, position in positions.items():
         if (MONTHLY | FIXED).get(name) == pa.float64() and name not in FURTHER:
-            surveys.append(NumberSurvey())
-            surveys[-1].see(pa.array([cells[position - 1] for cells in data], pa.string()))
+            survey = NumberSurvey()
+            survey.see(pa.array([cells[position] for cells in data], pa.string()))
+            surveys.append(survey)
     return settle_decimal(surveys, delimiter, None, entry.name, "input.decimal")

@@ -10,6 +10,7 @@ from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import HEAD, head_lines, head_of, is_wide
 from lmspark._sources.postal_codes import postal_width
 from lmspark._sources.recognising import agency, own
+from lmspark._sources.recognising.header import find_header, likeliest_header
 from lmspark._sources.recognising.roles import ROLES
 from lmspark._sources.recognising.selecting import selection_of
 from lmspark._sources.recognising.units import with_units_named
@@ -41,14 +42,14 @@ def open_source(options: Options, entry: Entry, wanted: str) -> Opened:
     head, encoding = head_of(entry, options.encoding, notices)
     lines = head_lines(head)
     splittable = not (is_packed or is_wide(encoding)) and b"\n" in head and b'"' not in head
-    dialect = own.find_header(lines, encoding, replace(options, needs_status=True), wanted)
+    dialect = find_header(lines, encoding, replace(options, needs_status=True), wanted)
     is_own = dialect or wanted in ROLES or options.columns
     agency_source = None if is_own else recognise_agency(entry, lines, encoding, options)
     if agency_source is None:
         # A header without a status could be one that was added to an agency's file, so it comes last.
-        dialect = dialect or own.find_header(lines, encoding, options, wanted)
+        dialect = dialect or find_header(lines, encoding, options, wanted)
         if dialect is None:
-            raise own.missing_columns(entry.name, own.likeliest_header(lines, options), options, wanted)
+            raise own.missing_columns(entry.name, likeliest_header(lines, options), options, wanted)
         source = own.by_header(entry, dialect.header, dialect, options, wanted, notices)
         return Opened(replace(source, splittable=splittable), notices)
 

@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lmspark._sources.files.cells import Dialect, split
+from lmspark._sources.files.cells import Dialect, filled_count, split
 from lmspark._spelling.dates import looks_like_date
 from lmspark._spelling.values import FULL_WIDTH_TO_ASCII, NULL_WORDS, SHEET_ERRORS
 
 _ROWS_COMPARED = 50
 _NO_UNIT = ("", "-", "--", "–", "—")
+# A number with any sign, bound or currency, such as -1.5, <0.01 or $1,200.
 _NUMBER = re.compile(r"[-+−<>≤≥$€£ ]*[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?[%$€£]?")
+# A cell that names a unit: anything in brackets, a symbol, a ratio such as mg/dl, a date's format, or a known word.
 _UNIT = re.compile(
     r"""(?ix)
     \(.+\) | \[.+\] | [%‰$€£¥] | °[cf] | .+/[a-zµμ].{0,8}
@@ -33,17 +35,18 @@ def with_units_named(dialect: Dialect, lines: Sequence[str]) -> Dialect:
     if dialect.skip >= 2:
         header = split(lines[dialect.skip - 2], dialect.delimiter)
         one_line_less = with_units_skipped(replace(dialect, skip=dialect.skip - 1, header=tuple(header)), lines)
-        if one_line_less.units and 2 * sum(map(bool, header)) > dialect.width:
+        if one_line_less.units and 2 * filled_count(header) > dialect.width:
             return one_line_less
     return with_units_skipped(dialect, lines) if dialect.header else dialect
 
 
 def _are_units(row: list[str], rows_below: list[list[str]]) -> bool:
     """Whether `row` has words above the numbers and dates. One with a name for an id must also have a known unit."""
-    above_values, above_text = [], []
+    above_values = []
+    above_text = []
     for position, cell in enumerate(row):
         below = [cells[position] for cells in rows_below if position < len(cells)]
-        below = [other for other in below if other.lower() not in NULL_WORDS]
+        below = [value for value in below if value.lower() not in NULL_WORDS]
         if 2 * sum(map(_is_value, below)) > len(below):
             above_values.append(cell)
         else:
@@ -57,6 +60,6 @@ def _are_units(row: list[str], rows_below: list[list[str]]) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    """Whether it is a number or a date. A coding such as 0/1 is neither."""
+    """Whether a cell is a number or a date. A coding such as 0/1 is neither."""
     cell = cell.translate(FULL_WIDTH_TO_ASCII)
     return bool(_NUMBER.fullmatch(cell)) or (len(cell) > len("0/1") and looks_like_date(cell))
