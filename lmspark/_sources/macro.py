@@ -27,16 +27,22 @@ MAX_BYTES = 16 << 20
 _MOST_CELLS = 20_000_000  # regions times months
 _FIRST_LINES = 200
 _MOST_LINES_IN_A_CELL = 20
-_OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')
-_CLOSING_QUOTE = re.compile(r'([^"]|"")*"($|[,;|\t])')
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t])"([^"]|"")*$')  # a quoted cell that the line's end cuts off
+_CLOSING_QUOTE = re.compile(r'([^"]|"")*"($|[,;|\t])')  # the rest of such a cell, at the start of a later line
+_DAYS_IN_A_STEP = ((1, 1), (7, 7), (28, 31), (89, 92), (181, 184), (365, 366))  # the fewest and the most
+
+_Observations = Mapping[str, Mapping[dt.date, float | None]]  # by region, then by date
 
 
 class Series(NamedTuple):
+    """A macro series, such as a rate of unemployment, with one value a month."""
+
     regions: dict[str, dict[int, float]]  # values by month; a national series has the one region ""
     period: int  # how many months one observation holds for
 
     @property
     def values(self) -> dict[int, float]:
+        """A national series' values by month."""
         return self.regions[""]
 
 
@@ -50,18 +56,12 @@ def read_series(
     regional: Regional | None = None,
     value_column: str | None = None,
 ) -> Series:
-    """`value_column` names one of several series in a file that is not by region."""
+    """Read the series in a file. `value_column` names one of several, in a file that is not by region."""
     given = settle_dates([], date_format, location, "")
 
     def rows_of(entry: Entry, notices: set[str]) -> tuple[str, list[list[str]]]:
-        text = b""
-        for block in blocks(entry, head_of(entry, encoding, notices)[1], notices):
-            text += block
-            if len(text) > MAX_BYTES:
-                raise LmsparkError(
-                    f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path."
-                )
-        lines = _whole_rows(lines_of(text))
+        """The delimiter, and the rows as [date, value] or [date, value, region]."""
+        lines = _whole_rows(_lines(location, entry, encoding, notices))
         if regional:
             return regional.rows(location, lines, given, notices)
         table = find_table(lines, given)
@@ -73,33 +73,55 @@ def read_series(
 
     def fits(entry: Entry) -> bool:
         try:
-            return bool(rows_of(entry, set()))
+            rows_of(entry, set())
         except LmsparkError:
             return False
+        return True
 
-    said: list[str] = []
-    entry, *more = unpack(one_file(location), said)
-    if more:
+    file_notices: list[str] = []
+    entries = unpack(one_file(location), file_notices)
+    if len(entries) > 1:
         raise LmsparkError(f"{location} holds several files. Unpack it, and name one.")
-    converter = Converter(sheet, encoding, decimal, "macro.sheet", said)
-    delimiter, rows = rows_of(converter.readable(entry, fits), notices)
+    converter = Converter(sheet, encoding, decimal, "macro.sheet", file_notices)
+    delimiter, rows = rows_of(converter.readable(entries[0], fits), notices)
     rows = _without_errors(location, rows, notices)
-    notices.update(said)
-    dates, cells = (trimmed(pa.array([row[at] for row in rows])) for at in (0, 1))
+    notices.update(file_notices)
+    return _by_month(location, _observations(location, rows, delimiter, date_format, decimal))
 
-    style = settle_dates(set(dates.drop_null().to_pylist()), date_format, location, "macro.date_format")
-    date_of = cache(lambda cell: style.date(cell) if style.month(cell) is not None else None)
+
+def _lines(location: str, entry: Entry, given_encoding: str | None, notices: set[str]) -> list[str]:
+    _, encoding = head_of(entry, given_encoding, notices)
+    text = b""
+    for block in blocks(entry, encoding, notices):
+        text += block
+        if len(text) > MAX_BYTES:
+            raise LmsparkError(f"{location} is over {MAX_BYTES >> 20} MiB, too large for one series. Check the path.")
+    return lines_of(text)
+
+
+def _observations(
+    location: str, rows: list[list[str]], delimiter: str, date_format: str | None, decimal: str | None
+) -> _Observations:
+    """Read the rows' dates and values, in the spellings that all the rows together prove."""
+    date_cells = trimmed(pa.array([row[0] for row in rows]))
+    value_cells = trimmed(pa.array([row[1] for row in rows]))
+    style = settle_dates(set(date_cells.drop_null().to_pylist()), date_format, location, "macro.date_format")
     survey = NumberSurvey()
-    survey.see(cells)
-    values, _ = numbers(cells, settle_decimal([survey], delimiter, decimal, location, "macro.decimal"))
-    seen, word = defaultdict[str, dict[dt.date, float | None]](dict), cache(status_word)
-    for row, cell, value in zip(rows, cells.to_pylist(), values.to_pylist(), strict=True):
-        date, region = date_of(row[0]), "".join(row[2:])
+    survey.see(value_cells)
+    values = numbers(value_cells, settle_decimal([survey], delimiter, decimal, location, "macro.decimal")).values
+
+    date_of = cache(lambda cell: style.date(cell) if style.month(cell) is not None else None)
+    key_of_region = cache(status_word)
+    observations = defaultdict[str, dict[dt.date, float | None]](dict)
+    for row, cell, value in zip(rows, value_cells.to_pylist(), values.to_pylist(), strict=True):
+        date = date_of(row[0])
+        region = row[2] if len(row) > 2 else ""
         if date is None or (value is None and cell is not None):
             raise LmsparkError(f"{location} has the row {quoted(row, delimiter)}, not a date and a number. Correct it.")
-        if seen[word(region)].setdefault(date, value) != value:
-            raise LmsparkError(f"{location} has two values for {date}{f' in {region}' * bool(region)}. Keep one.")
-    return _by_month(location, seen)
+        if observations[key_of_region(region)].setdefault(date, value) != value:
+            place = f" in {region}" if region else ""
+            raise LmsparkError(f"{location} has two values for {date}{place}. Keep one.")
+    return observations
 
 
 def series_headings(lines: list[str]) -> list[str]:
@@ -120,15 +142,18 @@ def series_headings(lines: list[str]) -> list[str]:
 
 def _whole_rows(lines: list[str]) -> list[str]:
     """A line for each row: a line break inside a quoted cell, as in a wrapped heading, becomes a space."""
-    rows, start = [], 0
+    rows = []
+    start = 0
     while start < len(lines):
-        row, end = lines[start], start + 1
+        row = lines[start]
+        end = start + 1
         while row.count('"') % 2 and _OPEN_QUOTE.search(row):
             following = range(end, min(end + _MOST_LINES_IN_A_CELL, len(lines)))
             closing = next((number for number in following if _CLOSING_QUOTE.match(lines[number])), None)
             if closing is None:
                 break
-            row, end = " ".join([row, *lines[end : closing + 1]]), closing + 1
+            row = " ".join([row, *lines[end : closing + 1]])
+            end = closing + 1
         rows.append(row)
         start = end
     return rows
@@ -142,8 +167,11 @@ def _run_evenly(dates: list[dt.date | None]) -> bool:
     days = [(later - earlier).days for earlier, later in pairwise(known)]
     if not (min(days) > 0 or max(days) < 0):
         return False
-    steps = ((1, 1), (7, 7), (28, 31), (89, 92), (181, 184), (365, 366))  # the fewest and most days in each
-    return any(2 * sum(fewest <= abs(gap) <= most for gap in days) > len(days) for fewest, most in steps)
+    for fewest, most in _DAYS_IN_A_STEP:
+        even_gaps = [gap for gap in days if fewest <= abs(gap) <= most]
+        if 2 * len(even_gaps) > len(days):
+            return True
+    return False
 
 
 def _without_errors(location: str, rows: list[list[str]], notices: set[str]) -> list[list[str]]:
@@ -158,21 +186,37 @@ def _without_errors(location: str, rows: list[list[str]], notices: set[str]) -> 
     return [[date, "" if value.lower() in SHEET_ERRORS else value, *region] for date, value, *region in rows]
 
 
-def _by_month(location: str, seen: Mapping[str, Mapping[dt.date, float | None]]) -> Series:
-    by_region = [[*map(month_number, dates)] for dates in seen.values()]
-    monthly = all(len(set(months)) == len(months) for months in by_region)
-    step = gcd(*(month - months[0] for months in by_region for month in months)) if monthly else 1
-    period, regions = step if step in (3, 6, 12) else 1, {}
-    for region, dates in seen.items():
-        by_month = defaultdict(list)
-        for date, value in dates.items():
-            start = month_number(date) // period * period
-            for month in range(start, start + period) if value is not None else ():
-                by_month[month].append(value or 0.0)
-        if by_month:
-            regions[region] = {month: fsum(values) / len(values) for month, values in sorted(by_month.items())}
+def _by_month(location: str, observations: _Observations) -> Series:
+    months_by_region = [[month_number(date) for date in dates] for dates in observations.values()]
+    period = _period(months_by_region)
+    regions = {}
+    for region, values_by_date in observations.items():
+        if means := _monthly_means(values_by_date, period):
+            regions[region] = means
     if not regions:
         raise LmsparkError(f"{location} has dates but no values. Export it again.")
-    if len(regions) * (max(map(max, by_region)) - min(map(min, by_region))) > _MOST_CELLS:
+    first_month = min(map(min, months_by_region))
+    last_month = max(map(max, months_by_region))
+    if len(regions) * (last_month - first_month) > _MOST_CELLS:
         raise LmsparkError(f"{location} has over {_MOST_CELLS:,} regions times months. Keep the years that you need.")
     return Series(regions, period)
+
+
+def _period(months_by_region: list[list[int]]) -> int:
+    """How many months an observation holds for: 3, 6 or 12 if the dates lie that far apart, and otherwise 1."""
+    if any(len(set(months)) < len(months) for months in months_by_region):
+        return 1
+    step = gcd(*(month - months[0] for months in months_by_region for month in months))
+    return step if step in (3, 6, 12) else 1
+
+
+def _monthly_means(values_by_date: Mapping[dt.date, float | None], period: int) -> dict[int, float]:
+    """The mean of the values in each month, where a value counts for every month of its period."""
+    values_by_month = defaultdict(list)
+    for date, value in values_by_date.items():
+        if value is None:
+            continue
+        first_month = month_number(date) // period * period
+        for month in range(first_month, first_month + period):
+            values_by_month[month].append(value or 0.0)  # never -0.0
+    return {month: fsum(values) / len(values) for month, values in sorted(values_by_month.items())}

@@ -6,21 +6,27 @@ from dataclasses import dataclass
 from itertools import product
 
 from lmspark._errors import LmsparkError, suggest
-from lmspark._sources.files.cells import DELIMITERS, is_total, quoted, split
+from lmspark._sources.files.cells import DELIMITERS, filled_count, is_total, quoted, split
 from lmspark._spelling.dates import DateStyle, looks_like_date
 from lmspark._spelling.values import SHEET_ERRORS, column_name
 
 _DATE_COLUMNS = 6  # how far from the left the dates are looked for
 _DATE_HEADING = re.compile(r"(?i)date|time|period|year|quarter|month|week|day")
 _LISTED_SERIES = 40
+# A number with either decimal mark, and with thousands marks only beside one: -3.6, 1,234.5 or 1.234,5.
 _NUMBER = re.compile(r"[-+−]?(\d*([.,]\d*)?|\d{1,3}(,\d{3})+\.\d*|\d{1,3}(\.\d{3})+,\d*)")
-_COMPACT_DATE = re.compile(r"\d{6}|\d{8}")
+_COMPACT_DATE = re.compile(r"\d{6}|\d{8}")  # 202003 or 20200301
+_WHOLE_OR_BLANK = re.compile(r"(\d+([.,]0*)?)?")  # 7, 7.0 or nothing
+_START_OF_NUMBER = re.compile(r"[-+−$€£.,]*\d")  # a digit, after any sign, currency or mark
+_DIGIT = re.compile(r"\d")
 
 Row = list[str]
 
 
 @dataclass(frozen=True)
 class SeriesTable:
+    """The rows of such a file as cells, with columns counted from 0."""
+
     delimiter: str
     date_column: int
     above: list[Row]  # any title, the header and any row of units
@@ -35,7 +41,7 @@ class SeriesTable:
         def likelihood(row: Row) -> tuple[bool, bool, int]:
             if len(row) <= filled:
                 return False, False, 0
-            names_dates = sum(map(bool, row)) > 1 and bool(_DATE_HEADING.search(row[self.date_column]))
+            names_dates = filled_count(row) > 1 and bool(_DATE_HEADING.search(row[self.date_column]))
             return True, names_dates, len(set(row) - {""})
 
         return max(reversed(self.above[-2:]), key=likelihood, default=[])
@@ -64,7 +70,7 @@ class SeriesTable:
         return sorted(numeric)
 
     def _numbers_the_rows(self, column: int) -> bool:
-        return all(re.fullmatch(r"(\d+([.,]0*)?)?", "".join(row[column : column + 1])) for row in self.rows)
+        return all(_WHOLE_OR_BLANK.fullmatch(row[column]) for row in self.rows if column < len(row))
 
     def heading(self, column: int) -> str:
         """A column's heading, or else its number from 1."""
@@ -87,7 +93,8 @@ class SeriesTable:
         if column is None:
             if len(series) > 1:
                 raise self._choice_error(location, wanted)
-            column = series[0] if series else int(self.date_column == 0)
+            first_beside_dates = 1 if self.date_column == 0 else 0
+            column = series[0] if series else first_beside_dates
             if wanted:  # the key also serves the series' scenarios, whose files may come from elsewhere
                 notices.add(
                     f"{location} has no column {wanted!r}, which macro.columns names. Its only series, column "
@@ -141,7 +148,7 @@ class SeriesTable:
         """A row with a cell too many or too few would give the value of a neighbouring series."""
         width = Counter(map(len, self.rows)).most_common(1)[0][0]
         header = self.header
-        if sum(map(bool, header)) > 1 and any(self.rows[0][len(header) :]):
+        if filled_count(header) > 1 and any(self.rows[0][len(header) :]):
             width = len(header)
         misfits = [row for row in self.rows if len(row) != width]
         if misfits:
@@ -175,7 +182,8 @@ def find_table(lines: list[str], given: DateStyle) -> SeriesTable | None:
         ]
         if not dated or 2 * len(dated) < len(rows) - dated[0]:
             continue
-        first, end = dated[0], len(rows)
+        first = dated[0]
+        end = len(rows)
         while end > dated[-1] + 1 and is_total(rows[end - 1]):
             end -= 1
         while first and _has_mistyped_date(rows, first - 1, column):
@@ -192,9 +200,9 @@ def _has_mistyped_date(rows: list[Row], index: int, date_column: int) -> bool:
     date = row[date_column]
     if _starts_as_number(date) or date.lower() in SHEET_ERRORS:
         return True
-    below_header = index > 0 and len(rows[index - 1]) == len(row) and sum(map(bool, rows[index - 1])) > 1
-    return below_header and bool(re.search(r"\d", date))
+    below_header = index > 0 and len(rows[index - 1]) == len(row) and filled_count(rows[index - 1]) > 1
+    return below_header and bool(_DIGIT.search(date))
 
 
 def _starts_as_number(cell: str) -> bool:
-    return bool(re.match(r"[-+−$€£.,]*\d", cell))
+    return bool(_START_OF_NUMBER.match(cell))

@@ -23,6 +23,9 @@ _STATES = {
     "800": ("CO", "VI"),
     "900": ("CA", "PR"),
 }
+# Up to five digits, with any thousands mark and zero decimals: 02100, 2,100 or 2100.0. The first group has no decimals.
+_CODE_AS_NUMBER = re.compile(r"([0-9]{1,5}|[0-9]{1,2}[,.'\s][0-9]{3})([.,]0{0,2})?")
+_NOT_A_DIGIT = re.compile(r"\D")
 
 
 def has_freddie_postal_codes(source: Source) -> bool:
@@ -59,8 +62,8 @@ def freddie_zip3(source: Source, table: pa.Table, notices: set[str]) -> pa.Dicti
 
 def _digits(cell: str) -> str:
     """The code as typed, without the decimals or the thousands mark that a tool gave it. Else it is empty."""
-    number = re.fullmatch(r"([0-9]{1,5}|[0-9]{1,2}[,.'\s][0-9]{3})([.,]0{0,2})?", cell)
-    return re.sub(r"\D", "", number[1]) if number else ""
+    number = _CODE_AS_NUMBER.fullmatch(cell)
+    return _NOT_A_DIGIT.sub("", number[1]) if number else ""
 
 
 def _area(code: str) -> str | None:
@@ -70,6 +73,7 @@ def _area(code: str) -> str | None:
 
 
 def _settled(code: str, state: str | None, width: int | None) -> str | None:
+    """The area of a code that could be read both ways, by the row's state or else by the file's width of codes."""
     widths = dict(zip(_STATES[code], (3, 5), strict=True))
     width = widths.get((state or "").strip().upper(), width)
     return code.zfill(width)[:3] if width else None

@@ -1,4 +1,8 @@
-"""A text or Parquet file as tables of cells, with columns named by position."""
+"""A text or Parquet file as tables of cells, with columns named by position.
+
+A *block* is some megabytes of a text file's whole rows. A row is *odd* if it has another number of fields than the
+file's first rows, and a *misfit* if the file's dialect does not allow that number either.
+"""
 
 import csv
 import io
@@ -20,19 +24,23 @@ from lmspark._sources.files.text import DELIMITERS as DELIMITERS
 from lmspark._sources.files.text import MAX_LINE, blocks, lines_of, with_footer_whole
 from lmspark._storage.delta_files import without_deleted
 
+# The label of a row of totals in several languages, such as Total, Grand total:, Summe or Count of loans (all).
 _TOTAL = re.compile(
     r"(?i)((grand|sub)[ -]?)?(totals?|totaal|totale|sums?|summe|somme|gesamt\w*|ergebnis|average|mean|count)"
     r"( (general|général|result|rows?|of .*))?\W*(\(.*\))?"
 )
 _MOST_PARTS = 2000  # of a block; with more odd rows than this, those are numbered after the block's others
-Span = tuple[int, int] | None
+_PARQUET_BATCH_ROWS = 1 << 18
+Span = tuple[int, int] | None  # the range of a file's bytes that one task reads, or None for the whole file
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How the lines of a text file split into cells, and where its data begin."""
+
     encoding: str | None
     delimiter: str
-    width: int
+    width: int  # the number of fields in a row
     skip: int = 0  # lines above the data
     header: tuple[str, ...] = ()
     other_widths: frozenset[int] = frozenset()  # that whole rows may also have
@@ -40,6 +48,8 @@ class Dialect:
 
 
 class Cells(NamedTuple):
+    """Some rows of a file."""
+
     table: pa.Table
     misfits: list[list[str]]  # rows with the wrong number of fields
 
@@ -52,6 +62,7 @@ class _OddRow(NamedTuple):
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of one line. A line that cannot be split is one cell."""
     try:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
     except csv.Error:
@@ -75,17 +86,20 @@ def text_cells(
     positions: Sequence[int],
     notices: set[str],
     span: Span = None,
-    id_at: int | None = None,
+    id_position: int | None = None,
     coded: Collection[int] = (),
 ) -> Iterator[Cells]:
-    """A `coded` position may come as a dictionary of just the cells that it has, null among them."""
+    """The cells at these positions, in a span of a text file, without any rows of totals at its end.
+
+    A `coded` position may come as a dictionary of just the cells that it has, null among them.
+    """
 
     def parse(data: bytes) -> list[Cells]:
         table = regular_cells(data, dialect.delimiter, dialect.width, positions, coded) if coded else None
         if table is not None:
             return [Cells(table, [])]
         table, odd_rows = _parse(data, entry, dialect, positions)
-        if id_at is None and 0 < len(odd_rows) <= _MOST_PARTS:
+        if id_position is None and 0 < len(odd_rows) <= _MOST_PARTS:
             return _in_file_order(table, odd_rows, dialect)
         return [_with_odd_rows(table, [row.text for row in odd_rows], dialect)]
 
@@ -95,7 +109,7 @@ def text_cells(
     for block, is_last in with_footer_whole(_blocks(entry, dialect, notices, span)):
         if not (is_last and has_end):
             yield from parse(block)
-        elif rows := _without_totals(block, entry, dialect, id_at, notices):
+        elif rows := _without_totals(block, entry, dialect, id_position, notices):
             yield from parse(rows)
             _check_last_row(rows, entry, dialect)
 
@@ -109,14 +123,15 @@ def is_total(cells: Sequence[str]) -> bool:
     return bool(_TOTAL.fullmatch(next(filter(None, cells), "")))
 
 
-def _without_totals(block: bytes, entry: Entry, dialect: Dialect, id_at: int | None, notices: set[str]) -> bytes:
+def _without_totals(block: bytes, entry: Entry, dialect: Dialect, id_position: int | None, notices: set[str]) -> bytes:
     """The file's last block without its total rows. A label that stands beside an id, or in two rows, is data."""
     while filled := block.rstrip(b'\r\n" ' + dialect.delimiter.encode()):
         start = last_row_start(filled, dialect.delimiter)
         cells = split(lines_of(block[start:])[0], dialect.delimiter)
         label = next(filter(None, cells), "")
-        id_ = cells[id_at] if id_at is not None and id_at < len(cells) else ""
-        if not is_total(cells) or id_ not in ("", label) or _is_in_two_rows(label, cells.index(label), entry, dialect):
+        id_cell = cells[id_position] if id_position is not None and id_position < len(cells) else ""
+        stands_beside_id = id_cell not in ("", label)
+        if not is_total(cells) or stands_beside_id or _is_in_two_rows(label, cells.index(label), entry, dialect):
             break
         notices.add(f"Skipped the total row of {entry.name}: {quoted(cells, dialect.delimiter)}.")
         block = block[:start]
@@ -146,12 +161,13 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
 
     names = [str(position) for position in positions]
     has_quotes = b'"' in data
-    block = 4 * MAX_LINE if has_quotes else MAX_LINE + 2  # it must hold any row, and a small one stays in the cache
+    # PyArrow's buffer must hold any row, and a small one stays in the cache.
+    buffer_bytes = 4 * MAX_LINE if has_quotes else MAX_LINE + 2
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=block, column_names=[*map(str, range(dialect.width))]
+                use_threads=False, block_size=buffer_bytes, column_names=[*map(str, range(dialect.width))]
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=dialect.delimiter, newlines_in_values=has_quotes, invalid_row_handler=set_aside
@@ -174,7 +190,8 @@ def _parse(data: bytes, entry: Entry, dialect: Dialect, positions: Sequence[int]
 
 def _in_file_order(table: pa.Table, odd_rows: list[_OddRow], dialect: Dialect) -> list[Cells]:
     """The rows in parts that each end with an odd one, for a file without ids, whose rows go by their numbers."""
-    parts, start = [], 0
+    parts = []
+    start = 0
     for row in odd_rows:
         parts.append(_with_odd_rows(table[start : row.rows_before], [row.text], dialect))
         start = row.rows_before
@@ -183,8 +200,10 @@ def _in_file_order(table: pa.Table, odd_rows: list[_OddRow], dialect: Dialect) -
 
 def _with_odd_rows(table: pa.Table, lines: list[str], dialect: Dialect) -> Cells:
     """The table, and after it these lines: as rows if the dialect allows their width, and otherwise as misfits."""
-    fitted, misfits = [], []
-    for cells in (split(line, dialect.delimiter) for line in lines):
+    fitted = []
+    misfits = []
+    for line in lines:
+        cells = split(line, dialect.delimiter)
         if len(cells) in dialect.other_widths or (len(cells) > dialect.width and not any(cells[dialect.width :])):
             fitted.append({name: cells[int(name)] or None for name in table.column_names if int(name) < len(cells)})
         elif any(cells):
@@ -193,7 +212,7 @@ def _with_odd_rows(table: pa.Table, lines: list[str], dialect: Dialect) -> Cells
 
 
 def _check_quotes(data: bytes, entry: Entry, dialect: Dialect) -> None:
-    """A quoted cell may hold a line break, but one that holds a whole row began with a stray quote."""
+    """Refuse a stray quote. A quoted cell may hold a line break, but not a whole row."""
     culprit = ""
     try:
         for cells in csv.reader(io.StringIO(data.decode(), newline=""), delimiter=dialect.delimiter):
@@ -212,6 +231,7 @@ def _check_quotes(data: bytes, entry: Entry, dialect: Dialect) -> None:
 
 
 def _check_last_row(block: bytes, entry: Entry, dialect: Dialect) -> None:
+    """Refuse a file whose last row stops short, as that of a broken download does."""
     rows = block.rstrip(b"\r\n")
     last_row = rows[last_row_start(rows, dialect.delimiter) :]
     cells = split(last_row.decode(), dialect.delimiter)
@@ -230,47 +250,58 @@ def _check_last_row(block: bytes, entry: Entry, dialect: Dialect) -> None:
 
 
 def parquet_schema(entry: Entry) -> pa.Schema:
-    """The file's columns, then its partition's."""
+    """The columns of a Parquet file, and then those of its partition."""
     with entry.open() as stream:
-        return _columns(entry, _parquet(entry, stream).schema_arrow)[0]
+        return _parquet_columns(entry, _parquet(entry, stream).schema_arrow).schema
 
 
-def _columns(entry: Entry, stored: pa.Schema) -> tuple[pa.Schema, list[str]]:
-    """As the user knows them, and the file's own names for those that it holds."""
-    fields = [(field, field.name) for field in stored]
+class _ParquetColumns(NamedTuple):
+    schema: pa.Schema  # as the user knows them: the file's own columns, and then its partition's
+    stored_names: list[str]  # of the file's own, which differ under a Delta table's column mapping
+
+
+def _parquet_columns(entry: Entry, stored: pa.Schema) -> _ParquetColumns:
     if entry.names:
-        fields = [
-            (field.with_name(its.name), field.name) for its in entry.names for field in stored if its.is_field(field)
-        ]
-    names = [field.name for field, _ in fields]
+        mapped = [(column.name, field) for column in entry.names for field in stored if column.is_field(field)]
+        fields = [field.with_name(name) for name, field in mapped]
+        stored_names = [field.name for _, field in mapped]
+    else:
+        fields = list(stored)
+        stored_names = stored.names
+    names = [field.name for field in fields]
     partition = [(key, pa.string()) for key, _ in entry.partition if key not in names]
-    return pa.schema([*(field for field, _ in fields), *partition]), [name for _, name in fields]
+    return _ParquetColumns(pa.schema([*fields, *partition]), stored_names)
 
 
 def _batches(entry: Entry, reader: pq.ParquetFile, columns: list[str], span: Span) -> Iterator[pa.RecordBatch]:
-    """A span takes the same share of the row groups as of the bytes."""
-    count = reader.num_row_groups
-    first, end = (count * at // entry.file_size for at in span) if span else (0, count)
-    if first < end:
-        before = sum(reader.metadata.row_group(group).num_rows for group in range(first))
-        batches = reader.iter_batches(1 << 18, range(first, end), columns, use_threads=False)
-        yield from filter(len, without_deleted(batches, entry.deleted, before))
+    """The rows of a span, which takes the same share of the row groups as of the bytes."""
+    group_count = reader.num_row_groups
+    groups = range(group_count)
+    if span:
+        start, end = span
+        groups = range(group_count * start // entry.file_size, group_count * end // entry.file_size)
+    if groups:
+        rows_before = sum(reader.metadata.row_group(group).num_rows for group in range(groups.start))
+        batches = reader.iter_batches(_PARQUET_BATCH_ROWS, groups, columns, use_threads=False)
+        yield from filter(len, without_deleted(batches, entry.deleted, rows_before))
 
 
 def parquet_cells(entry: Entry, positions: Sequence[int], span: Span = None) -> Iterator[Cells]:
+    """The cells at these positions, in a span of a Parquet file. Positions past its own columns are its partition's."""
     partition = dict(entry.partition)
     with entry.open() as stream:
         reader = _parquet(entry, stream)
-        schema, stored = _columns(entry, reader.schema_arrow)
+        schema, stored_names = _parquet_columns(entry, reader.schema_arrow)
+
+        def column(batch: pa.RecordBatch, position: int) -> pa.Array:
+            if position < len(stored_names):
+                return batch[stored_names[position]]
+            return pa.repeat(pa.scalar(partition[schema.names[position]], pa.string()), len(batch))
+
+        wanted = [stored_names[position] for position in positions if position < len(stored_names)]
         try:
-            for batch in _batches(entry, reader, [stored[p] for p in positions if p < len(stored)], span):
-                columns = {
-                    str(position): batch[stored[position]]
-                    if position < len(stored)
-                    else pa.repeat(pa.scalar(partition[schema.names[position]], pa.string()), len(batch))
-                    for position in positions
-                }
-                yield Cells(pa.table(columns), [])
+            for batch in _batches(entry, reader, wanted, span):
+                yield Cells(pa.table({str(position): column(batch, position) for position in positions}), [])
         except pa.ArrowException as error:
             raise LmsparkError(f"{entry.name} is damaged Parquet ({error}). Export it again.") from None
 

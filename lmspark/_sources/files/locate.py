@@ -18,11 +18,13 @@ from lmspark._sources.files.streams import Entry, is_document, is_hidden
 from lmspark._storage import open_location
 from lmspark._storage.delta import live_files, open_delta, stored_names
 
-_Partition = tuple[tuple[str, str | None], ...]
+_Partition = tuple[tuple[str, str | None], ...]  # the columns and values that folders such as year=2020 supply
+_WILDCARD = re.compile(r"[*?\[]")  # a character that makes a path a glob
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def locate(locations: Sequence[str], notices: list[str], key: str = "--input or input.paths") -> list[Entry]:
-    """Every file once, in order of name."""
+    """Every file at these locations once, in order of name. `key` is the setting that an error tells to check."""
     entries: dict[str, Entry] = {}
     for location in locations:
         fs, path = open_location(location)
@@ -38,11 +40,12 @@ def locate(locations: Sequence[str], notices: list[str], key: str = "--input or 
 
 
 def _matches(fs: FileSystem, path: str, scheme: str, key: str) -> list[FileInfo]:
+    """The file or folder at `path`, or else those that it matches as a glob. A local path has no `scheme`."""
     info = fs.get_file_info(path)
     if info.type != FileType.NotFound:
         return [info]
     matches: list[FileInfo] = []
-    if wildcard := re.search(r"[*?\[]", path):
+    if wildcard := _WILDCARD.search(path):
         if scheme:
             below = FileSelector(path[: wildcard.start()].rpartition("/")[0], True, recursive=True)
             matches = [info for info in fs.get_file_info(below) if fnmatchcase(info.path, path)]
@@ -57,6 +60,7 @@ def _matches(fs: FileSystem, path: str, scheme: str, key: str) -> list[FileInfo]
 def _walk(
     fs: FileSystem, info: FileInfo, scheme: str, notices: list[str], partition: _Partition = ()
 ) -> Iterator[Entry]:
+    """The data files in a file, a Delta table or a folder. A warehouse among them is passed over."""
     name = scheme + info.path
     if info.type != FileType.Directory:
         if info.type != FileType.File:
@@ -73,16 +77,18 @@ def _walk(
             if child.type == FileType.File and is_document(base):
                 notices.append(f"Skipped {scheme}{child.path}: it is a document.")
                 continue
-            key, is_partition, value = map(unquote, base.partition("="))
-            more = ((key, None if value == "__HIVE_DEFAULT_PARTITION__" else value),)
-            inner = partition + more if is_partition and child.type == FileType.Directory else partition
-            yield from _walk(fs, child, scheme, notices, inner)
+            child_partition = partition
+            key, equals_sign, value = map(unquote, base.partition("="))
+            if equals_sign and child.type == FileType.Directory:
+                child_partition += ((key, None if value == _HIVE_NULL else value),)
+            yield from _walk(fs, child, scheme, notices, child_partition)
 
 
 def _delta_files(fs: FileSystem, folder: str, name: str) -> Iterator[Entry]:
     try:
         table = open_delta(name)
-        files, names = live_files(table), stored_names(table)
+        files = live_files(table)
+        names = stored_names(table)
     except DeltaError as error:
         raise LmsparkError(f"{name} is not a readable Delta table ({error}). Export it as Parquet.") from None
     for file in files:

@@ -47,6 +47,8 @@ def ends_in_quotes(text: bytes, delimiters: str) -> bool:
 
 
 class _Text:
+    """Some bytes of a file, which may or may not start with a row."""
+
     def __init__(self, data: bytes, delimiters: str, starts_with_row: bool) -> None:
         self._data = data
         self._separators = delimiters.encode() + b"\r\n"

@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 from typing import IO, cast
 
@@ -25,8 +25,9 @@ MAX_ZIP_DEPTH = 4
 MAX_ZIP_ENTRIES = 10_000
 MAX_EXPANSION = 200  # times the file's size; the agencies' files expand 10 to 30 times
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # how an .xls file begins, and an encrypted .xlsx file
-_ALWAYS_ALLOWED = 64 << 20
-_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+_ALWAYS_ALLOWED = 64 << 20  # bytes that a file of any size may expand to
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")  # how a zip begins, with members or without
+_GZIP = b"\x1f\x8b"
 _DOCUMENTS = {".pdf", ".md", ".doc", ".docx", ".html", ".toml"}
 
 
@@ -40,7 +41,7 @@ class Entry:
     file_size: int
     modified: int
     partition: tuple[tuple[str, str | None], ...] = ()  # columns that its folders or its Delta log supply
-    members: tuple[int, ...] = ()
+    members: tuple[int, ...] = ()  # its index in each zip around it, from the outermost
     member_size: int = 0
     names: tuple[StoredName, ...] = ()  # a Delta table's column mapping
     deleted: bytes = b""  # and its deletion vector for this file
@@ -65,6 +66,7 @@ class Entry:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        """The unpacked bytes. Damage that is met while they are read becomes an error that names the file."""
         with ExitStack() as stack, self._explained():
             stream = cast(IO[bytes], stack.enter_context(self.fs.open_input_file(self.path)))
             for depth, member in enumerate(self.members):
@@ -105,65 +107,82 @@ def is_document(name: str) -> bool:
 
 def unpack(entry: Entry, notices: list[str]) -> list[Entry]:
     """The data files in `entry`, which is itself unless it is a zip."""
-    found: list[Entry] = []
-    workbooks: list[Entry] = []
-    seen = expanded = 0
+    contents = _Contents(entry, notices)
+    contents.visit(entry)
+    if contents.data_files:
+        for workbook in contents.workbooks:
+            notices.append(f"Skipped {workbook.name}: a workbook beside other files in a zip is taken for a document.")
+        return contents.data_files
+    if not contents.workbooks:
+        raise LmsparkError(f"{entry.name} holds no data file. Check that it is the right download.")
+    return contents.workbooks
 
-    def visit(outer: Entry) -> None:
-        nonlocal seen, expanded
-        with outer.open() as stream, ExitStack() as stack:
-            if outer.members and _magic(stream) == OLD_WORKBOOK:
-                workbooks.append(outer)
+
+@dataclass
+class _Contents:
+    """What has been found so far in one file and the zips in it."""
+
+    outermost: Entry
+    notices: list[str]
+    data_files: list[Entry] = field(default_factory=list)
+    workbooks: list[Entry] = field(default_factory=list)
+    member_count: int = 0
+    expanded_bytes: int = 0
+
+    def visit(self, entry: Entry) -> None:
+        with entry.open() as stream, ExitStack() as stack:
+            if entry.members and _magic(stream) == OLD_WORKBOOK:
+                self.workbooks.append(entry)
                 return
             if isinstance(stream, gzip.GzipFile) or not _magic(stream).startswith(_ZIP):
-                found.append(outer)
+                self.data_files.append(entry)
                 return
-            if len(outer.members) >= MAX_ZIP_DEPTH:
-                raise LmsparkError(f"{outer.name} nests over {MAX_ZIP_DEPTH} zips. Unpack the outer ones.")
-            infos = zipfile.ZipFile(_spool(stream, stack) if outer.members else stream).infolist()
-        if any(info.filename in ("[Content_Types].xml", "mimetype") for info in infos):
-            if any(info.filename == "xl/workbook.xml" for info in infos):
-                if sum(info.file_size for info in infos) > entry.limit:
-                    raise entry.too_large()
-                workbooks.append(outer)
-            elif outer.members:
-                notices.append(f"Skipped {outer.name}: it is a document.")
-            else:
-                raise LmsparkError(f"{outer.name} is a document, or no .xlsx workbook. Save its sheet as CSV or .xlsx.")
-            return
-        seen, expanded = seen + len(infos), expanded + sum(info.file_size for info in infos)
-        if seen > MAX_ZIP_ENTRIES:
-            raise LmsparkError(f"{entry.name} has over {MAX_ZIP_ENTRIES:,} entries. Unpack it yourself.")
-        if expanded > entry.limit:
-            raise entry.too_large()
-        for index, info in enumerate(infos):
-            path, name = PurePosixPath(info.filename), f"{outer.name}!{info.filename}"
-            if info.filename.endswith("/") or is_hidden(path.name) or "__MACOSX" in path.parts:
+            if len(entry.members) >= MAX_ZIP_DEPTH:
+                raise LmsparkError(f"{entry.name} nests over {MAX_ZIP_DEPTH} zips. Unpack the outer ones.")
+            members = zipfile.ZipFile(_spool(stream, stack) if entry.members else stream).infolist()
+        if any(member.filename in ("[Content_Types].xml", "mimetype") for member in members):
+            self._visit_office_file(entry, members)
+        else:
+            self._visit_zip(entry, members)
+
+    def _visit_office_file(self, entry: Entry, members: list[zipfile.ZipInfo]) -> None:
+        """Keep an .xlsx workbook. The other files of office programs are zips too, and hold no data."""
+        if any(member.filename == "xl/workbook.xml" for member in members):
+            if sum(member.file_size for member in members) > self.outermost.limit:
+                raise self.outermost.too_large()
+            self.workbooks.append(entry)
+        elif entry.members:
+            self.notices.append(f"Skipped {entry.name}: it is a document.")
+        else:
+            raise LmsparkError(f"{entry.name} is a document, or no .xlsx workbook. Save its sheet as CSV or .xlsx.")
+
+    def _visit_zip(self, entry: Entry, members: list[zipfile.ZipInfo]) -> None:
+        self.member_count += len(members)
+        self.expanded_bytes += sum(member.file_size for member in members)
+        if self.member_count > MAX_ZIP_ENTRIES:
+            raise LmsparkError(f"{self.outermost.name} has over {MAX_ZIP_ENTRIES:,} entries. Unpack it yourself.")
+        if self.expanded_bytes > self.outermost.limit:
+            raise self.outermost.too_large()
+        for index, member in enumerate(members):
+            path = PurePosixPath(member.filename)
+            name = f"{entry.name}!{member.filename}"
+            if member.filename.endswith("/") or is_hidden(path.name) or "__MACOSX" in path.parts:
                 continue
             if is_document(path.name):
-                notices.append(f"Skipped {name}: it is a document.")
+                self.notices.append(f"Skipped {name}: it is a document.")
             else:
-                visit(replace(outer, name=name, members=(*outer.members, index), member_size=info.file_size))
-
-    visit(entry)
-    if found:
-        notices += [
-            f"Skipped {book.name}: a workbook beside other files in a zip is taken for a document."
-            for book in workbooks
-        ]
-    if not (found or workbooks):
-        raise LmsparkError(f"{entry.name} holds no data file. Check that it is the right download.")
-    return found or workbooks
+                self.visit(replace(entry, name=name, members=(*entry.members, index), member_size=member.file_size))
 
 
 def _magic(stream: IO[bytes]) -> bytes:
+    """The first four bytes, which tell the format. The stream is left at its start."""
     magic = stream.read(4)
     stream.seek(0)
     return magic
 
 
 def _spool(stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    """A zip is read by seeking, and each backward seek in a compressed stream would start it again."""
+    """A copy of an inner zip on disk. A zip is read by seeking, and a backward seek would unpack it all again."""
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     shutil.copyfileobj(stream, copy, 1 << 22)
     return copy

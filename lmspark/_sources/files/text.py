@@ -10,14 +10,15 @@ from lmspark._errors import LmsparkError
 from lmspark._sources.files.row_starts import last_row_start, row_start_before
 from lmspark._sources.files.streams import Entry
 
-MAX_LINE = 1 << 20
-BLOCK, HEAD = 16 << 20, 1 << 18
+MAX_LINE = 1 << 20  # bytes
+BLOCK = 16 << 20  # bytes that are read at once
+HEAD = 1 << 18  # bytes that are read to recognise a file
 FOOTER = 1 << 12  # bytes that end a table, before any empty rows. They hold its totals, and are never cut
 DELIMITERS = ("|", "\t", ";", ",")
-_EMPTY_ROW = b'\r\n"\x1a |\t;,'  # the bytes that one can be made of
-_MOST_EMPTY = 16 << 20
-_NOT_EMPTY = re.compile(b"[^%s]" % _EMPTY_ROW)
-_MARKS = (
+_EMPTY_ROW = b'\r\n"\x1a |\t;,'  # the bytes that an empty row can be made of
+_MOST_EMPTY = 16 << 20  # bytes of empty rows that are looked past at the end of a file
+_NOT_EMPTY = re.compile(b"[^%s]" % _EMPTY_ROW)  # any other byte
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,22 +26,33 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _FIX = 'Save it as UTF-8, or name its code page, as in input.encoding = "cp1250" (for a series, under [[macro]])'
+# A whole cell in quotes, which has a delimiter, a line end or nothing on either side.
 _QUOTED_CELL = re.compile(r'(?<![^|\t;,\n])"(?:[^"]|"")*+"(?![^|\t;,\n])')
 _LINE_END = re.compile(rb"\r\n|\n|\r")
+# Bytes that speak against Windows-1252.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}"  # Western text has few accents in a row; Cyrillic, Greek and East Asian text has little else
+    rb"|[\x81\x8d\x8f\x90\x9d]"  # that code page has no such characters
+    rb"|[\xc2-\xc5][\x80-\xbf]"  # a UTF-8 accent beside the bad byte means a damaged or mixed file
+)
 
 
 def encoding_of(head: bytes, given: str | None) -> str | None:
-    """What the file marks, else what the user says. None leaves it to `to_utf8`."""
-    for mark, encoding in _MARKS:
+    """The encoding that a file's first bytes show, or else the one that is given. None leaves it to `to_utf8`."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-    if max(even, odd) > len(head[:400]) / 4 and min(even, odd) < max(even, odd) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    # In UTF-16 without a mark, every other byte of mostly ASCII text is zero.
+    even_zeros = head[:400:2].count(0)
+    odd_zeros = head[1:400:2].count(0)
+    fewer, more = sorted((even_zeros, odd_zeros))
+    if more > len(head[:400]) / 4 and fewer < more / 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return given
 
 
 def is_wide(encoding: str | None) -> bool:
+    """Whether an encoding spends several bytes even on ASCII, so that its lines cannot be found undecoded."""
     return encoding is not None and codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
 
 
@@ -56,11 +68,10 @@ def to_utf8(data: bytes, encoding: str | None, name: str, notices: set[str], fix
     try:
         return data.decode(encoding or "utf-8").encode()
     except UnicodeError as error:
-        at = getattr(error, "start", 0)
-    line = data[max(data.rfind(b"\n", 0, at) + 1, at - 60) : at + 20].splitlines()[0]
-    # Western text has few accents in a row; Cyrillic, Greek and East Asian text has little else.
-    # A UTF-8 accent beside the bad byte means a damaged or mixed file.
-    if encoding or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\xc2-\xc5][\x80-\xbf]", data):
+        bad_byte = getattr(error, "start", 0)
+    line_start = data.rfind(b"\n", 0, bad_byte) + 1
+    line = data[max(line_start, bad_byte - 60) : bad_byte + 20].splitlines()[0]
+    if encoding or _NOT_WESTERN.search(data):
         raise LmsparkError(
             f"{name} is not {encoding or 'UTF-8'} text, near {line.decode('ascii', 'replace')!r}. {fix}."
         )
@@ -89,7 +100,8 @@ def blocks(
         else:
             chunks = _limited(iter(lambda: stream.read(size or BLOCK), b""), entry)
             if is_wide(encoding):
-                chunks, encoding = _transcoded(chunks, str(encoding), entry), "utf-8"
+                chunks = _transcoded(chunks, str(encoding), entry)
+                encoding = "utf-8"
             chunks = _whole_rows(chunks, entry, delimiters, skip)
         for chunk in chunks:
             _check_line_lengths(chunk, entry)
@@ -97,10 +109,10 @@ def blocks(
                 yield to_utf8(rows, encoding, entry.name, notices)
 
 
-def with_footer_whole(some_blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+def with_footer_whole(text_blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
     """Each block, and whether it is the last. Short blocks join the one before, so the last has all the footer."""
     held = b""
-    for block in some_blocks:
+    for block in text_blocks:
         if _NOT_EMPTY.search(block, FOOTER):
             if held:
                 yield held, False
@@ -174,7 +186,8 @@ def _whole_rows(chunks: Iterator[bytes], entry: Entry, delimiters: str, skip: in
             first_row = _after_lines(rest, skip)
             if first_row is None:
                 continue
-            rest, skip = rest[first_row:], 0
+            rest = rest[first_row:]
+            skip = 0
         cut = last_row_start(rest, delimiters)
         yield rest[:cut]
         rest = rest[cut:]
@@ -189,13 +202,14 @@ def _after_lines(text: bytes, count: int) -> int | None:
 
 
 def _rows_of_span(stream: IO[bytes], span: tuple[int, int], size: int, delimiters: str, skip: int) -> Iterator[bytes]:
-    """Blocks that are read as whole rows, and so need no copy."""
-    first_row, footer = _first_row(stream, skip), _end_of_table(stream, size) - FOOTER
+    """The rows of a span of a file's `size` bytes, in blocks that are read as whole rows, and so need no copy."""
+    first_row = _first_row(stream, skip)
+    footer_start = _end_of_table(stream, size) - FOOTER
 
     def cut_near(position: int) -> int:
         if position == size:
             return size
-        position = min(position, footer)
+        position = min(position, footer_start)
         return row_start_before(stream, position, first_row, delimiters) if position > first_row else first_row
 
     cuts = [cut_near(position) for position in (*range(*span, BLOCK), span[1])]

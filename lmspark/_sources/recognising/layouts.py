@@ -1,4 +1,4 @@
-"""The agencies' layouts. Positions count from 1, as their guides do."""
+"""Where the fields are in the files of Freddie Mac and Fannie Mae. Positions count from 1, as their guides do."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,8 +10,8 @@ from lmspark._sources.raw import MOVED_SCORE
 from lmspark._spelling.dates import looks_like_date
 from lmspark._spelling.values import NULL_WORDS
 
-MONTHLY = {"upb": pa.float64(), "rate": pa.float64(), "delinquency": pa.string(), "modified": pa.string()}
-FIXED = {
+_FIRST_MONTHLY = {"upb": pa.float64(), "rate": pa.float64(), "delinquency": pa.string(), "modified": pa.string()}
+_FIRST_FIXED = {
     "credit_score": pa.int64(),
     "ltv": pa.float64(),
     "cltv": pa.float64(),
@@ -23,7 +23,8 @@ FIXED = {
     "original_upb": pa.float64(),
     "original_rate": pa.float64(),
 }
-# Rules 2 added these. They never make two copies of a row conflict, and a series may have the name of one.
+# The second version of the cleaning rules added these covariates. They never make two copies of a row conflict,
+# and a series may have the name of one.
 FURTHER_MONTHLY = {"months_late": pa.int64(), "months_left": pa.int64()}
 FURTHER_FIXED = {
     "channel": pa.string(),
@@ -36,9 +37,11 @@ FURTHER_FIXED = {
     "metro": pa.string(),
 }
 FURTHER = (*FURTHER_MONTHLY, *FURTHER_FIXED)
-MONTHLY, FIXED = MONTHLY | FURTHER_MONTHLY, FIXED | FURTHER_FIXED
+MONTHLY = _FIRST_MONTHLY | FURTHER_MONTHLY  # the covariates that may change, with their types
+FIXED = _FIRST_FIXED | FURTHER_FIXED  # those that a loan has once
 FEW_VALUES = ("rate", *FURTHER_MONTHLY)  # monthly numbers that travel coded, as text does
 RATES = ("rate", "original_rate")  # they have no thousands, so any mark in one is the decimal mark
+# By covariate, the codes that the agencies write for a value that they do not know.
 NOT_AVAILABLE: dict[str, tuple[float | str, ...]] = {
     "credit_score": (9999,),
     MOVED_SCORE: (9999,),
@@ -58,10 +61,14 @@ NOT_AVAILABLE: dict[str, tuple[float | str, ...]] = {
     "zip3": ("0",),
     "metro": ("0",),
 }
-MASKS_BALANCE = "Fannie Mae single file"  # with 0.00, in a loan's first months
+MASKS_BALANCE = "Fannie Mae single file"  # the layout that shows a balance of 0.00 in a loan's first months
 BLANK_AT_EVENT = ("rate", "modified")  # in Fannie Mae's files
 ZERO_BALANCE_CODES = {"1": "payoff", "3": "chargeoff", "8": "reo", "9": "reo"}
-OTHER_CODES = "others"
+OTHER_CODES = "others"  # the event of every other zero-balance code
+
+_NUMBER = re.compile(r"[-+$]?\d[\d.,'\s]*([eE][-+]?\d+)?%?")  # with any marks, as in $1,200.00 or 4,5%
+_ZERO_DECIMALS = re.compile(r"[.,]0*$")  # the .0 of 750.0
+_NUMBER_OR_WORD = re.compile(r"\d+|[A-Za-z]+")  # one part of a date
 
 
 def _blank(cell: str) -> bool:
@@ -69,7 +76,7 @@ def _blank(cell: str) -> bool:
 
 
 def _number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+$]?\d[\d.,'\s]*([eE][-+]?\d+)?%?", cell))
+    return bool(_NUMBER.fullmatch(cell))
 
 
 def _number_or_blank(cell: str) -> bool:
@@ -77,7 +84,7 @@ def _number_or_blank(cell: str) -> bool:
 
 
 def _short(cell: str) -> bool:
-    return _blank(cell) or len(re.sub(r"[.,]0*$", "", cell)) <= 4
+    return _blank(cell) or len(_ZERO_DECIMALS.sub("", cell)) <= 4
 
 
 def _words(cell: str) -> bool:
@@ -85,15 +92,17 @@ def _words(cell: str) -> bool:
 
 
 def _full_date(cell: str) -> bool:
-    return looks_like_date(cell) and len(re.findall(r"\d+|[A-Za-z]+", cell)) >= 3
+    return looks_like_date(cell) and len(_NUMBER_OR_WORD.findall(cell)) >= 3
 
 
 @dataclass(frozen=True)
 class Layout:
+    """One kind of file that an agency publishes."""
+
     name: str
-    agency: str
-    widths: frozenset[int]
-    marks: Mapping[int, Callable[[str], bool]]  # what tells it from another layout of the same width
+    agency: str  # as `input.format` names it
+    widths: frozenset[int]  # the numbers of fields that its releases have
+    marks: Mapping[int, Callable[[str], bool]]  # by position, tests that tell it from others of its width
     positions: Mapping[str, int]
 
     @property
@@ -101,8 +110,9 @@ class Layout:
         return "month" in self.positions
 
     def fits(self, cells: Sequence[str]) -> bool:
+        """Whether a line's cells could be a row of this layout. The line may end in one more delimiter."""
         wide_enough = len(cells) in self.widths or (len(cells) - 1 in self.widths and not cells[-1])
-        return wide_enough and all(test(cells[at - 1]) for at, test in self.marks.items())
+        return wide_enough and all(test(cells[position - 1]) for position, test in self.marks.items())
 
 
 # Releases add fields at the end, so a few more than the newest release has are allowed for.

@@ -28,6 +28,7 @@ _PAIRS_NAMED = 3
 _IDS = "Id"  # in place of a covariate's name, which is lower case
 _NO_BREAK_SPACES = "\u00a0\u2007\u202f\u2060\ufeff"
 _NO_BREAK_SPACE = re.compile(f"[{_NO_BREAK_SPACES}]")
+_SPACE_OR_ACCENT = "[^!-~]"  # any character but the visible ones of ASCII
 
 
 @dataclass
@@ -40,7 +41,8 @@ class FirstValues:
     def add(self, values: Iterable[str]) -> None:
         self.values.update(values)
         if len(self.values) > MOST_HELD:
-            self.values, self.is_complete = set(heapq.nsmallest(MOST_HELD, self.values)), False
+            self.values = set(heapq.nsmallest(MOST_HELD, self.values))
+            self.is_complete = False
 
     def merge(self, other: "FirstValues") -> None:
         self.add(other.values)
@@ -70,9 +72,8 @@ class _Search:
     """What one reading found in one column."""
 
     spellings: dict[str, set[str]] = field(default_factory=dict)  # by key, for the keys that were sought
-    usual: FirstValues = field(
-        default_factory=FirstValues
-    )  # of those with a space or an accent, which an odd one could match
+    # Of the values with a space or an accent, which an odd one could match, those that are not odd themselves.
+    usual: FirstValues = field(default_factory=FirstValues)
 
     def add_spellings(self, key: str, spellings: Iterable[str]) -> None:
         self.spellings[key] = set(sorted({*self.spellings.get(key, ()), *spellings})[:_MOST_SPELLINGS])
@@ -140,7 +141,7 @@ def _search_piece(sought_keys: Mapping[str, pa.Array], source: Source, span: Spa
             is_sought = pc.is_in(keys, sought_keys[column])
             for key, value in zip(keys.filter(is_sought), values.filter(is_sought), strict=True):
                 searches[column].add_spellings(key.as_py(), [value.as_py()])
-            with_space_or_accent = values.filter(pc.match_substring_regex(values, "[^!-~]")).to_pylist()
+            with_space_or_accent = values.filter(pc.match_substring_regex(values, _SPACE_OR_ACCENT)).to_pylist()
             searches[column].usual.add(value for value in with_space_or_accent if not _is_odd(value))
     return searches
 
