@@ -24,7 +24,7 @@ _TIMESTAMP = (
 class Moments(NamedTuple):
     """A column of dates or timestamps, with each distinct cell taken apart."""
 
-    cell_of_row: np.ndarray  # (rows,), an index into the other three, which have the shape (distinct cells,)
+    which: np.ndarray  # (rows,), each row's index into the other three, which have the shape (distinct cells,)
     date: pa.Array  # as text
     second: np.ndarray  # of the day; NaN without a time
     offset: np.ndarray  # seconds ahead of UTC; NaN without a zone
@@ -59,7 +59,7 @@ class Moments(NamedTuple):
                 instants = pd.DatetimeIndex((seconds - self.offset)[is_moved].astype("datetime64[s]"), tz="UTC")
                 local = instants.tz_convert(ZoneInfo(zone)).tz_localize(None).to_numpy()
                 seconds[is_moved] = local.astype("datetime64[s]").astype(np.int64)  # pandas 1 holds nanoseconds
-        return seconds[self.cell_of_row] / SECONDS_A_DAY
+        return seconds[self.which] / SECONDS_A_DAY
 
     def _written_days(self, style: DateStyle) -> np.ndarray:
         """The day that each distinct cell names, whatever its zone."""

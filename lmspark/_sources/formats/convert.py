@@ -16,11 +16,21 @@ import pyarrow.csv
 from lmspark._errors import LmsparkError
 from lmspark._sources.formats.table import ForeignTable, Job, TooLargeError
 
-_READERS = {"Excel": "excel", "Excel 97": "old_excel", "R": "r"}
+# The module that reads each kind of file. It has a function `tables(job)`, and is imported only when it is needed.
+_READERS = {
+    "Excel": "excel",
+    "Excel 97": "old_excel",
+    "SAS": "packages",
+    "SAS transport": "packages",
+    "Stata": "packages",
+    "SPSS": "packages",
+    "R": "r",
+}
 _MEMORY = 8 << 30  # of address space, besides a share that grows with the file
 
 
 def _write(table: ForeignTable, path: Path, limit: int) -> int:
+    """Write a table as CSV of at most `limit` bytes, and return how many it took."""
     with path.open("wb") as file:
         file.write(codecs.BOM_UTF8)
         for columns in filter(None, table.blocks):
@@ -32,14 +42,29 @@ def _write(table: ForeignTable, path: Path, limit: int) -> int:
 
 
 def convert(job: Job) -> dict[str, Any]:
-    tables: list[ForeignTable] = import_module(f"{__package__}.{_READERS.get(job.kind, 'packages')}").tables(job)
-    names, written, room = [table.name for table in tables if table.name], [], job.limit
+    """Write the wanted tables beside the job's file.
+
+    The answer has the `names` of all the tables, any `notices`, and under `tables` the name, the path and the value
+    labels of each one that was written and is not empty.
+    """
+    tables: list[ForeignTable] = import_module(f"{__package__}.{_READERS[job.kind]}").tables(job)
+    written = []
+    bytes_left = job.limit
     for number, table in enumerate(tables):
-        if not (job.sheet and table.name) or table.name.strip().casefold() == job.sheet.strip().casefold():
-            size = _write(table, path := job.file.with_name(f"{number}.csv"), room)
-            written += [(table.name, str(path), [*table.labels.items()])] * bool(size)
-            room -= size
-    return {"names": names, "tables": written, "notices": job.notices}
+        if not _is_wanted(table, job.sheet):
+            continue
+        path = job.file.with_name(f"{number}.csv")
+        size = _write(table, path, bytes_left)
+        bytes_left -= size
+        if size:
+            written.append((table.name, str(path), list(table.labels.items())))
+    return {"names": [table.name for table in tables if table.name], "tables": written, "notices": job.notices}
+
+
+def _is_wanted(table: ForeignTable, sheet: str | None) -> bool:
+    if not sheet or not table.name:
+        return True
+    return table.name.strip().casefold() == sheet.strip().casefold()
 
 
 def main() -> None:

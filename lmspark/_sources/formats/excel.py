@@ -18,11 +18,14 @@ from lmspark._sources.formats.table import ForeignTable, Job
 
 _UNCOMPUTED = "some formulas have never been computed, and are read as blank. Open and save it in Excel."
 _PIECE = 1 << 22  # bytes of XML
+# The start of a namespace of Strict Open XML. The second group is its family, such as spreadsheetml.
 _STRICT_NAMESPACE = re.compile(rb"""(=["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
-_RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_RECALCULATE = re.compile(rb'fullCalcOnLoad="(1|true)"')  # the workbook asks to be computed on opening
 # Some programs give each element a prefix, as in <x:c>.
-_MERGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
-_ANY_FORMULA = re.compile(rb"[<:]f[ />]")
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')  # a range of merged cells, such as A2:A5
+_ANY_FORMULA = re.compile(rb"[<:]f[ />]")  # the start of a formula's element
+_CELL_OR_RANGE = re.compile(rb'\b(?:r|ref)="([A-Z]+\d+(:[A-Z]+\d+)?)"')  # where a cell or an array formula lies
+# A cell's start tag, its formula, and the start of any stored result: <c r="B2"><f>A2*2</f><v>4
 _FORMULA_CELL = re.compile(
     rb"<(?:\w+:)?c(?P<cell>\s[^<>]*)?>\s*"
     rb"<(?:\w+:)?f(?P<formula>\s[^<>]*?)?(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
@@ -31,6 +34,7 @@ _FORMULA_CELL = re.compile(
 
 
 def tables(job: Job) -> list[ForeignTable]:
+    """The visible sheets, and the hidden ones too if the config names a sheet."""
     with zipfile.ZipFile(job.file) as archive, archive.open("xl/workbook.xml") as part:
         workbook_xml = part.read()
     path = _transitional_copy(job.file) if _STRICT_NAMESPACE.search(workbook_xml) else job.file
@@ -80,7 +84,7 @@ class _Markup:
         if not self.awaits_calculation:
             return
         is_array = b't="array"' in (cell["formula"] or b"")
-        place = re.search(rb'\b(?:r|ref)="([A-Z]+\d+(:[A-Z]+\d+)?)"', cell["formula"] if is_array else attributes)
+        place = _CELL_OR_RANGE.search(cell["formula"] if is_array else attributes)
         if place:
             first_column, first_row, last_column, last_row = range_boundaries(place[1].decode())
             for column in range(first_column - 1, last_column):

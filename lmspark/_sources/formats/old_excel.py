@@ -16,6 +16,7 @@ _ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")  # the name of its stre
 
 
 def tables(job: Job) -> list[ForeignTable]:
+    """The visible sheets, and the hidden ones too if the config names a sheet."""
     data = job.file.read_bytes()
     try:
         # Merged cells come only with the formatting.
@@ -40,8 +41,9 @@ def _blocks(sheet: Any, job: Job) -> Iterator[list[pa.Array]]:
 
 
 def _check_formulas(sheet: Any, job: Job) -> None:
-    """A formula that was never computed looks like one that gave empty text, so only a whole column of them tells."""
-    empty_text, filled = set(), set()
+    """Warn of formulas that were never computed. One looks like empty text, so only a whole column of them tells."""
+    empty_text = set()  # the columns that have any
+    filled = set()  # the columns with a value below the header
     below_header = False
     for row in sheet.get_rows():
         empty_text |= {column for column, cell in enumerate(row) if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value}

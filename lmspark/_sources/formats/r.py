@@ -17,6 +17,7 @@ _PERIOD_SECONDS = {"year": _YEAR, "month": _YEAR / 12, "day": DAY, "hour": 3600,
 
 
 def tables(job: Job) -> list[ForeignTable]:
+    """The data frames among the file's objects."""
     frames = {name: found for name, found in objects(job).items() if found.is_list and "data.frame" in found.classes}
     return [_table(name, frame, job) for name, frame in frames.items()]
 
@@ -45,7 +46,8 @@ def _labels(labels: Object) -> list[tuple[str, str]]:
 
 def _blocks(frame: Object, columns: dict[str, Object], job: Job) -> Iterator[list[pa.Array]]:
     texts = [_text(name, column, job) for name, column in columns.items()]
-    rows, names = len(texts[0]) if texts else 0, _array(frame.attributes["row.names"].values())
+    rows = len(texts[0]) if texts else 0
+    names = _array(frame.attributes["row.names"].values())
     if names.null_count or len(names) != rows:  # R keeps 1 to n as NA and n
         names = pa.array(np.arange(1, rows + 1))
     yield header(["", *columns])
@@ -53,11 +55,14 @@ def _blocks(frame: Object, columns: dict[str, Object], job: Job) -> Iterator[lis
 
 
 def _array(values: np.ndarray) -> pa.Array:
-    cells, mask = np.ma.getdata(values), np.ma.getmaskarray(values)
+    """A vector of R as an array of Arrow, with null for NA."""
+    cells = np.ma.getdata(values)
+    mask = np.ma.getmaskarray(values)
     return pa.array(cells, pa.string() if cells.dtype.kind in "OU" else None, mask=mask | pd.isna(cells))
 
 
 def _text(name: str, column: Object, job: Job) -> pa.Array:
+    """One column as text, read as its class says."""
     classes = column.classes
     if "integer64" in classes:
         whole = np.asarray(column.values()).view(np.int64)
@@ -117,7 +122,7 @@ def _period(seconds: pa.Array, column: Object) -> tuple[pa.Array, str]:
 
 
 def _instants(seconds: np.ndarray, zone: str) -> pa.Array:
-    """In the column's own zone, if it has one."""
+    """Seconds from 1970 as the text of timestamps, in the column's own zone if it has one."""
     if zone in ("", "UTC", "GMT"):
         return moments(seconds)
     local = pd.to_datetime(np.round(seconds), unit="s", utc=True).tz_convert(zone)

@@ -19,6 +19,8 @@ _PLAIN_VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectTyp
 
 @dataclass
 class Object:
+    """One object of R, as rdata has parsed it."""
+
     node: RObject
     converter: SimpleConverter
 
@@ -80,11 +82,13 @@ def _pairs(node: RObject | None, converter: SimpleConverter) -> dict[str, Object
 
 
 def _unpacked(job: Job) -> bytes:
+    """The file's bytes, out of any bzip2 or xz. The driver has removed any gzip."""
     data = job.file.read_bytes()
     if data.startswith((b"BZh", b"\xfd7zXZ")):
-        with (bz2.open if data.startswith(b"BZh") else lzma.open)(job.file) as stream:
-            data = stream.read(min(job.limit, 1 << 31) + 1)
-        if len(data) > min(job.limit, 1 << 31):
+        most_bytes = min(job.limit, 1 << 31)
+        with bz2.open(job.file) if data.startswith(b"BZh") else lzma.open(job.file) as stream:
+            data = stream.read(most_bytes + 1)
+        if len(data) > most_bytes:
             raise TooLargeError
         if not data.startswith((b"RD", b"X\n", b"A\n", b"B\n")):
             raise LmsparkError("is packed with bzip2 or xz, and is no file of R. Unpack it, or use gzip or zip.")
@@ -92,7 +96,7 @@ def _unpacked(job: Job) -> bytes:
 
 
 def _parse_past_raw_vectors(body: bytes) -> RData:
-    """rdata stops at a raw vector. Going on takes its private names, which are imported only for such a file."""
+    """Parse a file that has a raw vector, at which rdata stops. Only this imports rdata's private names."""
     from rdata.parser._parser import BYTECODE_SPECIAL_SET, parse_r_object_info
     from rdata.parser._xdr import ParserXDR
 

@@ -24,8 +24,9 @@ class Merge(NamedTuple):
 
 
 def sheet_blocks(rows: Iterable[Sequence[Any]], merges: Iterable[Merge], job: Job) -> Iterator[list[pa.Array]]:
-    """`rows` holds every row from the sheet's first, the empty ones too."""
-    filled_rows, width = _fill_merged(_texts(rows, job), merges), 0
+    """A sheet in blocks of columns. `rows` holds every row from the sheet's first, the empty ones too."""
+    filled_rows = _fill_merged(_texts(rows, job), merges)
+    width = 0
     while block := list(islice(filled_rows, _BLOCK_ROWS)):
         width = max(width, *map(len, block))
         columns = [pa.array(column, pa.string()) for column in zip_longest(*block)]
@@ -61,13 +62,18 @@ def _fill_merged(rows: Iterable[Texts], merges: Iterable[Merge]) -> Iterator[Tex
         for merge, text in spanning:
             row.extend([None] * (merge.column + 1 - len(row)))
             row[merge.column] = text
-        if below_header or sum(text[0].isdigit() for text in row if text) > 1:  # a sheet may have no header
+        if below_header or _has_several_numbers(row):  # a sheet may have no header
             spanning += [(merge, row[merge.column]) for merge in starting.pop(number, ()) if merge.column < len(row)]
-        below_header = below_header or sum(map(bool, row)) > 1
+        below_header = below_header or len([text for text in row if text]) > 1
         yield row
 
 
+def _has_several_numbers(row: Texts) -> bool:
+    return len([text for text in row if text and text[0].isdigit()]) > 1
+
+
 def _text(value: Any, decimal: str) -> str | None:
+    """A cell's value as a CSV file would have it."""
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, float):

@@ -45,7 +45,7 @@ def timing_of(sources: Sequence[Source], options: Options) -> Timing:
     has_dates = first.is_panel or bool(date_roles)
     by_age = options.clock == "age" if options.clock else not has_dates
     if by_age:
-        # Monthly spells without any key of [time] keep their released grid, which does not count from the origin.
+        # Monthly spells without any key of [time] keep their released grid, counted from 1800.
         is_as_released = first.kind == "spells" and step == MONTH and not (options.unit or options.clock)
         axis = Axis(
             step, step.of_day(options.origin), grain if has_dates else None, grid_from_origin=not is_as_released
