@@ -1,4 +1,4 @@
-"""From a guess at a file's shape and columns to the keys of a config."""
+"""Turn a guess at a file's shape and columns into the keys of a config."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from lmspark._sources.recognising.clock import unit_in
 
 _MOST_WEEKS = 2600
 _MOST_DAYS = 36_525
-_OTHER_MEASURES = r"hour|hrs|minute|second|cycle|mile|distance|(^|_)km($|_)"
+_OTHER_MEASURES = r"hour|hrs|minute|second|cycle|mile|distance|(^|_)km($|_)"  # in the name of what counts no days
 # The role that `clean` gives a column of this name in each shape, unless the config says otherwise.
 _OF_AN_OUTCOME = ("id", "status", "start", "end", "duration")
 _TAKEN_BY_NAME = {
@@ -24,7 +24,10 @@ _IN_PLACE_OF = {"end": "duration", "duration": "end"}
 
 
 def advise(draft: Draft, found: Guess, labels: dict[str, str], subjects: Guess | None = None) -> None:
-    """`found` has the roles of `subjects` too, which is the guess for the file of `input.subjects`."""
+    """Put the keys for a guess into the draft.
+
+    `found` has the roles of `subjects` too, which is the guess for the file of `input.subjects`.
+    """
     draft.put("input.format", found.shape, "" if "id" in found.roles else "no id was found, so each row is a subject")
     if found.shape_question:
         draft.doubt("input.format", found.shape_question)
@@ -82,7 +85,8 @@ def _keep_as_covariates(draft: Draft, shape: str, covariates: list[Column]) -> N
     """Stop `clean` from giving a role to a covariate that happens to have the role's name."""
     for column in covariates:
         role = column.cleaned_name
-        key, other_key = f"input.columns.{role}", f"input.columns.{_IN_PLACE_OF.get(role)}"
+        key = f"input.columns.{role}"
+        other_key = f"input.columns.{_IN_PLACE_OF.get(role)}"
         if role == "status" and "input.columns.censored" in draft.keys:
             continue  # that key stands in for the status, and the two cannot both be set
         is_settled = key in draft.keys or (other_key in draft.keys and other_key not in draft.choices)

@@ -12,26 +12,35 @@ from lmspark._expressions.nodes import ExpressionError
 from lmspark._expressions.parse import parse
 from lmspark._spelling.dates import DateStyle, looks_like_date
 from lmspark._spelling.moments import Moments
-from lmspark._spelling.values import NumberSurvey, column_name, floats, numbers, status_word
+from lmspark._spelling.values import NumberSurvey, floats, numbers, status_word, words_of_heading
 
-_WITH_UNIT = r"(?i)^(\d+(?:\.\d+)?) ?(?:day|week|month|quarter|year)s?\b"
+_WITH_UNIT = r"(?i)^(\d+(?:\.\d+)?) ?(?:day|week|month|quarter|year)s?\b"  # 45 days; the group is the count
+_COUNT = r"\d{5}([.,]\d+)?|\d{1,4}[.,]\d{1,3}"  # 43831 or 2020.5: likelier a number than the date that it could be
+_ID_OR_AMOUNT = "id$|amo?u?nt|bal|upb|income"  # in the name of a column whose 202003 is no date
+_AGE = r"^age|_age$"  # in the name of a column of ages
+_CELLS_JUDGED = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    name: str
+    """One column of a sample, which is the first rows of a file. Its arrays have the shape (rows,)."""
+
+    name: str  # as the file spells it
     cleaned_name: str  # as expressions and the tables spell it
     cells: pa.Array
     delimiter: str
 
     @cached_property
     def word(self) -> str:
-        return column_name(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", self.name))
+        """The name in lower case, with `_` between its words."""
+        return words_of_heading(self.name)
 
     def called(self, pattern: str) -> bool:
+        """Whether a regular expression matches anywhere in the words of the name."""
         return bool(re.search(pattern, self.word))
 
     def only(self, rows: np.ndarray) -> "Column":
+        """The column with just the rows that are marked True."""
         return replace(self, cells=self.cells.filter(pa.array(rows)))
 
     @property
@@ -52,6 +61,7 @@ class Column:
 
     @property
     def given(self) -> np.ndarray:
+        """Whether each cell is filled."""
         return self.codes >= 0
 
     @property
@@ -61,16 +71,18 @@ class Column:
 
     @cached_property
     def codes(self) -> np.ndarray:
-        """Equal cells have one code, and nulls -1."""
+        """A code for each cell, from 0. Equal cells have one code, and nulls -1."""
         return self.cells.dictionary_encode().indices.fill_null(-1).to_numpy()
 
     @property
     def distinct(self) -> int:
+        """How many different cells the column has."""
         return int(self.codes.max()) + 1
 
     @cached_property
     def _survey(self) -> NumberSurvey:
-        (survey := NumberSurvey()).see(self.cells)
+        survey = NumberSurvey()
+        survey.see(self.cells)
         return survey
 
     @property
@@ -80,12 +92,14 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
-        some = self.cells.drop_null().unique()[:200].to_pylist()
-        if some and all(re.match(_WITH_UNIT, cell) for cell in some):
+        """What the cells are: "duration", "date", "whole number", "number", "text" or "empty"."""
+        examples = self.cells.drop_null().unique()[:_CELLS_JUDGED].to_pylist()
+        if examples and all(re.match(_WITH_UNIT, cell) for cell in examples):
             return "duration"
-        counts = sum(bool(re.fullmatch(r"\d{5}([.,]\d+)?|\d{1,4}[.,]\d{1,3}", cell)) for cell in some)
-        dated = sum(map(looks_like_date, some)) - counts
-        if some and dated > 0.9 * len(some) and not (self._survey.marks and self.called("id$|amo?u?nt|bal|upb|income")):
+        counts = [cell for cell in examples if re.fullmatch(_COUNT, cell)]
+        dates = [cell for cell in examples if looks_like_date(cell)]
+        is_id_or_amount = self._survey.marks and self.called(_ID_OR_AMOUNT)
+        if len(dates) - len(counts) > 0.9 * len(examples) and not is_id_or_amount:
             return "date"
         kinds = {pa.null(): "empty", pa.int64(): "whole number", pa.float64(): "number", pa.string(): "text"}
         return kinds[self._survey.kind(self._decimal)]
@@ -103,7 +117,7 @@ class Column:
         """Whether it could count time from a start: it is no age, no year and never negative."""
         if self.kind == "duration":
             return True
-        if not self.is_number or self.called(r"^age|_age$"):
+        if not self.is_number or self.called(_AGE):
             return False
         known = self.values[self.given]
         return bool(known.min() >= 0 and not ((known >= 1800) & (known < 2300)).all())
@@ -120,15 +134,17 @@ class Column:
             found = (re.match(_WITH_UNIT, cell or "") for cell in self.cells.to_pylist())
             return np.array([float(match[1]) if match else np.nan for match in found])
         if self.kind != "date":
-            return floats(numbers(self.cells, self._decimal)[0])
-        styles = [DateStyle(day_first=first, agency=True) for first in (False, True)]
-        readings = (Moments.of(self.cells, style, False).days(style, None) for style in styles)
-        first = next(readings)
-        return (
-            first
-            if np.isnan(first).sum() == self.cells.null_count
-            else min(first, *readings, key=lambda days: np.isnan(days).sum())
-        )
+            return floats(numbers(self.cells, self._decimal).values)
+        month_first = self._days(day_first=False)
+        unread_count = np.isnan(month_first).sum()
+        if unread_count == self.cells.null_count:
+            return month_first
+        day_first = self._days(day_first=True)
+        return day_first if np.isnan(day_first).sum() < unread_count else month_first
+
+    def _days(self, day_first: bool) -> np.ndarray:
+        style = DateStyle(day_first=day_first, agency=True)
+        return Moments.of(self.cells, style, stored=False).days(style, zone=None)
 
 
 def group_numbers(*columns: Column) -> np.ndarray:

@@ -6,10 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 PLACEHOLDER = "COLUMN"  # the guess where there is none
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]+")  # which would break a comment's line, or a terminal
+_CONTROL_LEFT_BY_JSON = re.compile(r"[\x7f-\x9f]")  # one of those that JSON does not escape
 
 
 @dataclass
 class Draft:
+    """The keys of a config, each with a comment, or with a question if its value is only a guess."""
+
     keys: dict[str, Any] = field(default_factory=dict)  # dotted
     comments: dict[str, str] = field(default_factory=dict)
     choices: set[str] = field(default_factory=set)  # keys whose value is a guess, and is commented out
@@ -17,9 +21,11 @@ class Draft:
     series: list["Draft"] = field(default_factory=list)  # one for each [[macro]], whose keys begin with "macro."
 
     def put(self, key: str, value: Any, comment: str = "") -> None:
-        self.keys[key], self.comments[key] = value, comment
+        self.keys[key] = value
+        self.comments[key] = comment
 
     def ask(self, key: str, guess: Any, question: str) -> None:
+        """Set a key to a guess that the user must confirm."""
         self.put(key, guess, question)
         self.choices.add(key)
 
@@ -53,7 +59,7 @@ class Draft:
             if not key.startswith(f"{section}."):
                 continue
             line = f"{key.partition('.')[2]} = {_value(value)}"
-            comment = re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", self.comments[key])
+            comment = _CONTROL_CHARACTERS.sub(" ", self.comments[key])
             if key in self.choices and not with_guesses:
                 lines += [f"# CHOOSE: {comment}", f"# {line}"]
             elif comment:
@@ -64,6 +70,7 @@ class Draft:
 
 
 def _value(value: Any) -> str:
+    """A value as TOML writes it."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_value(key)} = {_value(item)}" for key, item in value.items()) + " }"
-    return re.sub(r"[\x7f-\x9f]", lambda odd: f"\\u{ord(odd[0]):04x}", json.dumps(value, ensure_ascii=False))
+    return _CONTROL_LEFT_BY_JSON.sub(lambda match: f"\\u{ord(match[0]):04x}", json.dumps(value, ensure_ascii=False))

@@ -15,16 +15,18 @@ from lmspark._schemas.names import SURVIVAL
 from lmspark._sources.statuses import own_status
 from lmspark._spelling.values import status_word
 
+# The start of a status that sounds like no event, such as alive, "0 - censored" or "no default".
 _NO_EVENT = (
     r"^(\d+\W+)?(alive|living|current|active|open|ongoing|performing|well|stay|still|cens|surviv|susp|running"
     r"|not?[ _-]|[fc]$)"
 )
+# The start of a value that sounds like the end of a history, such as the rating D or "charged off".
 _ENDING = r"(?i)^(s?d$|default|dead|death|died|fail|charge|writ|churn|cancel|closed)"
 _NO_STATUS = "no column looks like the status."
 
 
 def advise_status(draft: Draft, found: Guess, labels: dict[str, str]) -> None:
-    """`labels` are those of the status' codes."""
+    """Put the keys for the status into the draft. `labels` are those of its codes."""
     status = found.roles.get("status")
     if status is None:
         _advise_without_status(draft, found)

@@ -54,7 +54,7 @@ class Guess:
         if not candidates:
             return False
         best = candidates[0]
-        rivals = [other.name for other in candidates[1:] if role_names.rank(other) == role_names.rank(best)]
+        rivals = [column.name for column in candidates[1:] if role_names.rank(column) == role_names.rank(best)]
         if rivals:
             return self.assign(role, Pick(best, f"the {role} could also be {listed(rivals)}."))
         if not role_names.are_sure_of(best):

@@ -31,6 +31,7 @@ class Inspection(NamedTuple):
 
 
 def inspect(paths: Sequence[str]) -> Inspection:
+    """Describe the files at these paths from their first rows, and suggest a config that reads them."""
     paths = [absolute(path, Path.cwd()) for path in paths]
     notices: list[str] = []
     converter = Converter(None, None, None, "input.sheet", notices, ROWS)
@@ -38,7 +39,8 @@ def inspect(paths: Sequence[str]) -> Inspection:
     if len(entries) > _MOST_FILES:
         notices.append(f"Only the first {_MOST_FILES} of {len(entries):,} files were looked at.")
 
-    draft, files = Draft(), []
+    draft = Draft()
+    files = []
     draft.put("input.paths", paths)
     for entry in entries[:_MOST_FILES]:
         tables = converter.tables(entry)
@@ -60,20 +62,22 @@ def inspect(paths: Sequence[str]) -> Inspection:
 
 def _describe_tables(tables: dict[str, Entry], converter: Converter, notices: list[str]) -> list[Described]:
     """A file's sheets or data frames, those in which most roles are found first."""
-    described, errors, said = [], [], set[str]()
+    described = []
+    errors = []
+    table_notices: set[str] = set()
     for name, table in tables.items():
         try:
-            described.append(describe(sample_of(table, converter, said), name))
+            described.append(describe(sample_of(table, converter, table_notices), name))
         except LmsparkError as error:
             errors.append(error)
     if not described:
         raise errors[-1]
-    notices += sorted(said)
+    notices += sorted(table_notices)
     return sorted(described, key=lambda file: (-len(file.found.roles), not file.series))
 
 
 def _advise_sheet(draft: Draft, file: Described, other_tables: list[Described]) -> None:
-    if rivals := [other.sheet for other in other_tables if "status" in other.found.roles]:
+    if rivals := [table.sheet for table in other_tables if "status" in table.found.roles]:
         question = f"the data could also be in {listed(rivals, most=30)}. The other keys suit {file.sheet} alone."
         draft.ask("input.sheet", file.sheet, question)
     else:
@@ -101,7 +105,7 @@ def _draft_and_try(draft: Draft, files: list[Described]) -> Trial:
 
 
 def _weight(file: Described) -> tuple[bool, bool]:
-    """The main file is an agency's monthly one, or else one with several rows a subject."""
+    """A file's claim to be the main one: an agency's monthly file has most, then one with several rows a subject."""
     agency = file.sample.agency
     return bool(agency and agency.kind == "performance"), not agency and file.found.shape != "spells"
 

@@ -10,6 +10,8 @@ MOST_STATUSES = 20
 _HANDFUL = 6
 # What is left of a name without these says whose time or status it is: the r of rtime, the os of os_months.
 _COMMON_WORDS = r"status|stat|event|cens|time|duration|date|(day|week|month|year)s?|(^|_)(to|of|t|d)(?=_|\d)|[_\W]"
+# In the name of the time at which a subject was last seen.
+_LAST_CONTACT = r"last_?(follow|contact|seen|known|visit|fu)|follow_?up|alive|censor"
 
 
 class Pick(NamedTuple):
@@ -27,7 +29,10 @@ class Coalesced(NamedTuple):
 
 
 def status_candidates(columns: list[Column]) -> list[Column]:
-    """The likeliest first. A flag counts if a time is named after it, as `os_time` is after `os`."""
+    """The columns that could be the status, the likeliest first.
+
+    A flag counts if a time is named after it, as `os_time` is after `os`.
+    """
     coded = [column for column in columns if column.kind not in ("date", "number") and column.distinct <= MOST_STATUSES]
     named = sorted(names.STATUS.among(coded), key=_is_unlikely_status)
     stems = {_stem(column) for column in duration_candidates(columns) if not column.is_flag} - {""}
@@ -35,7 +40,7 @@ def status_candidates(columns: list[Column]) -> list[Column]:
 
 
 def _is_unlikely_status(column: Column) -> bool:
-    """A column such as `marital_status`: its name only hints at an outcome, and it has more values than most do."""
+    """Whether a name only hints at an outcome, and the column has over two values, as `marital_status` has."""
     return not names.STATUS.are_sure_of(column) and column.distinct > 2
 
 
@@ -44,26 +49,31 @@ def duration_candidates(columns: list[Column]) -> list[Column]:
 
 
 def pick_status(columns: list[Column]) -> Pick | None:
+    """The likeliest status, with a question if its name is unsure or it has rivals."""
     candidates = status_candidates(columns)
     if not candidates:
         return None
-    status, others = candidates[0], candidates[1:]
+    status, *rivals = candidates
     durations = [column for column in duration_candidates(columns) if column not in candidates]
     own_times = {column: _own_time(column, durations) for column in candidates}
     if names.STATUS.are_sure_of(status):
-        others = [
-            other
-            for other in others
-            if names.STATUS.are_sure_of(other)
-            or other.called("^cens")
-            or own_times[other] not in (None, own_times[status])
+        rivals = [
+            rival
+            for rival in rivals
+            if names.STATUS.are_sure_of(rival)
+            or rival.called("^cens")
+            or own_times[rival] not in (None, own_times[status])
         ]
-        if not others:
+        if not rivals:
             return Pick(status)
-    if not others:
+    if not rivals:
         return Pick(status, f"is {status.name} the outcome? Its name only hints at that.")
-    rivals = [f"{other.name} (with {time.name})" if (time := own_times[other]) else other.name for other in others]
-    return Pick(status, f"the status could also be {listed(rivals)}.")
+    shown = [_named_with(rival, own_times[rival]) for rival in rivals]
+    return Pick(status, f"the status could also be {listed(shown)}.")
+
+
+def _named_with(column: Column, partner: Column | None) -> str:
+    return f"{column.name} (with {partner.name})" if partner else column.name
 
 
 def pick_duration(candidates: list[Column], status: Column | None, statuses: list[Column]) -> Pick | None:
@@ -73,21 +83,18 @@ def pick_duration(candidates: list[Column], status: Column | None, statuses: lis
     candidates = sorted(candidates, key=has_a_handful_of_values)
     own_time = _own_time(status, candidates) if status else None
     duration = own_time or candidates[0]
-    others = [column for column in candidates if column is not duration]
-    times_of_others = {_own_time(other, others): other for other in statuses if other is not status}
+    rivals = [column for column in candidates if column is not duration]
+    status_of_rival = {_own_time(column, rivals): column for column in statuses if column is not status}
     status_is_open = status is not None and len(statuses) > 1 and not names.STATUS.are_sure_of(status)
-    if names.DURATION.are_sure_of(duration) and not (status_is_open and others):
+    if names.DURATION.are_sure_of(duration) and not (status_is_open and rivals):
         rank = names.DURATION.rank(duration) or 0
-        others = [other for other in others if other in times_of_others or (names.DURATION.rank(other) or 0) <= rank]
-        if not others:
+        rivals = [rival for rival in rivals if rival in status_of_rival or (names.DURATION.rank(rival) or 0) <= rank]
+        if not rivals:
             return Pick(duration)
-    if not others:
+    if not rivals:
         return Pick(duration, f"is {duration.name} the time to the event or to censoring? Its name only hints at that.")
-    rivals = [
-        f"{other.name} (with {times_of_others[other].name})" if other in times_of_others else other.name
-        for other in others
-    ]
-    return Pick(duration, f"the duration could also be {listed(rivals)}.")
+    shown = [_named_with(rival, status_of_rival.get(rival)) for rival in rivals]
+    return Pick(duration, f"the duration could also be {listed(shown)}.")
 
 
 def duration_of_each_row(columns: list[Column], group: Column) -> Column | None:
@@ -97,16 +104,16 @@ def duration_of_each_row(columns: list[Column], group: Column) -> Column | None:
 
 
 def has_a_handful_of_values(column: Column) -> bool:
-    """As a code or a cohort has, and few durations do."""
+    """Whether a column has only a few values, as a code or a cohort has and a duration seldom does."""
     return column.distinct <= min(_HANDFUL, column.given.sum() / 2)
 
 
 def coalesced(time: Column, candidates: list[Column]) -> Coalesced | None:
     """The time and another of the candidates, if one of them is blank where the other is needed."""
-    for other in candidates:
-        if other is time:
+    for partner in candidates:
+        if partner is time:
             continue
-        of_event, of_others = sorted((time, other), key=_is_of_last_contact)
+        of_event, of_others = sorted((time, partner), key=_is_of_last_contact)
         blank = ~of_event.given
         fills_blanks = blank.any() and of_others.given[blank].mean() >= 0.8
         never_both = not (of_event.given & of_others.given).any()
@@ -117,10 +124,11 @@ def coalesced(time: Column, candidates: list[Column]) -> Coalesced | None:
 
 
 def _is_of_last_contact(column: Column) -> bool:
-    return column.called(r"last_?(follow|contact|seen|known|visit|fu)|follow_?up|alive|censor")
+    return column.called(_LAST_CONTACT)
 
 
 def _stem(column: Column) -> str:
+    """The part of a name that says whose time or status the column is."""
     return re.sub(_COMMON_WORDS, "", column.word)
 
 

@@ -15,6 +15,7 @@ from lmspark._sources.survey import survey
 from lmspark._time.months import FIRST_DAY, LAST_DAY, date_of
 
 _MOST_PANEL_ROWS = 3_000_000
+# A key and the value that an error's message suggests for it, as in: Set input.decimal to "."
 _SETTLED_BY = r'(input\.(?:date_format|decimal|encoding|time_zone|through|format)|time\.step)(?: =| to) "([^"]+)"'
 
 
@@ -88,7 +89,8 @@ def _clean(draft: Draft, files: list[Described], subjects: list[Described]) -> T
     keys.pop("macro", None)
     config = load_config(Flags(keys=keys), stored=lambda _: None, notice=lambda _: None)
     notices: list[str] = []
-    entries, subject_entries = ([file.sample.entry for file in some] for some in (files, subjects))
+    entries = [file.sample.entry for file in files]
+    subject_entries = [file.sample.entry for file in subjects]
     found = survey(entries, config.options, notices, subjects=subject_entries)
     if found.rows > _MOST_PANEL_ROWS:
         return Trial(

@@ -35,6 +35,7 @@ FULL_WIDTH_TO_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x3
 _SPACES = " \t\u00a0\u202f\ufeff"
 _LARGEST_EXACT = 2.0**53  # below this, a double holds every whole number
 _PUNCTUATION = re.compile(r"[\W_]+")  # a run of anything but letters and digits
+_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])")  # the place between a small letter and a capital
 _PADDED_WHOLE_NUMBER = re.compile(r"0*([0-9]+?)([.,]0*)?")  # 01 or 1.0; the first group is the bare number
 _FULL_WIDTH = "[\uff01-\uff5e\u3000]"  # any character that FULL_WIDTH_TO_ASCII translates
 _WITH_UNIT = r"^[-+]?\d+([.,]\d+ ?| )[\pL°][\pL/²³]*$"  # 70 kg or 1.5mg, but no code such as 3A
@@ -56,6 +57,11 @@ _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}  # by
 def column_name(text: str) -> str:
     """A heading as a column's name: in lower case, with `_` for spaces and punctuation."""
     return _PUNCTUATION.sub("_", unicodedata.normalize("NFC", text).lower()).strip("_")
+
+
+def words_of_heading(text: str) -> str:
+    """A heading's words in lower case with `_` between them, also where it is written as survivalDays is."""
+    return column_name(_CAMEL_CASE_JOINT.sub("_", text))
 
 
 def status_word(text: str) -> str:

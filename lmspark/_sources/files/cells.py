@@ -30,6 +30,7 @@ _TOTAL = re.compile(
     r"( (general|général|result|rows?|of .*))?\W*(\(.*\))?"
 )
 _MOST_PARTS = 2000  # of a block; with more odd rows than this, those are numbered after the block's others
+PARQUET_MAGIC = b"PAR1"  # how such a file begins
 _PARQUET_BATCH_ROWS = 1 << 18
 Span = tuple[int, int] | None  # the range of a file's bytes that one task reads, or None for the whole file
 
@@ -247,6 +248,11 @@ def _check_last_row(block: bytes, entry: Entry, dialect: Dialect) -> None:
         f"{entry.name} looks truncated: its last line, {quoted(cells, dialect.delimiter)}, {fault}. "
         "Download it again, or remove that line."
     )
+
+
+def is_nested_or_bytes(data_type: pa.DataType) -> bool:
+    """Whether a Parquet column holds lists, structs or bytes, which no cell of text could."""
+    return bool(pa.types.is_nested(data_type) or "binary" in str(data_type))
 
 
 def parquet_schema(entry: Entry) -> pa.Schema:

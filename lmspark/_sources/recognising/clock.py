@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from lmspark._errors import LmsparkError
 from lmspark._sources.source import Options, Source
 from lmspark._sources.timing import Timing
-from lmspark._spelling.values import column_name
+from lmspark._spelling.values import words_of_heading
 from lmspark._time.axis import Axis
 from lmspark._time.steps import DAY, MONTH, STEPS, Step
 
@@ -21,12 +21,11 @@ _UNIT_WORDS = {
     "quarter": "quarters?|qtrs?",
     "year": "years?|yrs?",
 }
-_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z])(?=[A-Z])")  # between the words of survivalDays
 
 
 def unit_in(column: str) -> Step | None:
     """The unit that a column's name says that it counts, if it says."""
-    name = column_name(_CAMEL_CASE_JOINT.sub("_", column))
+    name = words_of_heading(column)
     for unit, words in _UNIT_WORDS.items():
         as_a_word = rf"(^|[_\d])({words})($|[_\d])"  # os_mo or t2days
         plural_at_an_end = f"^{unit}s|{unit}s$"  # daystoevent or totaldays

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lmspark._errors import LmsparkError
-from lmspark._sources.files.cells import parquet_schema
+from lmspark._sources.files.cells import PARQUET_MAGIC, parquet_schema
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import HEAD, head_lines, head_of, is_wide
 from lmspark._sources.postal_codes import postal_width
@@ -33,7 +33,7 @@ def open_source(options: Options, entry: Entry, wanted: str) -> Opened:
     notices: set[str] = set()
     with entry.open() as stream:
         is_gzip = isinstance(stream, gzip.GzipFile)
-        is_parquet = stream.read(4) == b"PAR1"
+        is_parquet = stream.read(4) == PARQUET_MAGIC
     is_packed = is_gzip or bool(entry.members)
     if is_parquet:
         source = own.by_header(entry, parquet_schema(entry).names, None, options, wanted, notices)

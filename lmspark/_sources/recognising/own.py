@@ -8,12 +8,10 @@ is a column's name as the file spells it, and a *name* is that in lower case, wi
 from collections.abc import Sequence
 from dataclasses import replace
 
-import pyarrow as pa
-
 from lmspark._errors import LmsparkError
 from lmspark._expressions.by_row import RowExpressions
 from lmspark._schemas.names import LOANS, PANEL, START_DATE, SURVIVAL, clear_of
-from lmspark._sources.files.cells import Dialect, parquet_schema
+from lmspark._sources.files.cells import Dialect, is_nested_or_bytes, parquet_schema
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.recognising.header import dialect_at as dialect_at
 from lmspark._sources.recognising.roles import NEEDS, ROLES, ROW_NAMES, HeaderFit, fit, mapped, names_of
@@ -154,11 +152,8 @@ def _without_nested(
     entry: Entry, header: Sequence[str], covariates: dict[str, int], needed: set[int], notices: set[str]
 ) -> dict[str, int]:
     """A Parquet file's covariates without those that hold lists, structs or bytes. No needed column may hold any."""
-    nested = {
-        position
-        for position, data_type in enumerate(parquet_schema(entry).types)
-        if pa.types.is_nested(data_type) or "binary" in str(data_type)
-    }
+    types = parquet_schema(entry).types
+    nested = {position for position, data_type in enumerate(types) if is_nested_or_bytes(data_type)}
     if nested & needed:
         raise LmsparkError(f"{entry.name} has lists, structs or bytes in {header[min(nested & needed)]!r}. Store text.")
     for name, position in covariates.items():
