@@ -20,6 +20,8 @@ _TIMES = ("time", "month", "start", "stop", "end", "duration")
 
 @dataclass
 class Described:
+    """One table of the input, with the guess at its shape and columns, or at the series that it holds."""
+
     sample: Sample
     sheet: str
     columns: list[Column]  # with all the sample's rows
@@ -38,7 +40,8 @@ class Described:
     def statuses(self) -> dict[str, int]:
         """How many rows have each status."""
         cells = self.found.roles["status"].cells.to_pylist() if "status" in self.found.roles else []
-        counts, labels = Counter(cell or "(blank)" for cell in cells).most_common(), self.labels
+        counts = Counter(cell or "(blank)" for cell in cells).most_common()
+        labels = self.labels
         return {f"{cell} ({labels[cell]})" if cell in labels else cell: count for cell, count in counts}
 
     @property

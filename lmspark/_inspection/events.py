@@ -22,6 +22,8 @@ _NO_EVENT = (
 )
 # The start of a value that sounds like the end of a history, such as the rating D or "charged off".
 _ENDING = r"(?i)^(s?d$|default|dead|death|died|fail|charge|writ|churn|cancel|closed)"
+_LATENESS = r"dpd|past_due|delinq|arrears|(^|_)late($|_)"  # in the name of the days or months past due
+_GRADE = "rating|grade|stage"  # in the name of a column that grades a subject
 _NO_STATUS = "no column looks like the status."
 
 
@@ -76,8 +78,13 @@ def _statuses_that_pass(found: Guess, words: list[str]) -> set[str]:
         return set()
     subject = found.roles["id"]
     rows = [(subject.codes[row], words[row]) for row in np.lexsort((time.values, subject.codes))]
-    left = {row for row, following in pairwise(rows) if row[0] == following[0] and row[1] != following[1]}
-    having, leaving = Counter(word for _, word in set(rows)), Counter(word for _, word in left)
+    left_behind = {
+        (subject_code, word)
+        for (subject_code, word), (next_subject_code, next_word) in pairwise(rows)
+        if subject_code == next_subject_code and word != next_word
+    }
+    having = Counter(word for _, word in set(rows))
+    leaving = Counter(word for _, word in left_behind)
     return {word for word, count in leaving.items() if count >= having[word] / 20}
 
 
@@ -109,10 +116,10 @@ def _ending_condition(found: Guess) -> str | None:
     for column in found.free:
         if not varies_within(column, subject):
             continue
-        if column.is_number and column.called(r"dpd|past_due|delinq|arrears|(^|_)late($|_)"):
+        if column.is_number and column.called(_LATENESS):
             return f"{column.in_expression} >= {90 if np.nanmax(column.values) >= 90 else 3}"
         if column.kind == "text" and column.distinct <= 2 * MOST_STATUSES:
             endings = [cell for cell in column.levels if re.search(_ENDING, cell)]
-            if endings or column.called("rating|grade|stage"):
+            if endings or column.called(_GRADE):
                 return column.equals(endings[0] if endings else column.levels[-1])
     return None

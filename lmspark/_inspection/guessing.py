@@ -12,7 +12,8 @@ from lmspark._sources.recognising.roles import ROW_NAMES
 
 
 def guess(columns: list[Column]) -> Guess:
-    found, subject = Guess(columns), _id_column(columns)
+    found = Guess(columns)
+    subject = _id_column(columns)
     if subject and _repeats(subject):
         subject = _narrow_rows(found, subject)
     if subject:
@@ -39,8 +40,9 @@ def _id_column(columns: list[Column]) -> Column | None:
 
 
 def _groups_rows(column: Column) -> bool:
-    """Whether it has many values, each on a run of rows of its own, as an id has in sorted visits."""
-    runs, rows = int(np.count_nonzero(np.diff(column.codes))) + 1, len(column.codes)
+    """Whether a column has many values, each on a run of rows of its own, as an id has in sorted visits."""
+    runs = int(np.count_nonzero(np.diff(column.codes))) + 1
+    rows = len(column.codes)
     return (
         column.kind in ("text", "whole number")
         and MOST_STATUSES < column.distinct == runs < rows / 1.5

@@ -18,7 +18,7 @@ _EVENT_KEYS = (
 
 
 def judge(draft: Draft, summary: dict[str, Any], is_whole: bool) -> None:
-    """`is_whole` says whether the trial had all the rows of its files."""
+    """Doubt the keys that a trial's summary speaks against. `is_whole` says whether it had all the files' rows."""
     _judge_events(draft, summary)
     _judge_rejects(draft, summary, is_whole)
 

@@ -10,7 +10,8 @@ from lmspark._inspection.columns import Column, group_count, group_numbers, list
 from lmspark._inspection.outcome import status_candidates
 
 _MOST_ENDPOINTS = 30
-_CARRIED_FORWARD = r"(?i)\b[lbw]ocf\b|carried"
+_CARRIED_FORWARD = r"(?i)\b[lbw]ocf\b|carried"  # in a cell: the last, baseline or worst observation carried forward
+_MARKS_DERIVED_ROWS = "^dtype$|locf|carried"  # in a column's name; DTYPE is CDISC's
 
 
 class WhereGuess(NamedTuple):
@@ -89,7 +90,7 @@ def measured_rows(columns: list[Column]) -> WhereGuess | None:
     for column in columns:
         if column.given.all() or not column.given.any():
             continue
-        if column.called("^dtype$|locf|carried") or any(re.search(_CARRIED_FORWARD, cell) for cell in column.levels):
+        if column.called(_MARKS_DERIVED_ROWS) or any(re.search(_CARRIED_FORWARD, cell) for cell in column.levels):
             question = (
                 f"rows with {listed(column.levels)} in {column.name} look carried forward or derived. "
                 "Keep only those that were measured?"
@@ -104,7 +105,8 @@ def row_for_each_test(columns: list[Column], subject: Column) -> SpreadGuess | N
     time = next((time for time in times if varies_within(time, subject)), times[0] if times else None)
     if time is None:
         return None
-    rows, visits = len(subject.cells), group_count(subject, time)
+    rows = len(subject.cells)
+    visits = group_count(subject, time)
     others = [column for column in columns if column not in (subject, time)]
     tests = [column for column in names.TEST.among(others) if group_count(subject, time, column) >= 1.2 * visits]
     if not tests and rows >= 1.5 * visits:

@@ -10,6 +10,7 @@ from lmspark._inspection.sample import Sample
 from lmspark._sources.macro import series_headings
 from lmspark._spelling.values import column_name
 
+# The usual names of a column of regions, such as state or msa_code.
 _REGION = r"^(region|state|area|geo|geography|country|msa|cbsa|metro|fips)(_(id|code|name))?$"
 
 
@@ -44,6 +45,7 @@ def _by_region(columns: list[Column]) -> SeriesFile | None:
 
 
 def macro_entry(series: SeriesFile, path: str, sheet: str, taken_names: list[str]) -> Draft:
+    """The keys of a `[[macro]]` entry that reads the file, under a name that is not taken."""
     name = column_name(series.headings[0]) or "series"
     if name in taken_names:
         name = f"{name}_{len(taken_names) + 1}"

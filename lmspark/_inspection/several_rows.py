@@ -8,8 +8,13 @@ from lmspark._inspection.guess import Guess
 from lmspark._inspection.names import NamePatterns
 from lmspark._inspection.outcome import Pick
 
+# In the names of a loan's maturity and term, which say when it is due to end, and not when it did.
+_MATURITY = "matur"
+_MATURITY_OR_TERM = "^mat|term"
+
 
 def guess_histories(found: Guess, subject: Column) -> None:
+    """Take the file for intervals, visits or a panel, and give its times their roles. `subject` is its id."""
     later_rows = len(subject.cells) - subject.distinct
 
     def is_time(column: Column) -> bool:
@@ -43,10 +48,10 @@ def guess_histories(found: Guess, subject: Column) -> None:
     time = found.roles["time"]
 
     def is_fixed_date(column: Column) -> bool:
-        return column.is_date and stays(column) and not column.called("matur")
+        return column.is_date and stays(column) and not column.called(_MATURITY)
 
     def ends_the_visits(column: Column) -> bool:
-        return stays(column) and not column.called("^mat|term") and (column.values >= time.values).mean() > 0.8
+        return stays(column) and not column.called(_MATURITY_OR_TERM) and (column.values >= time.values).mean() > 0.8
 
     if time.is_date:
         found.take("start", names.START, is_fixed_date)
@@ -94,6 +99,7 @@ def _is_panel(found: Guess, subject: Column, time: Column) -> bool:
 
 
 def _counts_rows(age: Column, subject: Column, time: Column) -> bool:
+    """Whether an age mostly grows by 1 from each of a subject's rows to the next."""
     order = np.lexsort((time.values, subject.codes))
     same_subject = np.diff(subject.codes[order]) == 0
     return bool((np.diff(age.values[order]) == 1)[same_subject].mean() > 0.8)

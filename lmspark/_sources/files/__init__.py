@@ -1,1 +1,1 @@
-"""From a path to tables of cells."""
+"""Find the files at a path, unpack and decode them, and split them into tables of cells."""

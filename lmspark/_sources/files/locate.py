@@ -1,4 +1,4 @@
-"""From files, folders and globs to a list of files."""
+"""List the data files that some paths name, as files, folders, globs or Delta tables."""
 
 import glob
 import re
