@@ -1,82 +1,132 @@
-"""Read stored datasets in tasks."""
+"""Read stored datasets in tasks, for their counts of stacks and their faults.
 
-from collections.abc import Iterator, Sequence
+A task takes some slices, each a share of one origination month's loans, and audits every dataset's rows of them.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from lmspark._audit.audit import Audit, Auditor
-from lmspark._context.context import Context
+from lmspark._audit.audit import Auditor
+from lmspark._audit.findings import Audit
+from lmspark._compute.workers import Workers
+from lmspark._histories.cleaned import CleanedTables
 from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Macro
 from lmspark._method.tally import StackEndCounter
 from lmspark._schemas.names import ORIGINAL
-from lmspark._stacking.by_segment import count_stacks
+from lmspark._stacking.by_segment import STACKS_COUNTED_A_SECOND, count_stacks
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.segments import Segments
+from lmspark._time.landmarks import Landmarks
 from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import StoredTable
 
-_ROWS_A_SECOND = 6e7  # on one core
-_SEEN: WeakKeyDictionary[StoredTable, Audit] = WeakKeyDictionary()  # a Table is one version, and lives for one command
+# Rough rates on one core.
+_ROWS_A_SECOND = 6e7
+_COVARIATE_VALUES_A_SECOND = 1e8
+
+# An audit is kept with the table that it is of. A StoredTable is one version, and lives for one command.
+_AUDITS: WeakKeyDictionary[StoredTable, Audit] = WeakKeyDictionary()
 
 
-def audit_of(context: Context, dataset: Dataset) -> Audit | None:
-    """What an earlier scan of this command found, so that `hazards` and `verify` share one."""
-    return _SEEN.get(context.warehouse.table(dataset.table))
+class _SliceFiles(NamedTuple):
+    """Where a task finds one slice."""
+
+    histories: HistoryFiles
+    stacks: dict[str, TableFiles]  # by dataset
 
 
-def scan(
-    context: Context,
-    datasets: Sequence[Dataset],
-    segments: Segments | None = None,
-    segment_macro: Macro | None = None,
-    original: bool = False,
-) -> dict[str, Audit]:
-    """One job for all the datasets, and for the unstacked loans too if `original`."""
-    segments, macro, grid = segments or Segments(), segment_macro or {}, context.grid
-    auditors, tables = {}, {dataset.name: context.warehouse.table(dataset.table) for dataset in datasets}
-    for dataset in datasets:
-        sampler, landmarks = dataset.sampler, dataset.landmarks
-        weigh = sampler.weigher(context.cleaned.loan_counts, landmarks)
-        auditors[dataset.name] = Auditor(
-            macro | dataset.macro, landmarks, dataset.covariates, sampler.design, weigh, segments, dataset.parts
-        )
-    # A row that was moved to an origination month without loans is still read.
-    strays = {file.month for table in tables.values() for file in table.files.files} - {
-        s.month for s in context.cleaned.slices
-    }
-    slices = context.cleaned.slices | {Slice(month): 0 for month in strays}  # type: ignore[arg-type]
-    items = [
-        (
-            (
-                context.cleaned.history_files(macro, part),
-                {name: table.files.only(part) for name, table in tables.items()},
-            ),
-            rows,
-        )
-        for part, rows in slices.items()
-    ]
-    parts_of = {dataset.name: dataset.parts.count for dataset in datasets} | ({ORIGINAL: 1} if original else {})
-    context.workers.expect(sum(table.rows for table in tables.values()) / _ROWS_A_SECOND)
+@dataclass(frozen=True)
+class _ScanTask:
+    """What every task of a scan needs besides its slices."""
 
-    def empty() -> dict[str, Audit]:
-        return {name: Audit(ends=StackEndCounter(parts)) for name, parts in parts_of.items()}
+    auditors: Mapping[str, Auditor]  # by dataset
+    segments: Segments
+    original_on: Landmarks | None
 
-    def task(parts: list[tuple[HistoryFiles, dict[str, TableFiles]]]) -> Iterator[tuple[str, Audit]]:
-        audits = empty()
-        for source, stored in parts:
-            plain = cache(partial(Histories, source))
-            for name, auditor in auditors.items():
-                auditor.audit(source, stored[name], audits[name], plain)
-            if original:
-                count_stacks(source, grid, segments, audits[ORIGINAL].ends)
+    def empty_audits(self) -> dict[str, Audit]:
+        audits = {name: Audit(ends=StackEndCounter(auditor.parts.count)) for name, auditor in self.auditors.items()}
+        if self.original_on:
+            audits[ORIGINAL] = Audit()
+        return audits
+
+    def run(self, slices: list[_SliceFiles]) -> Iterator[tuple[str, Audit]]:
+        audits = self.empty_audits()
+        for files in slices:
+            plain_loans = cache(partial(Histories, files.histories))
+            for name, auditor in self.auditors.items():
+                auditor.audit(files.histories, files.stacks[name], audits[name], plain_loans)
+            if self.original_on:
+                count_stacks(files.histories, self.original_on, self.segments, audits[ORIGINAL].ends)
         for name, audit in audits.items():
             audit.ends.settle()
             yield name, audit
 
-    audits = empty()
-    for name, audit in context.workers.each_task(items, task) if audits else ():
+
+def earlier_audit(dataset: Dataset) -> Audit | None:
+    """What an earlier scan of this command found in the dataset, so that `hazards` and `verify` share one scan."""
+    return _AUDITS.get(dataset.cleaned.warehouse.table(dataset.table))
+
+
+def scan_datasets(
+    datasets: Sequence[Dataset],
+    cleaned: CleanedTables,
+    workers: Workers,
+    segments: Segments,
+    segment_macro: Macro,
+    original_on: Landmarks | None,
+) -> dict[str, Audit]:
+    """Audit all the datasets in one job, counting their stacks within `segments`, which may need `segment_macro`.
+
+    If `original_on` gives a grid, the stacks that the unstacked loans imply on it are counted too, as `original`.
+    """
+    tables = {dataset.name: cleaned.warehouse.table(dataset.table) for dataset in datasets}
+    auditors = {dataset.name: _auditor(dataset, segments, segment_macro) for dataset in datasets}
+    task = _ScanTask(auditors, segments, original_on)
+    audits = task.empty_audits()
+    if not audits:
+        return audits
+
+    seconds = sum(_seconds_to_audit(dataset, tables[dataset.name].rows) for dataset in datasets)
+    if original_on:
+        seconds += cleaned.panel_rows / STACKS_COUNTED_A_SECOND
+    with workers.expecting(seconds):
+        audits_of_tasks = workers.each_task(_slice_files(cleaned, tables, segment_macro), task.run)
+    for name, audit in audits_of_tasks:
         audits[name].merge(audit)
-    _SEEN.update({table: audits[name] for name, table in tables.items()})
+    _AUDITS.update({table: audits[name] for name, table in tables.items()})
     return audits
+
+
+def _auditor(dataset: Dataset, segments: Segments, segment_macro: Macro) -> Auditor:
+    return Auditor(
+        macro=segment_macro | dataset.macro,
+        landmarks=dataset.landmarks,
+        covariates=dataset.covariates,
+        design=dataset.sampler.design,
+        weigh=dataset.sampler.weigher(dataset.cleaned.loan_counts, dataset.landmarks),
+        segments=segments,
+        parts=dataset.parts,
+    )
+
+
+def _seconds_to_audit(dataset: Dataset, rows: int) -> float:
+    return rows / _ROWS_A_SECOND + rows * len(dataset.covariates) / _COVARIATE_VALUES_A_SECOND
+
+
+def _slice_files(
+    cleaned: CleanedTables, tables: Mapping[str, StoredTable], macro: Macro
+) -> list[tuple[_SliceFiles, int]]:
+    """Each slice's files, with its panel rows. A row that was moved to a month without loans is still read."""
+    stored_months = {file.month for table in tables.values() for file in table.files.files}
+    months_without_loans = stored_months - {part.month for part in cleaned.slices}
+    slices = cleaned.slices | {Slice(month): 0 for month in months_without_loans}  # type: ignore[arg-type]
+    items = []
+    for part, rows in slices.items():
+        stacks = {name: table.files.only(part) for name, table in tables.items()}
+        items.append((_SliceFiles(cleaned.history_files(macro, part), stacks), rows))
+    return items

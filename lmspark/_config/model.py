@@ -1,14 +1,15 @@
-"""The config's keys, defaults and limits."""
+"""The config's keys, defaults and limits: a class for each section of the file, and `Config` for the whole.
 
-from dataclasses import asdict, fields
-from math import inf, isfinite
+The keys of a sample are its sampler's own, and `samples.py` reads them. Those of a model are in `modelling.py`.
+"""
+
+from math import isfinite
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    TypeAdapter,
     field_serializer,
     field_validator,
     model_validator,
@@ -28,7 +29,6 @@ from lmspark._config.fields import (
     distinct,
     encoding_name,
     known_keys,
-    landmark,
     not_boolean,
     singular,
     spark_master,
@@ -36,11 +36,10 @@ from lmspark._config.fields import (
     zone_name,
 )
 from lmspark._config.modelling import BASE, HINDSIGHT, ModelKeys, Predict
+from lmspark._config.samples import checked_sample_keys, make_sampler, paper_samples, sampler_class, sampler_keys
 from lmspark._errors import LmsparkError, suggest
 from lmspark._expressions.by_row import RowExpressions
 from lmspark._expressions.program import Texts
-from lmspark._method.samplers import PAPER_SAMPLERS, SAMPLERS
-from lmspark._method.samplers.base import Sampler
 from lmspark._schemas.names import ORIGINAL, SUPER, SURVIVAL
 from lmspark._sources.recognising.roles import ALIASES, KEYS
 from lmspark._sources.source import Options
@@ -54,6 +53,8 @@ from lmspark._time.steps import STEPS
 
 
 class _Spelling(Section):
+    """The keys that say how a file spells its values, which the input and a macro series share."""
+
     date_format: Annotated[str, AfterValidator(check_format)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(encoding_name)] | None = None
@@ -61,6 +62,8 @@ class _Spelling(Section):
 
 
 class Time(Section):
+    """The section `[time]`: how long a row is, what the input's numbers count, and which clock runs."""
+
     step: Annotated[Literal["day", "week", "month", "quarter", "year"], BeforeValidator(singular)] = "month"
     unit: (
         Annotated[
@@ -73,10 +76,13 @@ class Time(Section):
 
     @property
     def tells_days(self) -> bool:
+        """Whether two dates of one month can fall in different steps."""
         return self.step in ("day", "week") or self.clock == "age"
 
 
 class _Selecting(Section):
+    """The keys that choose a file's rows and compute further columns, before it is cleaned."""
+
     where: Text | None = None
     compute: dict[str, Text] = {}
 
@@ -90,10 +96,14 @@ class _Selecting(Section):
 
 
 class Subjects(_Selecting):
+    """The key `input.subjects`: files with a row for each subject, which go with files of visits."""
+
     path: Annotated[list[str], OneOrMany]
 
 
 class SpreadKeys(Section):
+    """The key `input.spread`: the columns that hold a test's name and its value, where each test has a row."""
+
     name: Text
     value: Text
 
@@ -105,6 +115,8 @@ class SpreadKeys(Section):
 
 
 class Input(_Spelling, _Selecting):
+    """The section `[input]`: where the histories are, and how to read them."""
+
     paths: Annotated[list[str], OneOrMany] = []
     table: CatalogName | None = None
     format: Annotated[Literal["auto", "freddie", "fannie", "panel", "spells", "visits", "intervals"], Lower] = "auto"
@@ -138,9 +150,9 @@ class Input(_Spelling, _Selecting):
     @classmethod
     def _roles(cls, columns: dict[str, str]) -> dict[str, str]:
         columns = known_keys(columns, KEYS)
-        for one, other in (*ALIASES.items(), ("status", "censored")):
-            if one in columns and other in columns:
-                raise LmsparkError(f"Both {one} and {other} are mapped. Keep one.")
+        for role, rival in (*ALIASES.items(), ("status", "censored")):
+            if role in columns and rival in columns:
+                raise LmsparkError(f"Both {role} and {rival} are mapped. Keep one.")
         return columns
 
     @field_validator("events")
@@ -166,7 +178,7 @@ class Input(_Spelling, _Selecting):
     def options(self, time: Time, has_conditions: bool = False) -> Options:
         """These keys and those of `time`, as the readers take them."""
         through = None if self.through is None else days_in(self.through)[1]
-        others = self.model_dump(exclude={"paths", "table", "through", "origin", "subjects", "where", "compute"})
+        plain_keys = self.model_dump(exclude={"paths", "table", "through", "origin", "subjects", "where", "compute"})
         timing: dict[str, Any] = {
             "step": STEPS[time.step],
             "unit": STEPS.get(singular(time.unit)),
@@ -179,11 +191,13 @@ class Input(_Spelling, _Selecting):
             expressions=self.expressions("input"),
             subjects_expressions=self.subjects.expressions("input.subjects"),
             needs_status=not (self.ends_in or has_conditions),
-            **others | timing,
+            **plain_keys | timing,
         )
 
 
 class Clean(Section):
+    """The section `[clean]`: what becomes of faulty histories, and the conditions that count as events."""
+
     late_entry: Annotated[Literal["reject", "keep"], Lower] = "reject"
     gaps: Annotated[Literal["reject", "censor"], Lower] = "reject"
     events: dict[str, Text] = {}
@@ -195,6 +209,8 @@ class Clean(Section):
 
 
 class Stack(Section):
+    """The section `[stack]`: the landmarks, the horizon and the covariates that all datasets share."""
+
     engine: Annotated[Literal["auto", "arrow", "spark"], Lower] = "auto"
     horizon: Steps | None = None
     landmarks: Grid = Grid.model_validate({})
@@ -204,14 +220,17 @@ class Stack(Section):
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
         if type(self.landmarks.first) is type(self.landmarks.to):
-            self.grid(Axis(STEPS["day"], origin=0))
+            self.grid(Axis(STEPS["day"], origin=0))  # refuses a grid that ends before it begins
         return self
 
     def grid(self, axis: Axis) -> Landmarks:
+        """The landmarks and the horizon, in the steps of this time axis."""
         return self.landmarks.on(axis, self.horizon)
 
 
 class MacroSeries(_Spelling):
+    """One `[[macro]]` entry: a series by month, which is national unless `by` names the loans' region."""
+
     name: Name
     path: str
     lag: Annotated[int, BeforeValidator(not_boolean), Field(ge=0, le=MAX_HISTORY)] = 0
@@ -225,6 +244,8 @@ class MacroSeries(_Spelling):
 
 
 class HazardsKeys(Section):
+    """The section `[hazards]`: the covariates that split stacks into segments, and the edges of their bands."""
+
     by: Names = []
     bands: dict[Name, list[float]] = {}
 
@@ -239,57 +260,35 @@ class HazardsKeys(Section):
 
 
 class Errors(Section):
+    """The section `[errors]`: the numbers of steps over which errors are averaged."""
+
     horizons: Annotated[list[Steps], OneOrMany, Field(min_length=1)] = [24, 36]
 
 
 class Catalog(Section):
+    """The section `[catalog]`: the schema in Spark's catalog under which the tables are registered."""
+
     schema_name: CatalogName | None = Field(None, alias="schema")
 
 
 class Spark(Section):
+    """The section `[spark]`, for a session that lmspark starts itself."""
+
     master: Annotated[str, AfterValidator(spark_master)] = "local[*]"
     memory: Annotated[str, Lower, Field(pattern=r"^[1-9][0-9]*[mg]$")] = "2g"
 
 
-def make_sampler(keys: dict[str, Any]) -> Sampler:
-    method = str(keys.get("method", "")).strip().lower()
-    if method not in SAMPLERS:
-        raise LmsparkError(f"There is no method {method!r}. {suggest(method, SAMPLERS)}")
-    kind: Any = SAMPLERS[method]
-    keys = known_keys(keys, {"method", *(field.name for field in fields(kind))})
-    keys = {key: not_boolean(value) for key, value in keys.items() if key != "method"}
-    if isinstance(keys.get("fractions"), dict):
-        keys["fractions"] = {str(landmark(month)): fraction for month, fraction in keys["fractions"].items()}
-    if "by" in keys:
-        keys["by"] = TypeAdapter(Names).validate_python(keys["by"]) or None
-    if isinstance(keys.get("shares"), dict):
-        keys["shares"] = {status: not_boolean(share) for status, share in distinct(keys["shares"], status_word).items()}
-    sampler: Sampler = TypeAdapter(kind).validate_python(keys)
-    return sampler
-
-
-def _sample_keys(keys: dict[str, Any]) -> dict[str, Any]:
-    """The keys that were given, as their sampler has them."""
-    keys = {key.strip().lower(): value for key, value in keys.items()}
-    return {key: value for key, value in sampler_keys(make_sampler(keys)).items() if key in keys}
-
-
-def sampler_keys(sampler: Any) -> dict[str, Any]:
-    """As JSON can hold them, which has no infinity."""
-    keys = {
-        "method": next(name for name, kind in SAMPLERS.items() if kind is type(sampler)),
-        **{key: value for key, value in asdict(sampler).items() if value is not None},
-    }
-    if "schedule" in keys:
-        keys["schedule"] = [["inf" if count == inf else count, share] for count, share in sampler.schedule]
-    return keys
-
-
-def paper_samples() -> dict[str, dict[str, Any]]:
-    return {method: {"method": method} for method in PAPER_SAMPLERS}
+def _cut_to_months(section: Section, *keys: str) -> None:
+    """Drop the day from each of these keys that holds a date."""
+    for key in keys:
+        value = getattr(section, key)
+        if isinstance(value, str):
+            setattr(section, key, value[: len("YYYY-MM")])
 
 
 class Config(Section):
+    """A whole config, checked."""
+
     warehouse: str
     seed: Annotated[int, BeforeValidator(not_boolean)] = 1
     input: Input = Input()
@@ -298,7 +297,7 @@ class Config(Section):
     derive: dict[str, Text] = {}
     stack: Stack = Stack()
     macro: Annotated[list[MacroSeries], OneOrMany] = []
-    samples: dict[str, Annotated[dict[str, Any], AfterValidator(_sample_keys)]] = paper_samples()
+    samples: dict[str, Annotated[dict[str, Any], AfterValidator(checked_sample_keys)]] = paper_samples()
     hazards: HazardsKeys = HazardsKeys()
     errors: Errors = Errors()
     models: dict[str, ModelKeys] = {}
@@ -330,7 +329,9 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_models(self) -> Self:
-        horizon, datasets, series = self.stack.horizon, [SUPER, *self.samples], self.texts.series
+        horizon = self.stack.horizon
+        datasets = [SUPER, *self.samples]
+        series = self.texts.series
         for name, keys in self.fitted.items():
             if keys.on not in datasets:
                 raise LmsparkError(f"models.{name}.on is {keys.on}, no dataset. {suggest(keys.on, datasets)}")
@@ -346,15 +347,22 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:
-        cut = {*self.hazards.by, *(name for sample in self.samples for name in self.strata_of(sample))}
-        for name in sorted(self.hazards.bands.keys() - cut) if cut else ():
+        if not self.hazards.bands:
+            return self
+        splitting = {*self.hazards.by, *(name for sample in self.samples for name in self.strata_of(sample))}
+        unused = sorted(self.hazards.bands.keys() - splitting)
+        if splitting and unused:
+            name = unused[0]
             raise LmsparkError(
-                f"hazards: bands.{name} is not in hazards.by, nor a sample's by. {suggest(name, sorted(cut))}"
+                f"hazards: bands.{name} is not in hazards.by, nor a sample's by. {suggest(name, sorted(splitting))}"
             )
         return self
 
     def strata_of(self, dataset: str) -> list[str]:
-        return [*self.samples.get(dataset, {}).get("by", ())]
+        """The covariates by which a dataset's sampler splits its strata."""
+        if dataset not in self.samples:
+            return []
+        return make_sampler(self.samples[dataset]).segmented_by
 
     @property
     def fitted(self) -> dict[str, ModelKeys]:
@@ -363,6 +371,7 @@ class Config(Section):
 
     @property
     def predicted(self) -> dict[str, ModelKeys]:
+        """The models whose risks lmspark computes, which are all but those given as finished predictions."""
         return {name: keys for name, keys in self.models.items() if not keys.predictions}
 
     @field_validator("macro")
@@ -375,19 +384,16 @@ class Config(Section):
     @model_validator(mode="after")
     def _drop_days(self) -> Self:
         """Where rows are calendar months or longer, a date stands for its month."""
-        if not self.time.tells_days:
-            for section, key in (
-                (self.input, "through"),
-                (self.input, "origin"),
-                (self.stack.landmarks, "first"),
-                (self.stack.landmarks, "to"),
-                *((self.predict.landmarks, key) for key in ("first", "to") if self.predict.landmarks),
-                *((keys, "through") for keys in self.models.values()),
-            ):
-                if isinstance(value := getattr(section, key), str):
-                    setattr(section, key, value[: len("YYYY-MM")])
-            for keys in (keys for keys in self.samples.values() if "fractions" in keys):
-                keys["fractions"] = {month[: len("YYYY-MM")]: share for month, share in keys["fractions"].items()}
+        if self.time.tells_days:
+            return self
+        _cut_to_months(self.input, "through", "origin")
+        _cut_to_months(self.stack.landmarks, "first", "to")
+        if self.predict.landmarks:
+            _cut_to_months(self.predict.landmarks, "first", "to")
+        for model in self.models.values():
+            _cut_to_months(model, "through")
+        for keys in self.samples.values():
+            keys.update(sampler_class(keys).keys_without_days(keys))
         return self
 
     @field_validator("derive")
@@ -402,16 +408,19 @@ class Config(Section):
 
     @property
     def texts(self) -> Texts:
+        """The expressions of `[derive]` and `clean.events`, with the series that they may name."""
         return Texts(self.derive, self.clean.events, {series.name: series.by for series in self.macro})
 
     @property
     def options(self) -> Options:
+        """The keys that the readers of the input need."""
         return self.input.options(self.time, has_conditions=bool(self.clean.events))
 
     def stored(self) -> dict[str, Any]:
+        """The config as a run's record holds it."""
         return self.model_dump(by_alias=True, exclude_none=True)
 
     def resolved(self) -> dict[str, Any]:
-        """With the samplers' defaults written out too."""
+        """The stored config, with the samplers' defaults written out too."""
         samples = {name: sampler_keys(make_sampler(keys)) for name, keys in self.samples.items()}
         return {**self.stored(), "samples": samples}

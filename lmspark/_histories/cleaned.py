@@ -45,7 +45,7 @@ class CleanedTables:
             return [rows.group_by(SHAPE_COLUMNS, use_threads=False).aggregate([([], "count_all")]) for rows in batches]
 
         with ThreadPoolExecutor(usable_cores()) as pool:
-            tables = (counts for of_file in pool.map(count, loans.files) for counts in of_file)
+            tables = (counts for counts_of_file in pool.map(count, loans.files) for counts in counts_of_file)
             return LoanCounts.of(tables, self.axis.step)
 
     @cached_property
@@ -55,6 +55,11 @@ class CleanedTables:
         for file in self.warehouse.table("panel").files.files:
             rows[file.month] += file.rows
         return slices_of({month: count for month, count in rows.items() if month is not None})
+
+    @property
+    def panel_rows(self) -> int:
+        """The rows of all the slices."""
+        return sum(self.slices.values())
 
     def history_files(self, macro: Macro, part: Slice, tables: Sequence[StoredTable] = ()) -> HistoryFiles:
         """Where a task finds one slice: in today's tables, or in these versions of `loans`, `panel` and `derived`."""

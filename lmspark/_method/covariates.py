@@ -13,18 +13,22 @@ Macro = dict[str, dict[int, float]]  # series name -> month -> value, with the l
 
 
 class Covariate(NamedTuple):
+    """A column that stacks carry beside the method's own."""
+
     column: str  # its name in the stacks
     source: str  # its name in loans, panel or the macro series
-    fixed: bool
-    at_landmark: bool
+    fixed: bool  # it has one value for each loan, and not one for each month
+    at_landmark: bool  # all the rows of a stack take the value of its first
 
 
 def covariates_in(loans: pa.Schema, panel: pa.Schema) -> dict[str, pa.DataType]:
-    """With their types. A fixed one hides a monthly one of the same name."""
-    ours = {*LOANS.names, *PANEL.names} - {"age"}
+    """The types of the two tables' covariates, by name. A fixed one hides a monthly one of the same name."""
+    reserved = {*LOANS.names, *PANEL.names} - {"age"}
     fields = (pa.field("age", pa.int32()), *panel, *loans)
     return {
-        field.name: field.type for field in fields if field.name not in ours and not pa.types.is_temporal(field.type)
+        field.name: field.type
+        for field in fields
+        if field.name not in reserved and not pa.types.is_temporal(field.type)
     }
 
 
@@ -37,6 +41,7 @@ class Catalogue:
     macro: Macro = field(default_factory=dict)
 
     def find(self, name: str, at_landmark: bool = False) -> Covariate:
+        """The covariate of this name. An unknown or ambiguous name is an error."""
         fixed = set(self.loans) - set(LOANS.names)
         stored = fixed | (set(self.panel) - (set(PANEL.names) - {"age"}))
         if name in self.macro and name in stored:
@@ -50,9 +55,9 @@ class Catalogue:
         return Covariate(column, name, name in fixed, at_landmark)
 
     def choose(self, covariates: Sequence[str], at_landmark: Sequence[str]) -> list[Covariate]:
+        """The covariates that the keys `stack.covariates` and `stack.at_landmark` name, in that order."""
         chosen = [self.find(name) for name in covariates] + [self.find(name, True) for name in at_landmark]
         columns = [covariate.column for covariate in chosen]
-        for column in columns:
-            if columns.count(column) > 1:
-                raise LmsparkError(f"The stacks would have two columns named {column}. Ask for it once.")
+        if repeated := [column for column in columns if columns.count(column) > 1]:
+            raise LmsparkError(f"The stacks would have two columns named {repeated[0]}. Ask for it once.")
         return chosen

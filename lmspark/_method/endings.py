@@ -23,6 +23,11 @@ class Endings:
     def has_event(self) -> np.ndarray:
         return np.asarray(self.event != NO_EVENT_CODE)
 
+    @property
+    def last_step_survived(self) -> np.ndarray:
+        """The last step, or the one before it where the last has an event."""
+        return np.where(self.has_event, self.last_step - 1, self.last_step)
+
     def take(self, positions: np.ndarray | slice) -> "Endings":
         return Endings(self.last_step[positions], self.event[positions])
 

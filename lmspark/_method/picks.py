@@ -1,4 +1,7 @@
-"""Picks: the (loan, landmark, weight) triples that samplers choose and the stacker expands."""
+"""Picks: what samplers choose. A pick is a loan, a landmark and a weight.
+
+The stacker expands each pick to a stack, which is the loan's rows from that landmark on.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +19,7 @@ _MOST_PARTITIONS = 100_000
 
 
 class Picks(NamedTuple):
-    """In memory, in order of loan and landmark."""
+    """Picks as arrays with a value for each, in order of loan and landmark."""
 
     loan: np.ndarray  # a position among the loans
     landmark: np.ndarray
@@ -24,6 +27,7 @@ class Picks(NamedTuple):
 
     @classmethod
     def every(cls, entry: np.ndarray, exit_: np.ndarray, weight: float, spacing: int = 1) -> "Picks":
+        """Each loan's first step and every `spacing`-th after it, all with one weight."""
         count = (exit_ - entry) // spacing + 1
         weights = np.broadcast_to(float(weight), count.sum())
         return cls(np.arange(len(count)).repeat(count), count_from(entry, count, spacing), weights)
@@ -31,15 +35,18 @@ class Picks(NamedTuple):
 
 def histories(loans: DataFrame, step: Step) -> DataFrame:
     """Loans as the samplers see them, with `entry` and `exit` as step numbers."""
-    entry, exit_ = step_number(step, "entry_month").alias("entry"), step_number(step, "exit_month").alias("exit")
+    entry = step_number(step, "entry_month").alias("entry")
+    exit_ = step_number(step, "exit_month").alias("exit")
     return loans.select("id", "origination_month", entry, exit_, "status")
 
 
 def every_landmark(loans: DataFrame, spacing: int = 1) -> DataFrame:
+    """A row with a `landmark` for each history's first step, and for every `spacing`-th after it."""
     return loans.withColumn("landmark", F.explode(F.sequence("entry", "exit", F.lit(spacing))))
 
 
 def weighted(chosen: DataFrame, weight: Column) -> DataFrame:
+    """The chosen rows as picks, with this weight."""
     return chosen.select("id", "origination_month", "landmark", weight.cast("double").alias("weight"))
 
 
@@ -49,5 +56,5 @@ def check_partitions(partitions: int | None) -> None:
 
 
 def in_draw_order(loans: DataFrame, partitions: int | None) -> DataFrame:
-    """`sampleBy` draws by partition and row order, so both are fixed, whatever the cores or the files."""
+    """The loans in fixed partitions and order, whatever the cores or the files, since `sampleBy` draws by both."""
     return loans.repartition(partitions or _DRAW_PARTITIONS, "id").sortWithinPartitions("id")

@@ -1,5 +1,6 @@
 """Mean errors within segments, in which each segment counts for the loans that it has at each landmark.
 
+A segment is the stacks that share their values of `hazards.by` at the landmark.
 A plain mean would be ruled by the smallest segments, whose errors are the largest.
 """
 
@@ -10,12 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._schemas.names import ORIGINAL
+from lmspark._schemas.results import HAZARDS
 
-HAZARD_COLUMNS = ("dataset", "landmark", "month_after_landmark", "at_risk")  # those that give the sizes
+HAZARD_COLUMNS = ("dataset", "landmark", "month_after_landmark", "at_risk")  # what `segment_sizes` reads
 LOANS = "Loans"  # the capital keeps it clear of the segments' columns, whose names are lower case
 
 
 class Segment(NamedTuple):
+    """One segment, as the report and the summary list it."""
+
     labels: list[str]  # one for each of `hazards.by`
     loans: int  # at the landmark where it has the most
     share: float  # of the weight
@@ -23,7 +27,8 @@ class Segment(NamedTuple):
 
 def segment_sizes(hazards: Iterable[pa.RecordBatch], segments: Sequence[str]) -> pa.Table:
     """The original's loans in each segment at each landmark, from the batches of `hazards_by_segment`."""
-    schema = pa.schema(dict.fromkeys(segments, pa.string()) | {"landmark": pa.date32(), "at_risk": pa.float64()})
+    labels = [pa.field(name, pa.string()) for name in segments]
+    schema = pa.schema([*labels, HAZARDS.field("landmark"), HAZARDS.field("at_risk")])
     at_landmark = (pc.field("dataset") == ORIGINAL) & (pc.field("month_after_landmark") == 1)
     parts = [pa.table(batch).filter(at_landmark).select(schema.names).cast(schema) for batch in hazards]
     keys = [*segments, "landmark"]
@@ -39,7 +44,8 @@ def segment_names(sizes: pa.Table) -> list[str]:
 
 def list_segments(sizes: pa.Table) -> list[Segment]:
     """The segments, the heaviest first."""
-    names, total = segment_names(sizes), pc.sum(sizes[LOANS]).as_py()
+    names = segment_names(sizes)
+    total = pc.sum(sizes[LOANS]).as_py()
     rows = sizes.group_by(names, use_threads=False).aggregate([(LOANS, "max"), (LOANS, "sum")]).to_pylist()
     segments = [
         Segment([row[name] for name in names], round(row[f"{LOANS}_max"]), row[f"{LOANS}_sum"] / total) for row in rows

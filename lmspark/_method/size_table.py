@@ -3,18 +3,23 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._method.spark_time import step_date, step_number
-from lmspark._schemas.names import SURVIVAL
+from lmspark._method.spark_time import status_at, step_date, step_number
+from lmspark._schemas.results import SIZE_TABLE
 from lmspark._time.steps import Step
 
 
 def size_table(histories: DataFrame, step: Step) -> DataFrame:
-    """Count the panel's rows by month and status. Histories have no gaps, so the `count` of each shape is enough."""
-    exit_ = step_number(step, "exit_month")
-    months = F.sequence(step_number(step, "entry_month"), exit_)
-    status = F.when(F.col("month") == exit_, F.col("status")).otherwise(SURVIVAL)
+    """Count the panel's rows by month and status.
+
+    Histories have no gaps, so it is enough to know the `count` of loans for each `entry_month`, `exit_month` and
+    `status`.
+    """
+    exit_step = step_number(step, "exit_month")
+    steps = F.sequence(step_number(step, "entry_month"), exit_step)
+    status = status_at(F.col("month"), exit_step, F.col("status"))
     return (
-        histories.withColumn("month", F.explode(months))
+        histories.withColumn("month", F.explode(steps))
         .groupBy(step_date(step, "month").alias("month"), status.alias("status"))
         .agg(F.sum("count").alias("count"))
+        .select(*SIZE_TABLE.names)
     )

@@ -12,5 +12,6 @@ def named(column: str) -> Column:
 
 
 def position_in(values: Sequence[str], column: Column) -> Column:
-    """From 0. Spark 3.5's `array_position` takes no column."""
+    """The position of the column's value among `values`, counted from 0."""
+    # Spark 3.5's own `array_position` takes no column as its value.
     return F.call_function("array_position", F.lit(list(values)), column).cast("int") - 1

@@ -23,6 +23,7 @@ def ends_table(
     stacks: np.ndarray,
     statuses: tuple[str, ...],
 ) -> pa.Table:
+    """Stack ends from arrays of one length. A stratum's key may hold a `part`, which is a sampler's own segment."""
     landmark, end, status = stratum_parts(stratum)
     numbers = {"segment": segment, "part": stratum // STRATA, "landmark": landmark, "end": end}
     columns = {name: values.astype(np.int32) for name, values in numbers.items()}
@@ -30,15 +31,17 @@ def ends_table(
 
 
 def original_ends(loan_counts: LoanCounts, landmarks: Landmarks) -> pa.Table:
-    """From the unstacked loans, in closed form."""
+    """The stack ends that the unstacked loans imply, in closed form."""
     stratum, stacks = loan_counts.strata(landmarks)
     return ends_table(np.zeros(len(stacks)), stratum, np.ones(len(stacks)), stacks, loan_counts.statuses)
 
 
 def stack_ends(stacks: DataFrame, step: Step) -> DataFrame:
-    """From stacked rows: each ends a stack, and cancels the end that the row before it claimed."""
+    """The stack ends of stacked rows. Each row claims to end a stack, and cancels the claim of the row before it."""
     rows = stacks.groupBy("landmark", "month", "status", "weight").count()
-    landmark, month, count = step_number(step, "landmark"), step_number(step, "month"), F.col("count")
+    landmark = step_number(step, "landmark")
+    month = step_number(step, "month")
+    count = F.col("count")
     ends = F.struct(month.alias("end"), F.col("status"), count.alias("stacks"))
     cancels = F.struct((month - 1).alias("end"), F.lit(SURVIVAL).alias("status"), (-count).alias("stacks"))
     return (

@@ -1,40 +1,72 @@
-"""Write a dataset as Parquet runs in tasks, and commit it in one transaction."""
+"""The `arrow` engine: tasks write a dataset's Parquet files, and the driver commits them in one transaction.
 
+Each task writes the stacks of some slices, a slice being a share of one origination month's loans. It learns which
+stacks to write in one of three ways: it writes them all, it draws them itself, or Spark draws them and sends them.
+"""
+
+from collections.abc import Callable
 from functools import partial
 
-from lmspark._context.context import Context
+from pyspark.sql import DataFrame
+
+from lmspark._compute.workers import Workers
+from lmspark._histories.histories import HistoryFiles
 from lmspark._method.samplers.base import LoanByLoan, SamplingDesign
 from lmspark._schemas.names import SUPER
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.refresh import Refresh
-from lmspark._stacking.sending import send
+from lmspark._stacking.sending import PICKS_A_ROW, send
 from lmspark._stacking.stacker import EVERY_STEP, Stacker
+from lmspark._warehouse.files import DataFile
 from lmspark._warehouse.slices import route_to
 
-_VALUES_A_SECOND = 5e8  # of covariates, on one core
+# Rough rates on one core. The super dataset's stacks are quicker, since loans of one shape share their bytes.
+_SUPER_STACKS_A_SECOND = 8e6
+_SAMPLE_STACKS_A_SECOND = 1e6
+_COVARIATE_VALUES_A_SECOND = 5e8
 
 
-def write_with_arrow(context: Context, dataset: Dataset, refresh: Refresh | None) -> None:
-    warehouse, workers = context.warehouse, context.workers
+def write_with_arrow(
+    dataset: Dataset, refresh: Refresh | None, workers: Workers, read_loans: Callable[[], DataFrame]
+) -> None:
+    """Write the dataset's table, or only what `refresh` names. `read_loans` is called only if Spark must draw."""
+    warehouse = dataset.cleaned.warehouse
     stacker = Stacker(dataset.landmarks, dataset.covariates, warehouse.target(dataset.table, dataset.schema))
-    sources = context.cleaned.every_slice(dataset.macro)
-    since, restated = refresh or (EVERY_STEP, [])
-    if dataset.covariates and not refresh:
-        workers.expect(dataset.expected(context).rows * len(dataset.covariates) / _VALUES_A_SECOND)
-    if dataset.name == SUPER:
-        files = workers.each(
-            sources, lambda s: stacker.everything(s, EVERY_STEP if s.part.month in restated else since)
-        )
-    elif isinstance(dataset.sampler, LoanByLoan):
-        files = workers.each(sources, partial(stacker.drawn, dataset.sampler, dataset.seed(context)))
-    else:
-        count = joined = dataset.expected(context).stacks
-        if dataset.sampler.design is not SamplingDesign.STRATIFIED:  # where each stratum has its own weight
-            joined = warehouse.table("loans").rows + sum(context.cleaned.slices.values()) // 64
-        held = send(workers, dataset.picks(context, context.loans), route_to([*context.cleaned.slices]), count, joined)
-        files = held.each(sources, stacker.picked)
-        held.drop()
-    replacing = (
-        [file for file in warehouse.table(dataset.table).files.files if file.month in restated] if refresh else None
-    )
-    warehouse.commit(dataset.table, dataset.schema, files, replacing)
+    slices = dataset.cleaned.every_slice(dataset.macro)
+    with workers.expecting(_seconds_of_work(dataset, refresh)):
+        if dataset.name == SUPER:
+            files = workers.each(slices, partial(_write_every_stack, stacker, refresh))
+        elif isinstance(dataset.sampler, LoanByLoan):
+            files = workers.each(slices, partial(stacker.drawn, dataset.sampler, dataset.seed))
+        else:
+            picks = dataset.picks(read_loans(), workers)
+            route = route_to([*dataset.cleaned.slices])
+            held = send(workers, picks, route, dataset.expected.stacks, _rows_if_joined(dataset))
+            files = held.each(slices, stacker.picked)
+            held.drop()
+    replaced = None  # which stands for all the table's files
+    if refresh:
+        replaced = [file for file in warehouse.table(dataset.table).files.files if file.month in refresh.restated]
+    warehouse.commit(dataset.table, dataset.schema, files, replaced)
+
+
+def _write_every_stack(stacker: Stacker, refresh: Refresh | None, source: HistoryFiles) -> list[DataFile]:
+    if refresh is None or source.part.month in refresh.restated:
+        return stacker.everything(source, since=EVERY_STEP)
+    return stacker.everything(source, since=refresh.since)
+
+
+def _seconds_of_work(dataset: Dataset, refresh: Refresh | None) -> float:
+    """The processor time that writing will take. A refresh goes through all the stacks, but writes few values."""
+    rate = _SUPER_STACKS_A_SECOND if dataset.name == SUPER else _SAMPLE_STACKS_A_SECOND
+    seconds = dataset.expected.stacks / rate
+    if not refresh:
+        seconds += dataset.expected.rows * len(dataset.covariates) / _COVARIATE_VALUES_A_SECOND
+    return seconds
+
+
+def _rows_if_joined(dataset: Dataset) -> int:
+    """About how many rows the picks make, if those of one loan and weight travel together."""
+    if dataset.sampler.design is SamplingDesign.STRATIFIED:  # each stratum has its own weight, so none are joined
+        return dataset.expected.stacks
+    return dataset.cleaned.warehouse.table("loans").rows + dataset.cleaned.panel_rows // PICKS_A_ROW

@@ -1,4 +1,8 @@
-"""What tasks make of a slice's loans and their segments."""
+"""What a task makes of the segments of a slice's loans, without stacking them.
+
+A slice is a share of one origination month's loans. A segment is the stacks whose covariates are alike at the
+landmark, and a spell is a run of one loan's landmarks that lie in one segment.
+"""
 
 import numpy as np
 import pyarrow as pa
@@ -12,27 +16,46 @@ from lmspark._stacking.segments import Segments
 from lmspark._time.landmarks import Landmarks
 from lmspark._time.steps import MONTH
 
+STACKS_COUNTED_A_SECOND = 5e6  # roughly, on one core
+
 SPELLS = pa.schema(
-    {"id": pa.string(), PARTITION: pa.date32(), "status": pa.string()}
-    | dict.fromkeys(("entry", "until", "exit", "part"), pa.int32())
+    {
+        "id": pa.string(),
+        PARTITION: pa.date32(),
+        "status": pa.string(),  # the loan's last
+        "entry": pa.int32(),  # the spell's first landmark
+        "until": pa.int32(),  # its last landmark
+        "exit": pa.int32(),  # the loan's last step
+        "part": pa.int32(),  # the segment's number
+    }
 )
 
 
-def count_stacks(source: HistoryFiles, landmarks: Landmarks, segments: Segments, tally: StackEndCounter) -> None:
-    """The stack ends that the unstacked loans imply."""
+def count_stacks(source: HistoryFiles, landmarks: Landmarks, segments: Segments, counter: StackEndCounter) -> None:
+    """Count every stack that the slice's loans imply, by its segment and by where and how it ends."""
     loans = Histories(source, segments.covariates)
     loan, landmark = loans.every_pick(landmarks)
-    stratum, ones = stratum_of(loans.stacks(loan, landmark), landmarks), np.ones(len(loan), np.int64)
-    tally.add(segments.of(loans, loan, landmark), stratum, ones.astype(float), ones)
+    stratum = stratum_of(loans.stacks(loan, landmark), landmarks)
+    segment = segments.of(loans, loan, landmark)
+    counter.add(segment, stratum, weight=np.ones(len(loan)), stacks=np.ones(len(loan), np.int64))
 
 
 def spells(landmarks: Landmarks, segments: Segments, sources: list[HistoryFiles]) -> Batches:
+    """The spells of these slices' loans, with the schema SPELLS."""
     for source in sources:
         loans = Histories(source, segments.covariates)
         loan, landmark = loans.every_pick(landmarks)
-        part = np.asarray(segments.of(loans, loan, landmark))
-        first = np.flatnonzero(np.diff(loan, prepend=-1) | np.diff(part, prepend=-1))
-        its, until = loan[first], landmark[np.append(first, len(loan))[1:] - 1]
-        columns = [loans.ids.take(its), MONTH.to_dates(np.full(len(its), source.part.month))]
-        columns += [loans.statuses.take(loans.status[its]), landmark[first], until, loans.exit[its], part[first]]
+        segment = np.asarray(segments.of(loans, loan, landmark))
+        first_stack = np.flatnonzero(np.diff(loan, prepend=-1) | np.diff(segment, prepend=-1))  # of each spell
+        last_stack = np.append(first_stack, len(loan))[1:] - 1
+        spell_loan = loan[first_stack]
+        columns = {
+            "id": loans.ids.take(spell_loan),
+            PARTITION: MONTH.to_dates(np.full(len(spell_loan), source.part.month)),
+            "status": loans.statuses.take(loans.status[spell_loan]),
+            "entry": landmark[first_stack],
+            "until": landmark[last_stack],
+            "exit": loans.exit[spell_loan],
+            "part": segment[first_stack],
+        }
         yield from pa.table(columns, schema=SPELLS).to_batches()

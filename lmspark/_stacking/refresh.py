@@ -1,49 +1,90 @@
-"""Whether the stored super dataset can be brought up to date without rebuilding it."""
+"""Whether the stored super dataset can be brought up to date without rebuilding it.
 
+A refresh keeps the stored rows and adds those of the new steps. Only an origination month that is restated, which
+means that today's data contradicts its stored rows, is written anew.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import pyarrow as pa
 
-from lmspark._context.context import Context
-from lmspark._context.macro import from_sources
+from lmspark._compute.workers import Workers
+from lmspark._histories.histories import HistoryFiles
+from lmspark._method.covariates import Covariate, Macro
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.restatement import is_restated
 from lmspark._time.axis import Axis
 from lmspark._warehouse.runs import Run
 from lmspark._warehouse.tables import StoredTable
 
+_VALUES_COMPARED_A_SECOND = 5e6  # of covariates, roughly, on one core
+
 
 class Refresh(NamedTuple):
-    since: int  # the first month that the stored rows lack
+    """What must be written to bring the super dataset up to date."""
+
+    since: int  # the first step that the stored rows lack
     restated: list[int]  # origination months to rebuild
 
 
-def plan_refresh(context: Context, dataset: Dataset, run: Run) -> Refresh | None:
-    """Compares the loans and panel that it was built from, by time travel, with today's."""
-    warehouse = context.warehouse
-    now, stored = [*map(warehouse.table, dataset.read_from)], warehouse.table(dataset.table)
-    versions = [run.read.get(name) for name in dataset.read_from]
-    then = [old for table, at in zip(now, versions, strict=True) if at is not None and (old := table.at(at))]
+class _ThenAndNow(NamedTuple):
+    """The files of the same loans, as the dataset was built from them and as they are today."""
 
-    def used(tables: list[StoredTable]) -> list[list[pa.Field]]:
-        names = {covariate.source for covariate in dataset.covariates}
-        return [[field for field in table.files.schema if field.name in names] for table in tables]
+    then: HistoryFiles
+    now: HistoryFiles
 
-    same_tables = [table.id for table in then] == run.details["built_from"]
-    same_columns = used(then) == used(now) and stored.files.schema.names == dataset.schema.names
-    if not (same_columns and same_tables and all(table.whole() for table in (*then, stored))):
-        context.display.note("The earlier loans and panel are gone or had other columns, so all is rebuilt.")
+
+def plan_refresh(
+    dataset: Dataset, run: Run, macro_then: Macro, workers: Workers, note: Callable[[str], None]
+) -> Refresh | None:
+    """The refresh that the dataset needs since `run` built it, or None if it must be rebuilt.
+
+    It compares today's tables and series with those that the run read, which Delta's time travel gives.
+    """
+    cleaned = dataset.cleaned
+    stored = cleaned.warehouse.table(dataset.table)
+    tables_now = [cleaned.warehouse.table(name) for name in dataset.read_from]
+    tables_then = _tables_as_read(dataset, run)
+
+    same_tables = [table.id for table in tables_then] == run.details["built_from"]
+    same_sources = _covariate_fields(dataset, tables_then) == _covariate_fields(dataset, tables_now)
+    same_columns = same_sources and stored.files.schema.names == dataset.schema.names
+    if not (same_columns and same_tables and all(table.whole() for table in (*tables_then, stored))):
+        note("The earlier loans and panel are gone or had other columns, so all is rebuilt.")
         return None
-    through = context.axis.steps_in(run.details["last_month"])[-1]
-    if any(file.deleted for file in stored.files.files) or Axis.of(run.details.get("time")) != context.axis:
+    last_stored_step = cleaned.axis.steps_in(run.details["last_month"])[-1]
+    if any(file.deleted for file in stored.files.files) or Axis.of(run.details.get("time")) != cleaned.axis:
         return None
 
-    macro, covariates = from_sources(run.basis["sources"]), dataset.covariates
-    pairs = [
-        ((context.cleaned.history_files(macro, part, then), context.cleaned.history_files(dataset.macro, part)), rows)
-        for part, rows in context.cleaned.slices.items()
-    ]
-    restated = context.workers.each(pairs, lambda pair: [pair[0].part.month] * is_restated(*pair, covariates, through))
-    emptied = {file.month for file in stored.files.files if file.month is not None}
-    emptied -= {part.month for part in context.cleaned.slices}
-    return Refresh(through + 1, sorted({*restated, *emptied}))
+    comparisons = []
+    for part, rows in cleaned.slices.items():
+        then = cleaned.history_files(macro_then, part, tables_then)
+        comparisons.append((_ThenAndNow(then, cleaned.history_files(dataset.macro, part)), rows))
+    with workers.expecting(cleaned.panel_rows * len(dataset.covariates) / _VALUES_COMPARED_A_SECOND):
+        restated = workers.each(comparisons, partial(_month_if_restated, dataset.covariates, last_stored_step))
+    stored_months = {file.month for file in stored.files.files if file.month is not None}
+    emptied = stored_months - {part.month for part in cleaned.slices}
+    return Refresh(last_stored_step + 1, sorted({*restated, *emptied}))
+
+
+def _tables_as_read(dataset: Dataset, run: Run) -> list[StoredTable]:
+    """The versions of the dataset's sources that the run read, without those that are gone."""
+    tables = []
+    for name in dataset.read_from:
+        version = run.read.get(name)
+        if version is not None and (table := dataset.cleaned.warehouse.table(name).at(version)):
+            tables.append(table)
+    return tables
+
+
+def _covariate_fields(dataset: Dataset, tables: list[StoredTable]) -> list[list[pa.Field]]:
+    """For each table, the columns that the dataset's covariates come from."""
+    names = {covariate.source for covariate in dataset.covariates}
+    return [[field for field in table.files.schema if field.name in names] for table in tables]
+
+
+def _month_if_restated(covariates: Sequence[Covariate], through: int, files: _ThenAndNow) -> Iterator[int]:
+    if is_restated(files.then, files.now, covariates, through):
+        yield files.then.part.month

@@ -1,4 +1,4 @@
-"""Ways to split stacks into numbered segments while they are scanned."""
+"""Ways to split stacks into numbered groups, called segments, by what is known of a loan at the landmark."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,17 +20,19 @@ class Banding:
     """One covariate at the landmark, split by its values or into bands at these edges."""
 
     covariate: Covariate
-    values: tuple[Any, ...]
+    values: tuple[Any, ...]  # its distinct values, or if `banded` the edges between its bands
     banded: bool
 
     @property
     def labels(self) -> list[str]:
+        """A label for each value or band, and last one for a missing value."""
         texts = [value if isinstance(value, str) else f"{value:.15g}" for value in self.values]
         if self.banded:
             texts = [f"[{low}, {high})" for low, high in pairwise(["-inf", *texts, "inf"])]
         return [*texts, MISSING]
 
     def codes(self, values: pa.Array) -> np.ndarray:
+        """The position of each value's label."""
         missing = len(self.labels) - 1
         if not self.banded:
             return pc.index_in(values, pa.array(self.values, values.type)).fill_null(missing).to_numpy()
@@ -53,19 +55,20 @@ class Segments:
         return prod(len(split.labels) for split in self.splits)
 
     def of(self, loans: Histories, loan: np.ndarray, landmark: np.ndarray) -> np.ndarray | int:
+        """The segment of each stack, given by its loan's position and its landmark. With no splits it is just 0."""
         segment: np.ndarray | int = 0
         for split in self.splits:
-            runs = loans.covariate(split.covariate, loan, landmark, landmark, loan)
-            segment = segment * len(split.labels) + split.codes(runs.values.take(runs.starts)).astype(np.int64)
+            values = loans.values_at(split.covariate, loan, landmark)
+            segment = segment * len(split.labels) + split.codes(values).astype(np.int64)
         return segment
 
 
 @dataclass(frozen=True)
 class Cohort(Segments):
-    """Segment 1 is the loans that survive the month `landmark`."""
+    """Two segments: 1 is the loans that have entered by the step `landmark` and survive it, and 0 is the rest."""
 
     landmark: int = 0
 
     def of(self, loans: Histories, loan: np.ndarray, landmark: np.ndarray) -> np.ndarray:
-        survives = (loans.entry <= self.landmark) & (self.landmark <= loans.exit - (loans.status > 0))
-        return survives.astype(np.int64)[loan]
+        in_cohort = (loans.entry <= self.landmark) & loans.endings.survives(self.landmark)
+        return in_cohort.astype(np.int64)[loan]

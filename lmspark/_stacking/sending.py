@@ -1,4 +1,4 @@
-"""Picks from Spark to the tasks that write their stacks.
+"""Move picks (each a loan, a landmark and a weight) from Spark to the tasks that write their stacks.
 
 They travel as rows of id, weight, landmark and `bits`, where bit k stands for a pick k steps after that landmark.
 """
@@ -22,27 +22,36 @@ from lmspark._schemas.names import PARTITION
 from lmspark._time.months import from_dates
 from lmspark._warehouse.slices import SLICE_ROWS, row_hashes
 
+PICKS_A_ROW = 64  # at most: `bits` is one long integer
+
 
 def send(workers: Workers, picks: DataFrame, route: Route, count: int, count_if_joined: int) -> Held:
-    """Many picks are joined by loan and weight. For a few, Spark would take longer to plan that than to move them."""
+    """Shuffle about `count` picks to the slices of loans that `route` gives them, and hold them there.
+
+    Many picks are first joined by loan and weight. For a few, Spark would take longer to plan that than to move them.
+    """
     if can_collect(count) or count_if_joined > count // 2:
         return hold_rows(workers, picks.withColumn("bits", F.lit(1).cast("long")), partial(_chunks, route), count)
-    by_loan = picks.groupBy("id", PARTITION, "weight", F.expr("landmark & -64").alias("landmark"))
-    joined = by_loan.agg(F.expr("bit_or(shiftleft(1L, landmark & 63))").alias("bits"))
+    first_of_row = F.expr(f"landmark & -{PICKS_A_ROW}").alias("landmark")
+    bits = F.expr(f"bit_or(shiftleft(1L, landmark & {PICKS_A_ROW - 1}))").alias("bits")
+    joined = picks.groupBy("id", PARTITION, "weight", first_of_row).agg(bits)
     return hold_rows(workers, joined, partial(_chunks, route), count_if_joined)
 
 
 def _chunks(route: Route, batches: Batches) -> Iterator[Chunk]:
     for picks in gathered(map(pa.table, batches), SLICE_ROWS):
-        slices = route.item(from_dates(picks[PARTITION]), row_hashes(picks["id"]))
-        yield from (Chunk("picks", at, 0, pack(its)) for at, its in split_by(picks.drop_columns(PARTITION), slices))
+        slice_of_pick = route.item(from_dates(picks[PARTITION]), row_hashes(picks["id"]))
+        for slice_number, picks_of_slice in split_by(picks.drop_columns(PARTITION), slice_of_pick):
+            yield Chunk("picks", slice_number, 0, pack(picks_of_slice))
 
 
 def received(arrived: Arrived, loans: Histories) -> Picks:
+    """The picks that were sent to these loans' slice, in order of loan and landmark."""
     rows = unpack(arrived["picks"])
-    loan, first = loans.find(rows["id"]), rows["landmark"].to_numpy().astype(np.int64)
+    loan = loans.find(rows["id"])
+    first_landmark = rows["landmark"].to_numpy().astype(np.int64)
     bits = np.unpackbits(rows["bits"].to_numpy().astype("<i8").view(np.uint8), bitorder="little")
-    row, later = np.divmod(np.flatnonzero(bits.view(bool)), 64)
-    order = np.argsort((loans.row_zero[loan] + first)[row] + later, kind="stable")
-    row, later = row[order], later[order]
-    return Picks(loan[row], first[row] + later, rows["weight"].to_numpy()[row])
+    row, steps_later = np.divmod(np.flatnonzero(bits.view(bool)), PICKS_A_ROW)  # for each pick
+    order = np.argsort((loans.row_zero[loan] + first_landmark)[row] + steps_later, kind="stable")
+    row = row[order]
+    return Picks(loan[row], first_landmark[row] + steps_later[order], rows["weight"].to_numpy()[row])

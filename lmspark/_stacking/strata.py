@@ -1,52 +1,64 @@
-"""The segments that `balanced` adds to its strata, from the stored covariates."""
+"""Count the strata of a sampler that is segmented by covariates, such as `balanced` with `by`.
+
+Such a stratum is the stacks that have the same landmark, last step, last status and segment. Other samplers' strata
+follow from the loan counts, but these take a pass over the loans' covariates.
+"""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from pyspark.sql import DataFrame
 
-from lmspark._config.model import Config
-from lmspark._context.context import Context
+from lmspark._compute.workers import Workers
 from lmspark._histories.histories import HistoryFiles
-from lmspark._method.covariates import Macro
-from lmspark._method.samplers.balanced import Balanced, InSegments
+from lmspark._method.loan_counts import StratumSizes
 from lmspark._method.tally import StackEndCounter
 from lmspark._schemas.names import DERIVED
 from lmspark._stacking.bands import segments_of
-from lmspark._stacking.by_segment import SPELLS, count_stacks, spells
+from lmspark._stacking.by_segment import STACKS_COUNTED_A_SECOND, count_stacks
 from lmspark._stacking.segments import Segments
+from lmspark._stacking.stored import StoredCovariates
 from lmspark._time.landmarks import Landmarks
 from lmspark._warehouse.tables import StoredTable
 
-# They take a pass over the loans. A Table is one version, and lives for one command.
-_COUNTED: WeakKeyDictionary[StoredTable, dict[str, tuple[Segments, StackEndCounter]]] = WeakKeyDictionary()
+
+class SegmentedStrata(NamedTuple):
+    """A sampler's own segments, and the sizes of its strata within them."""
+
+    segments: Segments
+    sizes: StratumSizes
 
 
-def in_segments(
-    context: Context, name: str, sampler: Balanced, config: Config, macro: Macro
-) -> tuple[InSegments, Segments]:
-    landmarks, derived = config.stack.grid(context.axis), context.warehouse.find(DERIVED)
-    known = _COUNTED.setdefault(context.warehouse.table("loans"), {})
-    if (key := repr((sampler.by, config.hazards.bands, landmarks, macro, derived and derived.version))) not in known:
-        segments = segments_of(context, macro, config, sampler.by or [], f"samples.{name}.by")
-
-        def count(sources: list[HistoryFiles]) -> Iterator[StackEndCounter]:
-            tally = StackEndCounter()
-            for source in sources:
-                count_stacks(source, landmarks, segments, tally)
-            tally.settle()
-            yield tally
-
-        known[key] = segments, StackEndCounter(segments.count)
-        for tally in context.workers.each_task(context.cleaned.every_slice(macro), count):
-            known[key][1].merge(tally)
-    keys, sizes = known[key][1].strata()
-    return InSegments(**asdict(sampler), counted=(keys, sizes.astype(np.int64))), known[key][0]
+# Counts are kept with the `loans` that they came from. A StoredTable is one version, and lives for one command.
+_COUNTED: WeakKeyDictionary[StoredTable, dict[str, SegmentedStrata]] = WeakKeyDictionary()
 
 
-def spells_frame(context: Context, macro: Macro, landmarks: Landmarks, segments: Segments) -> DataFrame:
-    """A row for each run of a loan's landmarks that lie in one segment."""
-    return context.workers.frame(context.cleaned.every_slice(macro), partial(spells, landmarks, segments), SPELLS)
+def segmented_strata(
+    sample: str, by: list[str], landmarks: Landmarks, stored: StoredCovariates, workers: Workers
+) -> SegmentedStrata:
+    """The strata that the covariates `by` give the sample of this name. A command counts them only once."""
+    warehouse = stored.cleaned.warehouse
+    derived = warehouse.find(DERIVED)
+    counted = _COUNTED.setdefault(warehouse.table("loans"), {})
+    key = repr((by, stored.config.hazards.bands, landmarks, stored.macro, derived.version if derived else None))
+    if key not in counted:
+        segments = segments_of(stored, by, f"samples.{sample}.by")
+        slices = stored.cleaned.every_slice(stored.macro)
+        with workers.expecting(stored.cleaned.panel_rows / STACKS_COUNTED_A_SECOND):
+            counters = workers.each_task(slices, partial(_count_in_task, landmarks, segments))
+        total = StackEndCounter(segments.count)
+        for counter in counters:
+            total.merge(counter)
+        weights = total.strata()
+        counted[key] = SegmentedStrata(segments, StratumSizes(weights.key, weights.size.astype(np.int64)))
+    return counted[key]
+
+
+def _count_in_task(landmarks: Landmarks, segments: Segments, sources: list[HistoryFiles]) -> Iterator[StackEndCounter]:
+    counter = StackEndCounter()
+    for source in sources:
+        count_stacks(source, landmarks, segments, counter)
+    counter.settle()
+    yield counter

@@ -1,4 +1,4 @@
-"""The `errors` stage."""
+"""The `errors` stage: how far each sample's hazards lie from the original's, overall and within segments."""
 
 from typing import Any
 
@@ -16,17 +16,23 @@ from lmspark._stages.stage import Built, Stage, keys_of
 
 
 def errors_stage(config: Config) -> Stage:
-    settings = keys_of("errors", dict(config.errors))
-    return Stage("errors", ["hazards"], with_segments("errors", config), _build, settings, on_spark=True)
+    return Stage(
+        name="errors",
+        needs=["hazards"],
+        tables=with_segments("errors", config),
+        build=_build,
+        settings=keys_of("errors", dict(config.errors)),
+        on_spark=True,
+    )
 
 
 def _build(context: Context) -> Built:
     config = context.config
-    columns = ["dataset", "landmark", "event", "month_after_landmark", "hazard", *[LANDMARK_AGE] * context.axis.by_age]
-    for suffix, segments in [("", [])] + [("_by_segment", segment_columns(context))] * bool(config.hazards.by):
-        stored = context.read(f"hazards{suffix}", [*columns, *segments])
-        most = context.warehouse.table(f"hazards{suffix}").rows * len(config.errors.horizons)
-        context.save(f"errors{suffix}", errors(stored, list(config.samples), config.errors.horizons, segments), most)
+    label_columns = segment_columns(config.hazards.by, context.axis)
+    _write_errors(context, "hazards", "errors", label_columns=[])
+    if config.hazards.by:
+        _write_errors(context, "hazards_by_segment", "errors_by_segment", label_columns)
+
     horizon = max(config.errors.horizons)
     means = {table: _means(context, table, horizon) for table in with_segments("errors", config)}
     details = {"horizon": horizon, "step": context.axis.step.name, **means}
@@ -34,15 +40,26 @@ def _build(context: Context) -> Built:
         sizes = stored_segment_sizes(context)
         details["errors_by_segment_weighted"] = _weighted_means(context, sizes, horizon)
         details["segments"] = [segment._asdict() for segment in list_segments(sizes)]
-        details["segments_by"] = segment_columns(context)
+        details["segments_by"] = label_columns
     return Built(context.warehouse.table("errors").rows, details)
 
 
+def _write_errors(context: Context, hazards_table: str, errors_table: str, label_columns: list[str]) -> None:
+    horizons = context.config.errors.horizons
+    columns = ["dataset", "landmark", "event", "month_after_landmark", "hazard"]
+    if context.axis.by_age:
+        columns.append(LANDMARK_AGE)
+    hazards = context.read(hazards_table, [*columns, *label_columns])
+    most_rows = context.warehouse.table(hazards_table).rows * len(horizons)
+    context.save(errors_table, errors(hazards, list(context.config.samples), horizons, label_columns), most_rows)
+
+
 def stored_segment_sizes(context: Context) -> pa.Table:
-    """The loans of each segment at each landmark."""
-    hazards, segments = context.warehouse.table("hazards_by_segment").files, segment_columns(context)
-    batches = (batch for file in hazards.files for batch in hazards.batches(file, [*HAZARD_COLUMNS, *segments]))
-    return segment_sizes(batches, segments)
+    """The number of loans in each segment at each landmark."""
+    hazards = context.warehouse.table("hazards_by_segment").files
+    label_columns = segment_columns(context.config.hazards.by, context.axis)
+    batches = (batch for file in hazards.files for batch in hazards.batches(file, [*HAZARD_COLUMNS, *label_columns]))
+    return segment_sizes(batches, label_columns)
 
 
 def _weighted_means(context: Context, sizes: pa.Table, horizon: int) -> dict[str, dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The `sizes` stage."""
+"""The `sizes` stage: it writes `size_table`, the panel's rows counted by month and status."""
 
 from lmspark._compute.frames import frame_of
 from lmspark._context.context import Context
@@ -7,9 +7,12 @@ from lmspark._stages.stage import Built, Stage
 
 
 def sizes_stage() -> Stage:
-    def build(context: Context) -> Built:
-        step = context.axis.step
-        sizes = size_table(frame_of(context.workers.spark, context.cleaned.loan_counts.shapes(step)), step)
-        return Built(context.save("size_table", sizes, context.cleaned.loan_counts.sizes().size), {})
+    return Stage(name="sizes", needs=["clean"], tables=["size_table"], build=_build, on_spark=True)
 
-    return Stage("sizes", ["clean"], ["size_table"], build, on_spark=True)
+
+def _build(context: Context) -> Built:
+    step = context.axis.step
+    loan_counts = context.cleaned.loan_counts
+    sizes = size_table(frame_of(context.workers.spark, loan_counts.shapes(step)), step)
+    most_rows = len(loan_counts.months) * len(loan_counts.statuses)
+    return Built(context.save("size_table", sizes, most_rows), {})

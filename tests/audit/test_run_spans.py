@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow.fs import LocalFileSystem
 
-from lmspark._audit import audit
+from lmspark._audit import reading
 from lmspark._audit.run_spans import spans_from_runs
 from lmspark._parquet import writer
 from lmspark._parquet.pages import Runs
@@ -126,7 +126,7 @@ def test_a_fault_of_our_own_writer_fails_verify(built, lmspark, monkeypatch, col
         return read[-1]
 
     monkeypatch.setattr(stacker, "_columns", wrong)
-    monkeypatch.setattr(audit, "spans_from_runs", noted)
+    monkeypatch.setattr(reading, "spans_from_runs", noted)
     lmspark.ok("clean", "--input", built.warehouse.parent / "panel.csv")
     lmspark.ok("stack")
     assert lmspark("verify", "--set", "samples={}").code == 1

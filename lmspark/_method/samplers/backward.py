@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf
+from typing import Any
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -15,6 +16,7 @@ from lmspark._method.samplers.base import Draw, Sampler, SamplingDesign, Weigher
 from lmspark._method.spark_columns import position_in
 from lmspark._time.landmarks import Landmarks
 
+# The paper's schedule: a month and status with up to so many panel rows has its loans drawn with this fraction.
 TABLE_4 = (
     (100, 1.0), (500, 0.9), (1000, 0.8), (2000, 0.7), (3000, 0.6),
     (4000, 0.5), (5000, 0.4), (6000, 0.3), (7000, 0.2), (inf, 0.1),
@@ -35,13 +37,19 @@ class Backward(Sampler):
         for _, fraction in self.schedule:
             check_fraction("schedule: a fraction", fraction)
 
+    @classmethod
+    def storable_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """The keys with the schedule's last count as text, since JSON has no infinity."""
+        return keys | {"schedule": [["inf" if count == inf else count, share] for count, share in keys["schedule"]]}
+
     def _fractions(self, loan_counts: LoanCounts) -> np.ndarray:
-        """A fraction for each cell of the size table."""
+        """A fraction for each cell of the size table, with shape (steps since the first, status codes)."""
         counts, fractions = np.array(self.schedule, float).T
         return fractions[np.searchsorted(counts, loan_counts.sizes())]
 
     def choose(self, loans: DataFrame, draw: Draw) -> DataFrame:
-        statuses, fractions = draw.loan_counts.statuses, self._fractions(draw.loan_counts).ravel()
+        statuses = draw.loan_counts.statuses
+        fractions = self._fractions(draw.loan_counts).ravel()
         status = position_in(statuses, F.col("status"))
         cell = (F.col("exit") - draw.loan_counts.months.start) * len(statuses) + status
         by_cell = dict(enumerate(fractions.tolist()))
@@ -49,5 +57,6 @@ class Backward(Sampler):
         return weighted(every_landmark(chosen), 1 / F.lit(fractions)[F.col("cell")])
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
-        weights, first = 1 / self._fractions(loan_counts), loan_counts.months.start
-        return lambda stacks: weights[stacks.exit - first, stacks.status]
+        weights = 1 / self._fractions(loan_counts)
+        first_step = loan_counts.months.start
+        return lambda stacks: weights[stacks.exit - first_step, stacks.status]

@@ -28,7 +28,7 @@ class Uniform(LoanByLoan):
         return weighted(every_landmark(loans, self.spacing), F.lit(self.spacing))
 
     def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
-        return Picks.every(entry, exit_, self.spacing, self.spacing)
+        return Picks.every(entry, exit_, weight=self.spacing, spacing=self.spacing)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
-        return lambda stacks: np.where((stacks.landmark - stacks.entry) % self.spacing, np.nan, self.spacing)
+        return lambda stacks: np.where((stacks.landmark - stacks.entry) % self.spacing == 0, self.spacing, np.nan)

@@ -28,8 +28,8 @@ class Vertical(LoanByLoan):
         return weighted(chosen, F.lit(1 / self.fraction))
 
     def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
-        every = Picks.every(entry, exit_, 1 / self.fraction)
-        return only(every, chances(seed, ids, (every.loan, every.landmark)) < self.fraction)
+        possible = Picks.every(entry, exit_, weight=1 / self.fraction)
+        return only(possible, chances(seed, ids, (possible.loan, possible.landmark)) < self.fraction)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.full(len(stacks.landmark), 1 / self.fraction)
