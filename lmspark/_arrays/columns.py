@@ -67,7 +67,7 @@ def gathered(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
         yield pa.concat_tables(held, promote_options="default")
 
 
-def only(rows: Arrays, keep: np.ndarray) -> Arrays:
+def rows_where(rows: Arrays, keep: np.ndarray) -> Arrays:
     """The rows of a named tuple of arrays at which `keep` is true."""
     positions = np.flatnonzero(keep)
     if len(positions) == len(keep):

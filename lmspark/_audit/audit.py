@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from lmspark._arrays.columns import count_from, mix, only, values_differ
+from lmspark._arrays.columns import count_from, mix, rows_where, values_differ
 from lmspark._audit.findings import Audit
 from lmspark._audit.reading import read_spans
 from lmspark._audit.spans import Spans
@@ -86,7 +86,7 @@ class Auditor:
         if sound.all():
             return spans, stacks
         audit.note("values", np.where(sound, 0, spans.lengths), loans.ids, spans.loan)
-        spans = only(spans, sound)
+        spans = rows_where(spans, sound)
         return spans, loans.stacks(spans.loan, spans.landmark)
 
     def _add_to_checksums(self, spans: Spans, is_head: np.ndarray, exit_: np.ndarray, checksums: np.ndarray) -> None:
@@ -111,7 +111,7 @@ class Auditor:
             ends.add(segment * self.parts.count + part, stratum, counted.weight, np.full(len(stratum), stacks))
 
         count(spans, spans.last, spans.status, stacks=1)
-        continuing = only(spans, ~is_head)
+        continuing = rows_where(spans, ~is_head)
         count(continuing, continuing.first - 1, np.full_like(continuing.status, _SURVIVAL_CODE), stacks=-1)
 
     def _check_weights(self, spans: Spans, stacks: Stacks, loans: Histories, audit: Audit) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lmspark._arrays.columns import only, stored_values
+from lmspark._arrays.columns import rows_where, stored_values
 from lmspark._histories.histories import Histories
 from lmspark._schemas.names import PARTITION, STACKS, SURVIVAL
 from lmspark._time.steps import Step
@@ -71,7 +71,7 @@ class Spans(NamedTuple):
         spans = cls(
             stored.row, stored.lengths, stored.loan, landmark, first, last, stored.status, stored.weight, aligned
         )
-        return only(spans, stored.loan >= 0)
+        return rows_where(spans, stored.loan >= 0)
 
 
 def stored_spans(batch: pa.RecordBatch, loans: Histories) -> StoredSpans:

@@ -5,6 +5,7 @@ import logging
 import sys
 import traceback
 from collections.abc import Sequence
+from functools import cache
 
 from lmspark._cli.commands import app
 from lmspark._cli.options import spread_inputs
@@ -24,8 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = spread_inputs(sys.argv[1:] if arguments is None else arguments)
     verbose = "--verbose" in arguments
     logging.disable(logging.NOTSET if verbose else logging.CRITICAL)  # Py4J logs a stack for each lost call
-    if not gc.get_freeze_count():
-        gc.freeze()  # or each collection, and the exit, walks everything that was imported
+    _freeze_imports()
     encode_output()
     code = 0
     try:
@@ -43,3 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if code == _INTERRUPTED:
         say("Interrupted. Every table is whole, and the same command resumes.", "yellow", stderr=True)
     return code
+
+
+@cache
+def _freeze_imports() -> None:
+    """Hide all that was imported from the collector, once. Otherwise each collection, and the exit, walks it."""
+    gc.freeze()

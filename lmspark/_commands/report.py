@@ -9,11 +9,11 @@ from lmspark._context.macro import SERIES
 from lmspark._errors import LmsparkError
 from lmspark._report import Findings, render
 from lmspark._run.freshness import State, require, states
-from lmspark._run.summary import score_details
 from lmspark._stages import all_stages
 from lmspark._stages.datasets import dataset_names, stage_of
 from lmspark._stages.errors import stored_segment_sizes
 from lmspark._stages.models import fit_of, load_model
+from lmspark._stages.summary_sections import score_details
 
 # The stage that writes each of the models' tables.
 _MODEL_TABLES = {"projections": "predict", "scores": "score", "calibration": "score"}
@@ -59,7 +59,7 @@ def _gather(context: Context) -> Findings:
         axis=context.axis,
         models={name: load_model(context, name) for name in fresh_models},
         model_tables={name: read(name) for name, stage in _MODEL_TABLES.items() if stage in fresh},
-        mean_scores=score_details(context)["means"] if "score" in fresh else [],
+        mean_scores=score_details(context, context.runs["score"])["means"] if "score" in fresh else [],
     )
 
 

@@ -101,9 +101,6 @@ class Workers:
         finally:
             self._is_work_long = before
 
-    def expect(self, seconds: float) -> None:
-        self._to_release.enter_context(self.expecting(seconds))
-
     # The session, and what must be given back
 
     @property

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from lmspark._arrays.columns import count_from, only
+from lmspark._arrays.columns import count_from, rows_where
 from lmspark._compute.shuffle import Arrived
 from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate
@@ -64,14 +64,14 @@ class Stacker:
         loan, landmark = loans.every_pick(self.landmarks, among=np.flatnonzero(alike))
         stacks = self._rows_of(loans, Picks(loan, landmark, np.ones(len(loan))), since)
         if since > EVERY_STEP:
-            stacks = only(stacks, stacks.lengths > 0)
+            stacks = rows_where(stacks, stacks.lengths > 0)
         return self._write(source.part, loans, stacks, alike)
 
     def drawn(self, sampler: LoanByLoan, seed: int, source: HistoryFiles) -> list[DataFile]:
         """Draw the slice's sample here, and write its stacks."""
         loans = self._loans(source)
         picks = sampler.draw(seed, loans.ids, loans.entry, loans.exit)
-        on_grid = only(picks, self.landmarks.holds(picks.landmark))
+        on_grid = rows_where(picks, self.landmarks.holds(picks.landmark))
         return self._write(source.part, loans, self._rows_of(loans, on_grid))
 
     def picked(self, source: HistoryFiles, arrived: Arrived) -> list[DataFile]:

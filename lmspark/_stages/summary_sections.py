@@ -31,11 +31,11 @@ def summary_sections(context: Context, runs: Mapping[str, Run]) -> dict[str, Any
     if "predict" in runs:
         sections["predictions"] = runs["predict"].details
     if "score" in runs:
-        sections["scores"] = _scores(context, runs["score"])
+        sections["scores"] = score_details(context, runs["score"])
     return sections
 
 
-def _scores(context: Context, run: Run) -> dict[str, Any]:
+def score_details(context: Context, run: Run) -> dict[str, Any]:
     """The details of a `score` run. An earlier lmspark recorded weighted means, so those are worked out anew."""
     table = context.warehouse.find("scores")
     if table and any("loans_with_event" not in mean for mean in run.details["means"]):

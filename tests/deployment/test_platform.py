@@ -40,7 +40,7 @@ def platform(tmp_path_factory):
 
     after = run(programs / "pip", "list", "--format=freeze", "--disable-pip-version-check", cwd=folder).split()
     assert set(before) < set(after)
-    assert [package for package in after if "spark" in package] == ["lmspark==0.1.0"]
+    assert [package for package in after if "spark" in package] == ["lmspark==0.2.0"]
     return programs
 
 

@@ -171,6 +171,7 @@ def mutated(draw, data):
     ],
     ids=["panel", "spells", "agency", "utf-16", "zip", "macro", "config"],
 )
+@pytest.mark.slow
 def test_fuzzed_files_give_only_clean_errors(tmp_path, sample, parse):
     draw, accepted = random.Random(1), 0
     for _ in range(250):

@@ -50,6 +50,7 @@ def test_labels_and_levels_stand_for_their_codes(name):
 
 
 @pytest.mark.parametrize("suffix", FORMATS)
+@pytest.mark.slow
 def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix):
     whole = (FILES / f"visits.{suffix}").read_bytes()
     with pytest.raises(LmsparkError, match=r"cut\.\w+ is .*truncated or damaged"):

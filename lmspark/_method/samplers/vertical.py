@@ -7,7 +7,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lmspark._arrays.columns import only
+from lmspark._arrays.columns import rows_where
 from lmspark._method.chance import chance, chances
 from lmspark._method.loan_counts import LoanCounts
 from lmspark._method.picks import Picks, every_landmark, weighted
@@ -29,7 +29,7 @@ class Vertical(LoanByLoan):
 
     def draw(self, seed: int, ids: pa.Array, entry: np.ndarray, exit_: np.ndarray) -> Picks:
         possible = Picks.every(entry, exit_, weight=1 / self.fraction)
-        return only(possible, chances(seed, ids, (possible.loan, possible.landmark)) < self.fraction)
+        return rows_where(possible, chances(seed, ids, (possible.loan, possible.landmark)) < self.fraction)
 
     def weigher(self, loan_counts: LoanCounts, landmarks: Landmarks) -> Weigher:
         return lambda stacks: np.full(len(stacks.landmark), 1 / self.fraction)

@@ -17,7 +17,7 @@ from lmspark._sources.batches import data_rows
 from lmspark._sources.files.cells import DELIMITERS, Span, parquet_schema, quoted, split
 from lmspark._sources.files.streams import Entry
 from lmspark._sources.files.text import head_lines, head_of
-from lmspark._sources.recognising.own import dialect_at
+from lmspark._sources.recognising.header import dialect_at
 from lmspark._sources.source import Source
 from lmspark._spelling.dates import settle_dates
 from lmspark._spelling.moments import Moments

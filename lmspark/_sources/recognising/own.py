@@ -13,7 +13,6 @@ from lmspark._expressions.by_row import RowExpressions
 from lmspark._schemas.names import LOANS, PANEL, START_DATE, SURVIVAL, clear_of
 from lmspark._sources.files.cells import Dialect, is_nested_or_bytes, parquet_schema
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.recognising.header import dialect_at as dialect_at
 from lmspark._sources.recognising.roles import NEEDS, ROLES, ROW_NAMES, HeaderFit, fit, mapped, names_of
 from lmspark._sources.recognising.selecting import selection_of
 from lmspark._sources.recognising.spreading import spread_of

@@ -105,8 +105,6 @@ def _spare_choices(names: list[str], given: dict[str, str], taken_names: set[str
     filled = {*names, *given}
     if "status" in filled:
         filled.add("censored")
-    if "" in filled:  # beside a column without a name, no spare name serves for a time
-        filled |= {"end", "month"}
     return [{role: name for role, name in spare if role not in filled}]
 
 
