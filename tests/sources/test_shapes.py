@@ -13,6 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lmspark import LmsparkError
+from lmspark._sources.recognising.roles import fit
+from lmspark._sources.source import Options
 from tests import naive_time as naive
 from tests.loans import write_rows
 from tests.naive_time import DAYS, Subject, as_intervals, as_visits, date_at
@@ -316,3 +318,9 @@ def test_the_key_that_a_message_suggests_solves_it(of, lines, keys, sign):
     found = of(*lines, **keys | suggested.get("input", {}) | {"time": time})
     assert found.loans and not found.rejects
     assert sign not in "".join(found.notices)
+
+
+@pytest.mark.parametrize("row_names", [[], [""]])
+def test_a_column_of_row_names_does_not_hide_the_end_of_a_subject(row_names):
+    header = [*row_names, "id", "stop", "status"]
+    assert fit(header, Options(), "subjects").found["end"] == header.index("stop")
