@@ -72,11 +72,6 @@ class Workers:
     def cores(self) -> int:
         return self.executor.cores
 
-    @property
-    def threads(self) -> int | None:
-        """The number of this machine's cores that do the work, or None if Spark's tasks do it."""
-        return self.cores if self.executor.is_local else None
-
     @contextmanager
     def without_spark(self) -> Iterator[None]:
         """Keep the work within this block on this machine, unless Spark has been started."""

@@ -150,4 +150,4 @@ class Context:
 
     def _fits_on_driver(self, rows: int) -> bool:
         """Whether so many rows may pass through the driver, which spares a local run some Spark tasks."""
-        return bool(self.workers.threads) and can_collect(rows)
+        return self.workers.executor.is_local and can_collect(rows)

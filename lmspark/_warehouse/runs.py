@@ -6,7 +6,7 @@ import random
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import pyarrow as pa
 from deltalake.exceptions import DeltaError
@@ -25,6 +25,15 @@ _SCHEMA = pa.schema(
 )
 
 
+class BuiltFrom(TypedDict):
+    """What a stage was built from. If any of it changes, the stage is stale."""
+
+    settings: dict[str, Any]  # the values of the config keys that the stage uses
+    sources: dict[str, Any]  # the fingerprint of each file that it read
+    upstream: dict[str, str]  # the build of each stage that it needs
+    tables: dict[str, str]  # Delta's id of each table that it wrote
+
+
 @dataclass(frozen=True)
 class Run:
     """The record of one finished stage."""
@@ -36,7 +45,7 @@ class Run:
     config: dict[str, Any]
     read: dict[str, int]  # the version of each table, as in `wrote`
     wrote: dict[str, int]
-    basis: dict[str, Any]  # settings, sources, upstream builds and table ids: if one changes, it is stale
+    basis: BuiltFrom
     details: dict[str, Any]
     build: str  # names what this run made, so that later stages can tell when it has been replaced
     number: int  # orders a stage's runs, which the clocks of different machines cannot
