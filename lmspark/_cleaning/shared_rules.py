@@ -1,6 +1,7 @@
 """The cleaning rules that more than one shape of input has: repeats, conflicts, gaps and the first event.
 
-Each changes the `SortedRows` that it is given. A position is an index among the rows that are still in play there.
+Each changes the `SortedRows` that it is given. A position is an index among the rows that are still in play there. A
+column's role is what it means, such as the id, the status or the duration.
 """
 
 from collections import defaultdict

@@ -1,4 +1,7 @@
-"""What cleaning kept and left out, in the summary's words."""
+"""What cleaning kept and left out, in the summary's words.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 from collections import Counter
 from typing import Any

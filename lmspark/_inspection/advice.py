@@ -1,4 +1,7 @@
-"""Turn a guess at a file's shape and columns into the keys of a config."""
+"""Turn a guess at a file's shape and columns into the keys of a config.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""One file of the input: its sample, and what it is taken for."""
+"""One file of the input: its sample, and what it is taken for.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 from collections import Counter
 from dataclasses import dataclass

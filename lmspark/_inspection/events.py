@@ -1,4 +1,7 @@
-"""The keys that say what an event is: the status and its codes, or what stands in for a status."""
+"""The keys that say what an event is: the status and its codes, or what stands in for a status.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import re
 from collections import Counter

@@ -7,7 +7,7 @@ from lmspark._inspection import outcome
 from lmspark._inspection.columns import Column, listed
 from lmspark._inspection.long_rows import SpreadGuess, WhereGuess
 from lmspark._inspection.names import NamePatterns
-from lmspark._inspection.outcome import Coalesced, Pick
+from lmspark._inspection.outcome import Chosen, Coalesced
 from lmspark._sources.recognising.roles import ROW_NAMES
 
 
@@ -40,12 +40,12 @@ class Guess:
         """The config's table for expressions over the column: a role's may be in the subjects' file."""
         return "input" if column in self.columns else "input.subjects"
 
-    def assign(self, role: str, pick: Pick | None) -> bool:
-        if pick is None:
+    def assign(self, role: str, chosen: Chosen | None) -> bool:
+        if chosen is None:
             return False
-        self.roles[role] = pick.column
-        if pick.question:
-            self.questions[role] = pick.question
+        self.roles[role] = chosen.column
+        if chosen.question:
+            self.questions[role] = chosen.question
         return True
 
     def take(self, role: str, role_names: NamePatterns, fits: Callable[[Column], bool]) -> bool:
@@ -56,10 +56,10 @@ class Guess:
         best = candidates[0]
         rivals = [column.name for column in candidates[1:] if role_names.rank(column) == role_names.rank(best)]
         if rivals:
-            return self.assign(role, Pick(best, f"the {role} could also be {listed(rivals)}."))
+            return self.assign(role, Chosen(best, f"the {role} could also be {listed(rivals)}."))
         if not role_names.are_sure_of(best):
-            return self.assign(role, Pick(best, f"is {best.name} the {role}? Its name does not say so."))
-        return self.assign(role, Pick(best))
+            return self.assign(role, Chosen(best, f"is {best.name} the {role}? Its name does not say so."))
+        return self.assign(role, Chosen(best))
 
     def drop(self, role: str) -> None:
         self.roles.pop(role, None)

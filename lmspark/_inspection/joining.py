@@ -1,4 +1,7 @@
-"""One guess from those for a file of visits and a file of their subjects."""
+"""One guess from those for a file of visits and a file of their subjects.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,7 @@
-"""The times of a file with one row a subject: a start and an end, or a duration."""
+"""The times of a file with one row a subject: a start and an end, or a duration.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import numpy as np
 

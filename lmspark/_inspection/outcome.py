@@ -14,7 +14,7 @@ _COMMON_WORDS = r"status|stat|event|cens|time|duration|date|(day|week|month|year
 _LAST_CONTACT = r"last_?(follow|contact|seen|known|visit|fu)|follow_?up|alive|censor"
 
 
-class Pick(NamedTuple):
+class Chosen(NamedTuple):
     """The column for a role, and why its user must confirm it, if they must."""
 
     column: Column
@@ -48,7 +48,7 @@ def duration_candidates(columns: list[Column]) -> list[Column]:
     return names.DURATION.among([column for column in columns if column.is_count])
 
 
-def pick_status(columns: list[Column]) -> Pick | None:
+def pick_status(columns: list[Column]) -> Chosen | None:
     """The likeliest status, with a question if its name is unsure or it has rivals."""
     candidates = status_candidates(columns)
     if not candidates:
@@ -65,18 +65,18 @@ def pick_status(columns: list[Column]) -> Pick | None:
             or own_times[rival] not in (None, own_times[status])
         ]
         if not rivals:
-            return Pick(status)
+            return Chosen(status)
     if not rivals:
-        return Pick(status, f"is {status.name} the outcome? Its name only hints at that.")
+        return Chosen(status, f"is {status.name} the outcome? Its name only hints at that.")
     shown = [_named_with(rival, own_times[rival]) for rival in rivals]
-    return Pick(status, f"the status could also be {listed(shown)}.")
+    return Chosen(status, f"the status could also be {listed(shown)}.")
 
 
 def _named_with(column: Column, partner: Column | None) -> str:
     return f"{column.name} (with {partner.name})" if partner else column.name
 
 
-def pick_duration(candidates: list[Column], status: Column | None, statuses: list[Column]) -> Pick | None:
+def pick_duration(candidates: list[Column], status: Column | None, statuses: list[Column]) -> Chosen | None:
     """The status' own time, or else the likeliest by name. `statuses` are all the columns that could be one."""
     if not candidates:
         return None
@@ -90,11 +90,13 @@ def pick_duration(candidates: list[Column], status: Column | None, statuses: lis
         rank = names.DURATION.rank(duration) or 0
         rivals = [rival for rival in rivals if rival in status_of_rival or (names.DURATION.rank(rival) or 0) <= rank]
         if not rivals:
-            return Pick(duration)
+            return Chosen(duration)
     if not rivals:
-        return Pick(duration, f"is {duration.name} the time to the event or to censoring? Its name only hints at that.")
+        return Chosen(
+            duration, f"is {duration.name} the time to the event or to censoring? Its name only hints at that."
+        )
     shown = [_named_with(rival, status_of_rival.get(rival)) for rival in rivals]
-    return Pick(duration, f"the duration could also be {listed(shown)}.")
+    return Chosen(duration, f"the duration could also be {listed(shown)}.")
 
 
 def duration_of_each_row(columns: list[Column], group: Column) -> Column | None:

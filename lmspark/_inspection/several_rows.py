@@ -1,4 +1,7 @@
-"""The shape and times of a file with several rows a subject, from how its columns vary within an id."""
+"""The shape and times of a file with several rows a subject, from how its columns vary within an id.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from lmspark._inspection import names, outcome
 from lmspark._inspection.columns import Column, group_count, varies_within
 from lmspark._inspection.guess import Guess
 from lmspark._inspection.names import NamePatterns
-from lmspark._inspection.outcome import Pick
+from lmspark._inspection.outcome import Chosen
 
 # In the names of a loan's maturity and term, which say when it is due to end, and not when it did.
 _MATURITY = "matur"
@@ -78,7 +81,7 @@ def _take_status_of_each_interval(found: Guess, subject: Column) -> None:
             f"{status.name} never changes within a subject. If it is their outcome, each event would fall at the end "
             "of the first interval: name a column that marks the interval of the event."
         )
-        found.assign("status", Pick(status, question))
+        found.assign("status", Chosen(status, question))
 
 
 def _is_panel(found: Guess, subject: Column, time: Column) -> bool:

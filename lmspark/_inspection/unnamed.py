@@ -1,11 +1,14 @@
-"""Guesses from values alone, for a status or a duration that no name points to, or that its values belie."""
+"""Guesses from values alone, for a status or a duration that no name points to, or that its values belie.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import numpy as np
 
 from lmspark._inspection import names
 from lmspark._inspection.columns import Column, listed, varies_within
 from lmspark._inspection.guess import Guess
-from lmspark._inspection.outcome import Pick, has_a_handful_of_values
+from lmspark._inspection.outcome import Chosen, has_a_handful_of_values
 
 
 def guess_unnamed(found: Guess) -> None:
@@ -18,11 +21,11 @@ def guess_unnamed(found: Guess) -> None:
             f"no column is named like a status. Is it {listed([flag.name for flag in flags])}? If every history ends "
             'in the event, set ends_in = "failure" instead.'
         )
-        found.assign("status", Pick(flags[0], question))
+        found.assign("status", Chosen(flags[0], question))
     lacks_duration = found.shape == "spells" and not {"duration", "end"} & found.roles.keys()
     if lacks_duration and "status" in found.roles and (counts := _possible_durations(found)):
         question = f"no column is named like a duration. Is it {listed([column.name for column in counts])}?"
-        found.assign("duration", Pick(counts[0], question))
+        found.assign("duration", Chosen(counts[0], question))
     elif "duration" in found.roles and not found.coalesced:
         _doubt_duration(found, found.roles["duration"])
 
@@ -36,7 +39,7 @@ def _take_status_that_goes_with(found: Guess, time: Column) -> None:
         found.drop("status")
     elif fitting[0] is not doubted:
         question = f"is {fitting[0].name} the outcome? It tells which subjects have a value in {time.name}."
-        found.assign("status", Pick(fitting[0], question))
+        found.assign("status", Chosen(fitting[0], question))
 
 
 def _tells_blanks(status: Column, time: Column) -> bool:
@@ -58,7 +61,7 @@ def _doubt_duration(found: Guess, duration: Column) -> None:
         question += f" Is the duration that, or {listed([column.name for column in others])}?"
         if not names.DURATION.are_sure_of(duration):
             duration = others[0]
-    found.assign("duration", Pick(duration, question))
+    found.assign("duration", Chosen(duration, question))
 
 
 def _possible_durations(found: Guess) -> list[Column]:

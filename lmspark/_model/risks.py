@@ -1,7 +1,8 @@
 """From a model's linear predictor to hazards, and from hazards to risks, on plain arrays.
 
-A hazard is an event's chance in a month, given no event before it. A risk, or cumulative incidence, is its chance
-by the end of a month. Month 0 is the first after the landmark, and a stack is one loan at one landmark.
+A hazard is an event's chance in a month, given no event before it. A risk, or cumulative incidence, is its chance by
+the end of a month. Month 0 is the first after the landmark, and a stack is one loan at one landmark. A factor's inner
+value is what its spline or levels are taken of: for `bs(log(balance))`, that of `log(balance)`.
 """
 
 from collections.abc import Mapping, Sequence

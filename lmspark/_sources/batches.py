@@ -1,4 +1,7 @@
-"""A source's cells, without the lines that are no data, and after `input.where` and `input.compute`."""
+"""A source's cells, without the lines that are no data, and after `input.where` and `input.compute`.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterator

@@ -1,7 +1,7 @@
 """What a spreadsheet's error values do to a row, by the column that they are in.
 
-In an id, a status or a time, or in a column that one is computed from, the row is unreadable. Anywhere else the
-cell is null, and is counted for a warning.
+In an id, a status or a time, or in a column that one is computed from, the row is unreadable. Anywhere else the cell
+is null, and is counted for a warning. A column's role is what it means, such as the id, the status or the duration.
 """
 
 from collections import Counter

@@ -1,7 +1,8 @@
 """Status cells to event names.
 
 A *word* is a cell in lower case and without padding, as `status_word` gives it. `events` is the config's
-`input.events`, which maps words to the names of events.
+`input.events`, which maps words to the names of events. A column's role is what it means, such as the id, the status
+or the duration.
 """
 
 import re

@@ -1,7 +1,8 @@
 """The `arrow` engine: tasks write a dataset's Parquet files, and the driver commits them in one transaction.
 
 Each task writes the stacks of some slices, a slice being a share of one origination month's loans. It learns which
-stacks to write in one of three ways: it writes them all, it draws them itself, or Spark draws them and sends them.
+stacks to write in one of three ways: it writes them all, it draws them itself, or Spark draws them and sends them. A
+pick is a loan, a landmark and a weight, and names one stack.
 """
 
 from collections.abc import Callable

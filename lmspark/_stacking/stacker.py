@@ -6,7 +6,8 @@ month's loans.
 
 Loans of one shape (entry, exit and status) have the same stacks but for their ids and covariates. So for the super
 dataset only the first of such neighbours is laid out, and the writer copies its bytes. The array `alike` has a value
-for each loan: the number of loans that it stands for, itself included, or 0 if an earlier loan stands for it.
+for each loan: the number of loans that it stands for, itself included, or 0 if an earlier loan stands for it. A pick
+is a loan, a landmark and a weight, and names one stack.
 """
 
 from collections.abc import Iterator, Sequence

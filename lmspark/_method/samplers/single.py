@@ -1,4 +1,7 @@
-"""Single sampling: one landmark a loan, weighted by the loan's row count."""
+"""Single sampling: one landmark a loan, weighted by the loan's row count.
+
+A pick is a loan, a landmark and a weight, and names one stack.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Uniform sampling: each loan's first month, then every `spacing`-th."""
+"""Uniform sampling: each loan's first month, then every `spacing`-th.
+
+A pick is a loan, a landmark and a weight, and names one stack.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Vertical sampling: each panel row is a landmark with probability `fraction`."""
+"""Vertical sampling: each panel row is a landmark with probability `fraction`.
+
+A pick is a loan, a landmark and a weight, and names one stack.
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,8 @@
 """The cause-specific Cox supermodel, with Breslow's ties, and time counted from the landmark.
 
 η is the linear predictor, w a row's weight and x its columns. A month's risk set is all the rows that lie so many
-months after their landmark. A block is the design matrix of some stacks, and a cell is one stack's month.
+months after their landmark. A block is the design matrix of some stacks, and a cell is one stack's month. A block's
+tile is its grid of cells, as (months, stacks).
 """
 
 from dataclasses import dataclass

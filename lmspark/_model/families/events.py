@@ -1,7 +1,8 @@
 """What every family adds up in the same way: the rows that have an event, and each loan's score.
 
 A block is the design matrix of some stacks, whose columns vary by stack, by month or by cell (a stack's month). A
-loan's score is the gradient of its own rows' log-likelihood. Below, w is a row's weight and x its columns.
+loan's score is the gradient of its own rows' log-likelihood. Below, w is a row's weight and x its columns. A block's
+tile is its grid of cells, as (months, stacks).
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,8 @@
 
 η is the linear predictor, w a row's weight, x its columns, and p_k its chance of status k, where status 0 is
 survival. A block is the design matrix of some stacks, and a cell is one stack's month. Where no column varies by
-cell, exp(η) is a stack's factor times a month's. A cell then costs one division, and the rest is matrix products.
+cell, exp(η) is a stack's factor times a month's. A cell then costs one division, and the rest is matrix products. A
+block's tile is its grid of cells, as (months, stacks).
 """
 
 from dataclasses import dataclass

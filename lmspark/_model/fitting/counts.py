@@ -1,4 +1,8 @@
-"""The pass that counts a fit's rows, loans and events, and finds each column's mean and spread."""
+"""The pass that counts a fit's rows, loans and events, and finds each column's mean and spread.
+
+A tile lays some stacks side by side, as a grid of cells of the shape (months, stacks). A block is a tile with the
+design's columns on it.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

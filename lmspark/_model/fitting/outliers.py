@@ -1,4 +1,7 @@
-"""Find the extreme value behind a failed fit. One mistyped number can look like a constant, or like separation."""
+"""Find the extreme value behind a failed fit. One mistyped number can look like a constant, or like separation.
+
+A factor's inner value is what its spline or levels are taken of: for `bs(log(balance))`, that of `log(balance)`.
+"""
 
 from dataclasses import replace
 from functools import partial

@@ -1,6 +1,7 @@
 """The first pass of a fit: how many rows have each value, from which knots, levels and scalings are learnt.
 
-The values are factors' inner values: for `bs(log(balance))`, those of `log(balance)`.
+The values are factors' inner values: for `bs(log(balance))`, those of `log(balance)`. A tile lays some stacks side by
+side, as a grid of cells of the shape (months, stacks).
 """
 
 from collections import Counter

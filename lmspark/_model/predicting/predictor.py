@@ -1,6 +1,8 @@
 """What a task does with its share of the loans: write each loan's risks, and add up the cohorts' curves.
 
-A cohort is the loans that survive a landmark. A stack is one of them at that landmark, with the months after it.
+A cohort is the loans that survive a landmark. A stack is one of them at that landmark, with the months after it. A
+tile lays some stacks side by side, as a grid of cells of the shape (months, stacks). A block is a tile with the
+design's columns on it.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,8 @@
 """Find the header among the first lines of a user's own text file.
 
 `wanted` is the shape that the config asks for, such as "spells", or "auto". A *dialect* says how the file's lines
-split into cells, and on which line its data begin.
+split into cells, and on which line its data begin. A column's role is what it means, such as the id, the status or
+the duration.
 """
 
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""Tell from its first lines whether a file is an agency's or a user's own, and how its columns lie."""
+"""Tell from its first lines whether a file is an agency's or a user's own, and how its columns lie.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import gzip
 from dataclasses import replace

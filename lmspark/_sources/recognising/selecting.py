@@ -1,4 +1,7 @@
-"""Settle `input.where` and `input.compute`: whether each column that they name holds numbers, dates or text."""
+"""Settle `input.where` and `input.compute`: whether each column that they name holds numbers, dates or text.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,7 @@
-"""Settle `input.spread`: which tests a file has, of what type, and which other columns belong to one test only."""
+"""Settle `input.spread`: which tests a file has, of what type, and which other columns belong to one test only.
+
+A column's role is what it means, such as the id, the status or the duration.
+"""
 
 import unicodedata
 from collections import defaultdict

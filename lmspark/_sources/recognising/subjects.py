@@ -1,4 +1,7 @@
-"""Visits beside `input.subjects`: which of the two gives each covariate, and each role such as status or end."""
+"""Visits beside `input.subjects`: which of the two gives each covariate, and each role such as status or end.
+
+A source is one recognised file. Its implied status is that of all its rows, where it has no column for one.
+"""
 
 from dataclasses import replace
 
