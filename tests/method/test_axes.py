@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import lmspark as api
 from lmspark._method.loan_counts import LoanCounts
-from lmspark._method.spark_time import macro_month, step_date, step_number
+from lmspark._method.spark_time import step_date, step_number
 from lmspark._time.landmarks import Landmarks
 from lmspark._time.steps import STEPS
 from tests import naive_time as naive
@@ -45,7 +45,7 @@ def stacked(people, step, clock):
     for subject in people:
         panel, months = (
             naive.panel([subject], step, clock),
-            [macro_month(naive, subject, until) for _, until in naive.row_ends(subject, step, clock)],
+            [naive.macro_month(subject, until) for _, until in naive.row_ends(subject, step, clock)],
         )
         series = [12 * (month.year - 1969) + month.month - 2 for month in months]
         for at, (_, landmark, _, _, x) in enumerate(panel):
