@@ -34,6 +34,7 @@ __all__ = ["ITEM", "Item", "Items", "Workers"]
 _LEAST_TASK_ROWS = 20_000  # fewer do not repay a task's fixed cost
 _TASK_ROWS = 1 << 22  # a core gets a further task for each so many rows
 _WORTH_PROCESSES = 15.0  # seconds of work that repay the start of processes
+_WORTH_RUNNING_PROCESSES = 1.0  # and those that repay sending work to processes that already run
 
 
 class Workers:
@@ -86,7 +87,8 @@ class Workers:
     def expecting(self, seconds: float) -> Iterator[None]:
         """Say how many processor seconds the work within this block takes. Long local work runs in processes."""
         before = self._is_work_long
-        if seconds >= _WORTH_PROCESSES and self._own_cores and self._own_cores > 1:
+        least_seconds = _WORTH_RUNNING_PROCESSES if self._pool else _WORTH_PROCESSES
+        if seconds >= least_seconds and self._own_cores and self._own_cores > 1:
             if not self._pool:
                 self._pool = ProcessPool.start(self.cores)
                 self.on_release(self._pool.close)

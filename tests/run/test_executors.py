@@ -32,6 +32,8 @@ def test_only_long_work_of_several_tasks_runs_in_processes(workers):
         assert process_ids(workers, 2).isdisjoint(driver)
         assert process_ids(workers, 1) == driver
     assert process_ids(workers, 2) == driver
+    with workers.expecting(1):  # the processes run by now, so less work repays them
+        assert process_ids(workers, 2).isdisjoint(driver)
 
 
 def test_work_stays_off_a_cluster_only_within_without_spark(monkeypatch):
