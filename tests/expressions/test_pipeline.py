@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import lmspark as api
-from lmspark._method.spark_time import macro_month
 from tests import naive_time as naive
 from tests.deployment.processes import assert_same_tables
 from tests.loans import freddie, freddie_origination, month, random_book, write_panel, write_rows
@@ -83,7 +82,7 @@ def test_the_mortgage_config_equals_pandas(lmspark, real, tmp_path):
     defaults = (theirs.status == "default").sum()
     assert defaults > 5
     assert {*lmspark.table("scores").to_pandas().dropna().part} == {"fitted", "holdout"}
-    assert f"ended by the condition default: {defaults}\n" in said
+    assert f"ended by the condition default: {defaults}; the files report 8 of them as live" in said
     for name in DERIVED:
         np.testing.assert_allclose(ours[name], theirs[name].astype(float), rtol=1e-12, atol=1e-12)
         assert ours[name].notna().mean() > 0.8
@@ -184,9 +183,9 @@ def test_on_the_age_clock_series_go_by_real_dates(lmspark, tmp_path):
     lmspark.ok("derive")
     expected = []
     for subject in people:
-        first = macro_month(naive, subject, 0)
+        first = naive.macro_month(subject, 0)
         for age, (date, until) in enumerate(naive.row_ends(subject, "week", "age")):
-            months = round((macro_month(naive, subject, until) - first) / dt.timedelta(30.4))
+            months = round((naive.macro_month(subject, until) - first) / dt.timedelta(30.4))
             expected.append((subject.id, date, months + age / 100))
             if months:
                 break
