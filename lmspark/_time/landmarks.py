@@ -51,6 +51,3 @@ class Landmarks:
         start = start + (self.first - start) % self.every
         return start, np.maximum((np.minimum(exit_, self.last) - start) // self.every + 1, 0)
 
-    def end(self, landmark: np.ndarray | int, exit_: np.ndarray) -> np.ndarray:
-        """The last step of each stack from a landmark, in a history that ends at `exit_`."""
-        return np.minimum(exit_, landmark + (self.horizon - 1))
