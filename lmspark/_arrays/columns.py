@@ -1,4 +1,7 @@
-"""Small helpers on Arrow's and NumPy's columns."""
+"""Small helpers on Arrow's and NumPy's columns.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise

@@ -1,6 +1,7 @@
 """What only Freddie Mac's and Fannie Mae's rows need: origination files, and fields that moved or are left blank.
 
-A position is an index among the sorted rows that are still in play.
+A position is an index among the sorted rows that are still in play. A coded column is an Arrow dictionary: its
+distinct values, and each row's index into them.
 """
 
 import re

@@ -101,7 +101,7 @@ def clean_further(
     further_sources = [source for source in found.sources if _is_in(source.entry, files)]
     earlier_sources = [source for source in found.sources if not _is_in(source.entry, files)]
     _check_files(found, further_sources, rules, earlier, tables)
-    refresh = _Refresh(found, earlier_sources, rules, tables, workers, CleaningTally.of(earlier.details[TALLY]))
+    refresh = _Appending(found, earlier_sources, rules, tables, workers, CleaningTally.of(earlier.details[TALLY]))
     changes = refresh.add(further_sources)
     return CleanedFurther(
         refresh.tally, changes, {name: table.schema for name, table in tables.items()}, earlier.digests
@@ -127,7 +127,7 @@ def _check_files(
         raise ReadAllError("its columns are not those of the earlier files")
 
 
-class _Refresh:
+class _Appending:
     """The stored tables' changes and the tally, while further rows are added to them."""
 
     def __init__(

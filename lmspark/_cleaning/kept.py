@@ -1,4 +1,7 @@
-"""What every shape's rules take and give, and the tables that are made of it."""
+"""What every shape's rules take and give, and the tables that are made of it.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,8 @@
 """The rows of some whole loans while they are cleaned: those still in play, the rejects, and what was dropped.
 
 Three kinds of number occur here. A *row* is an index into the table, which never loses any. A *position* is an index
-among the rows still in play, which are sorted by loan and time. A *loan* is an index into the distinct ids.
+among the rows still in play, which are sorted by loan and time. A *loan* is an index into the distinct ids. A coded
+column is an Arrow dictionary: its distinct values, and each row's index into them.
 """
 
 from collections import Counter

@@ -1,4 +1,7 @@
-"""`input.spread`: the rows of a visit's tests become one row, with a column for each test."""
+"""`input.spread`: the rows of a visit's tests become one row, with a column for each test.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 from typing import NamedTuple
 

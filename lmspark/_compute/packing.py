@@ -1,4 +1,7 @@
-"""Arrow tables as compressed bytes, for a shuffle."""
+"""Arrow tables as compressed bytes, for a shuffle.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 from collections.abc import Iterable, Iterator
 

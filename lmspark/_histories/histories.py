@@ -1,7 +1,8 @@
 """One slice's loans in memory, with their covariates ready to be looked up by loan and step.
 
-A slice is a share of one origination month's loans, small enough for one task. A step is the time that one row covers.
-A stack is a loan's rows from a landmark on.
+A slice is a share of one origination month's loans, small enough for one task. A step is the time that one row
+covers. A stack is a loan's rows from a landmark on. A coded column is an Arrow dictionary: its distinct values, and
+each row's index into them.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""What can be refused of the config's models before any work."""
+"""What can be refused of the config's models before any work.
+
+A value's `Level` is what it varies with. In rising order, that is the loan, the stack, the month after the landmark,
+the row's month, or the cell, which is both stack and month.
+"""
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module

@@ -1,7 +1,8 @@
 """A saved model against the warehouse that it meets, which need not be the one that fitted it.
 
 Predicting needs the same time axis, the same covariates, and the past that the terms look back on. Scoring needs the
-same events. `notice` shows a warning to the user.
+same events. `notice` shows a warning to the user. A value's `Level` is what it varies with. In rising order, that is
+the loan, the stack, the month after the landmark, the row's month, or the cell, which is both stack and month.
 """
 
 from collections.abc import Callable, Mapping, Sequence

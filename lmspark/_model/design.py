@@ -1,9 +1,11 @@
 """The design matrix of some stacks, given out piece by piece so that it never stands in memory.
 
-A stack is one loan's rows after one landmark. A tile is a grid of months by stacks of about one length, and a cell
-is one place in it. A block is a tile with the design's columns on it. A column is a product of factors' columns. A
-factor is steady if it is constant within a stack, and otherwise changing. Its inner values are those of its
-argument, before they are spread into a spline's or a category's columns.
+A stack is one loan's rows after one landmark. A tile is a grid of months by stacks of about one length, and a cell is
+one place in it. A block is a tile with the design's columns on it. A column is a product of factors' columns. A
+factor is steady if it is constant within a stack, and otherwise changing. Its inner values are those of its argument,
+before they are spread into a spline's or a category's columns. A value's `Level` is what it varies with. In rising
+order, that is the loan, the stack, the month after the landmark, the row's month, or the cell, which is both stack
+and month.
 """
 
 from collections import Counter
@@ -34,7 +36,7 @@ class _Steady(NamedTuple):
     codes: np.ndarray | None  # (stacks,): each one's position in `values`. None if those go by stack
 
 
-class _Layout(NamedTuple):
+class _SortedColumns(NamedTuple):
     """The design's columns, sorted by what they vary with."""
 
     by_stack: list[Column]
@@ -90,7 +92,7 @@ class DesignMatrix:
         return cls(factors, stacks, kept, left_out, len(last_stacks), events, steady, by_landmark)
 
     @cached_property
-    def layout(self) -> _Layout:
+    def layout(self) -> _SortedColumns:
         columns = list(self.factors.basis.columns.values())
         by_stack, by_month, by_cell = list[int](), list[int](), list[int]()
         for index, column in enumerate(columns):
@@ -101,7 +103,7 @@ class DesignMatrix:
                 by_cell.append(index)
             else:
                 by_month.append(index)
-        return _Layout(
+        return _SortedColumns(
             [columns[index] for index in by_stack],
             [columns[index] for index in by_month],
             [columns[index] for index in by_cell],

@@ -1,7 +1,9 @@
 """From a formula's names to variables. One that would tell of the future is refused here.
 
 A name's source is the covariate that it reads: that of `balance_at_landmark` is `balance`. A variable is taken ahead
-if its value is that of the row's month, which lies after the landmark.
+if its value is that of the row's month, which lies after the landmark. A value's `Level` is what it varies with. In
+rising order, that is the loan, the stack, the month after the landmark, the row's month, or the cell, which is both
+stack and month.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

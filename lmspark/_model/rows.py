@@ -1,6 +1,8 @@
 """Some loans' stacks, and a formula's variables on them as floats. The stacked rows themselves are never built.
 
-A stack is one loan's rows from one landmark on. Months and landmarks are step numbers.
+A stack is one loan's rows from one landmark on. Months and landmarks are step numbers. A value's `Level` is what it
+varies with. In rising order, that is the loan, the stack, the month after the landmark, the row's month, or the cell,
+which is both stack and month.
 """
 
 from collections.abc import Mapping

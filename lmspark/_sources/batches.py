@@ -1,6 +1,7 @@
 """A source's cells, without the lines that are no data, and after `input.where` and `input.compute`.
 
-A column's role is what it means, such as the id, the status or the duration.
+A column's role is what it means, such as the id, the status or the duration. A coded column is an Arrow dictionary:
+its distinct values, and each row's index into them.
 """
 
 from collections import Counter

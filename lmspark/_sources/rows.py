@@ -1,7 +1,8 @@
 """A file's cells as the raw rows that cleaning takes, with a count of every row that is left out or unreadable.
 
 A column's *role* is what it means: the id, the status, a time or the age. A *span* is the range of a file's bytes
-that one task reads, or None for the whole file. A row's *fault* is the text that says why it is unreadable.
+that one task reads, or None for the whole file. A row's *fault* is the text that says why it is unreadable. A coded
+column is an Arrow dictionary: its distinct values, and each row's index into them.
 """
 
 from collections import Counter
@@ -72,7 +73,7 @@ class Reading:
             )
 
 
-class _Check(NamedTuple):
+class _ColumnFaults(NamedTuple):
     """Which cells of one column could not be read."""
 
     label: str  # what a fault calls the column
@@ -85,7 +86,7 @@ class _RawColumns:
     """The columns of some raw rows while they are being read."""
 
     by_name: dict[str, pa.Array]
-    checks: list[_Check] = field(default_factory=list)  # a row's fault is the first of these that it fails
+    checks: list[_ColumnFaults] = field(default_factory=list)  # a row's fault is the first of these that it fails
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,7 @@ class Reader:
         if "age" in cells_by_role:
             ages = self._times.ages(cells_by_role["age"])
             columns["age"] = ages.values
-            raw.checks.append(_Check("age", cells_by_role["age"], ages.is_unreadable))
+            raw.checks.append(_ColumnFaults("age", cells_by_role["age"], ages.is_unreadable))
         columns |= self._covariates.columns(table, reading.notices)
         if source.spread:
             self._add_tests(raw, table)
@@ -189,7 +190,7 @@ class Reader:
             cells = cells_by_role[role]
             times = self._times.exact_times(role, cells, columns["id"], columns["status"], reading.notices)
             columns[TIMES[role]] = times.values
-            raw.checks.append(_Check(role, cells, times.is_unreadable))
+            raw.checks.append(_ColumnFaults(role, cells, times.is_unreadable))
         if source.kind == "spells" and "start" in cells_by_role and "start" not in source.numeric:
             start_days = np.floor(floats(columns[TIMES["start"]]))
             _note_last_day(start_days, reading)
@@ -205,10 +206,10 @@ class Reader:
         if self.options.through is not None:
             columns[_LATE] = pa.array(times.days > self.options.through).take(times.time_of_row)
         columns["age"] = pa.array(np.zeros(len(columns["id"]), np.int32))
-        raw.checks.append(_Check("month", cells_by_role["month"], columns["month"].is_null()))
+        raw.checks.append(_ColumnFaults("month", cells_by_role["month"], columns["month"].is_null()))
         if role := self.source.status_role:  # only an agency's status can be unreadable
             label = "zero-balance code" if role == "status" else role
-            raw.checks.append(_Check(label, cells_by_role[role], columns["status"].is_null()))
+            raw.checks.append(_ColumnFaults(label, cells_by_role[role], columns["status"].is_null()))
 
     def _add_tests(self, raw: _RawColumns, table: pa.Table) -> None:
         """Under `input.spread`, add each row's test and its value."""
@@ -219,7 +220,7 @@ class Reader:
         tests = raw.by_name[TEST]
         if tests.null_count:
             lacks_test = pc.and_(tests.is_null(), trimmed(value_cells).is_valid())
-            raw.checks.append(_Check("value without a test", value_cells, lacks_test))
+            raw.checks.append(_ColumnFaults("value without a test", value_cells, lacks_test))
 
     def _count_and_drop(self, rows: pa.Table, reading: Reading) -> pa.Table:
         """Count the rows, and drop those after `input.through` and those without an id."""
@@ -260,7 +261,7 @@ def _note_last_day(days: np.ndarray, reading: Reading) -> None:
     reading.last_day = int(np.nanmax(days, initial=reading.last_day))
 
 
-def _first_faults(known_faults: pa.Array | None, checks: list[_Check], row_count: int) -> pa.Array:
+def _first_faults(known_faults: pa.Array | None, checks: list[_ColumnFaults], row_count: int) -> pa.Array:
     """Each row's fault, or null: the one that is known already, or else the first check that it fails."""
     faults = pa.nulls(row_count, pa.string()) if known_faults is None else known_faults
     for label, cells, is_unreadable in checks:

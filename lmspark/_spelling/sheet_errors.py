@@ -1,4 +1,7 @@
-"""Find the cells in which a spreadsheet's formula failed, such as `#DIV/0!`."""
+"""Find the cells in which a spreadsheet's formula failed, such as `#DIV/0!`.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 from collections.abc import Collection
 

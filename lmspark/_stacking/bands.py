@@ -26,7 +26,7 @@ _MOST_VALUES_HELD = 100_000
 _WORKING_COLUMNS = ["segment", ORIGINAL]  # those that hazards and errors have only while they are computed
 
 
-class _ValueCounts(NamedTuple):
+class _CountedValues(NamedTuple):
     counts: Counter[Any]
     rounded: bool
 
@@ -75,7 +75,7 @@ def _banding(stored: StoredCovariates, covariate: Covariate) -> Banding:
     return Banding(covariate, tuple(sorted(quintiles)), banded=True)
 
 
-def _value_counts(stored: StoredCovariates, covariate: Covariate, is_text: bool) -> _ValueCounts:
+def _value_counts(stored: StoredCovariates, covariate: Covariate, is_text: bool) -> _CountedValues:
     """How often a covariate has each value.
 
     Numbers with many values are rounded to four digits, which bounds the count and gives plain edges.
@@ -83,7 +83,7 @@ def _value_counts(stored: StoredCovariates, covariate: Covariate, is_text: bool)
     name = covariate.source
     if name in stored.macro:
         series = stored.macro[name]
-        return _ValueCounts(Counter(series[month] for month in stored.macro_months() if month in series), False)
+        return _CountedValues(Counter(series[month] for month in stored.macro_months() if month in series), False)
     table = stored.cleaned.warehouse.table(table_with(stored.config, covariate)).files
     batches = (batch for file in table.files for batch in table.batches(file, [name]))
     counts = Counter[Any]()
@@ -97,8 +97,8 @@ def _value_counts(stored: StoredCovariates, covariate: Covariate, is_text: bool)
             counts = _to_four_digits(counts)
             rounded = True
     if rounded or (not is_text and len(counts) > MAX_SEGMENTS):
-        return _ValueCounts(_to_four_digits(counts), rounded=True)
-    return _ValueCounts(counts, rounded=False)
+        return _CountedValues(_to_four_digits(counts), rounded=True)
+    return _CountedValues(counts, rounded=False)
 
 
 def _to_four_digits(counts: Counter[Any]) -> Counter[Any]:

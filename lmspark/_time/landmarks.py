@@ -50,4 +50,3 @@ class Landmarks:
         start = np.maximum(entry, self.first)
         start = start + (self.first - start) % self.every
         return start, np.maximum((np.minimum(exit_, self.last) - start) // self.every + 1, 0)
-

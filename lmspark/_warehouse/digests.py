@@ -1,6 +1,7 @@
 """A checksum of rows that does not depend on their order, nor on how they are split into files.
 
-Each value becomes a 64-bit word, a row's words are hashed together, and the digest is the sum of the rows' hashes.
+Each value becomes a 64-bit word, a row's words are hashed together, and the digest is the sum of the rows' hashes. A
+coded column is an Arrow dictionary: its distinct values, and each row's index into them.
 """
 
 import zlib

@@ -1,6 +1,7 @@
 """A Delta table's Parquet files, as tasks read and write them. Only the driver touches the log.
 
-A slice is a share of one origination month's loans. A table that is partitioned by month has files for each slice.
+A slice is a share of one origination month's loans. A table that is partitioned by month has files for each slice. A
+coded column is an Arrow dictionary: its distinct values, and each row's index into them.
 """
 
 import uuid

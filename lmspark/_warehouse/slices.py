@@ -1,4 +1,7 @@
-"""A slice is the unit of work: a bounded share of one origination month's loans, chosen by a hash of their ids."""
+"""A slice is the unit of work: a bounded share of one origination month's loans, chosen by a hash of their ids.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 import re
 import zlib

@@ -1,7 +1,9 @@
 """The first pass of a fit: how many rows have each value, from which knots, levels and scalings are learnt.
 
 The values are factors' inner values: for `bs(log(balance))`, those of `log(balance)`. A tile lays some stacks side by
-side, as a grid of cells of the shape (months, stacks).
+side, as a grid of cells of the shape (months, stacks). A value's `Level` is what it varies with. In rising order,
+that is the loan, the stack, the month after the landmark, the row's month, or the cell, which is both stack and
+month.
 """
 
 from collections import Counter

@@ -1,6 +1,8 @@
 """The macro series after a landmark, and the covariates that follow from them.
 
-A stack is one loan at one landmark, with the months that are predicted after it.
+A stack is one loan at one landmark, with the months that are predicted after it. A value's `Level` is what it varies
+with. In rising order, that is the loan, the stack, the month after the landmark, the row's month, or the cell, which
+is both stack and month.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""The cells of a file's covariates as numbers or text, in the types that were settled from all the input."""
+"""The cells of a file's covariates as numbers or text, in the types that were settled from all the input.
+
+A coded column is an Arrow dictionary: its distinct values, and each row's index into them.
+"""
 
 import re
 from dataclasses import dataclass

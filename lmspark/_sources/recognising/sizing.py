@@ -1,6 +1,7 @@
 """About how many panel rows spells, visits or intervals will give, so that no task gets too many.
 
-A time's *role* is what its column means: `start`, `end`, `duration`, or `month` for a visit.
+A time's *role* is what its column means: `start`, `end`, `duration`, or `month` for a visit. A coded column is an
+Arrow dictionary: its distinct values, and each row's index into them.
 """
 
 from dataclasses import dataclass, replace

@@ -1,6 +1,7 @@
 """Settle `input.spread`: which tests a file has, of what type, and which other columns belong to one test only.
 
-A column's role is what it means, such as the id, the status or the duration.
+A column's role is what it means, such as the id, the status or the duration. A coded column is an Arrow dictionary:
+its distinct values, and each row's index into them.
 """
 
 import unicodedata
