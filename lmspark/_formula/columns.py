@@ -1,4 +1,7 @@
-"""Which columns a formula has, and their names, once its knots and levels are known. Only the driver asks."""
+"""Which columns a formula has, and their names, once its knots and levels are known. Only the driver asks.
+
+A factor's state is what the fit learnt of it: its knots, levels or scaling.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace

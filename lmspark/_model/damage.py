@@ -1,4 +1,7 @@
-"""What can be wrong inside a saved model whose keys and types are right."""
+"""What can be wrong inside a saved model whose keys and types are right.
+
+A factor's state is what the fit learnt of it: its knots, levels or scaling.
+"""
 
 from typing import TYPE_CHECKING
 

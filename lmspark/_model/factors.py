@@ -1,7 +1,9 @@
 """A formula's factors on some loans' stacks.
 
 A factor is what stands between a formula's `+` and `:`, such as `bs(log(balance), df=4)`. Its inner values are those
-of its argument, here `log(balance)`, before they are spread into a spline's or a category's columns.
+of its argument, here `log(balance)`, before they are spread into a spline's or a category's columns. A value's
+`Level` is what it varies with. In rising order, that is the loan, the stack, the month after the landmark, the row's
+month, or the cell, which is both stack and month.
 """
 
 from collections.abc import Mapping

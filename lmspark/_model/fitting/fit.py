@@ -1,4 +1,7 @@
-"""One model, from its keys in the config to its saved form."""
+"""One model, from its keys in the config to its saved form.
+
+A factor's state is what the fit learnt of it: its knots, levels or scaling.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
