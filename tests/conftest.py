@@ -54,7 +54,11 @@ def spark():
 
     # The tests repeat a few hundred queries, and by default Spark keeps the compiled code of only 100 classes.
     remember_code = {"spark.sql.codegen.cache.maxEntries": "5000"}
-    session = start_spark(Needs(master="local[2]", delta=True, small=True, settings=remember_code))
+    bare_workers = {
+        "spark.python.daemon.module": "tests.bare_workers",
+        "spark.executorEnv.PYTHONPATH": str(Path(__file__).parents[1]),
+    }
+    session = start_spark(Needs(master="local[2]", delta=True, small=True, settings=remember_code | bare_workers))
     session.conf.set("spark.sql.shuffle.partitions", 2)
     yield session
     session.stop()

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark._audit.findings import Audit
+from lmspark._audit.panel_counts import count_panel_file
 from lmspark._compute.workers import Workers
 from lmspark._histories.cleaned import CleanedTables
 from lmspark._method.loan_counts import StratumSizes
@@ -17,7 +18,7 @@ from lmspark._method.samplers.base import SamplingDesign
 from lmspark._schemas.names import CHECKS, ORIGINAL, SUPER
 from lmspark._schemas.results import SIZE_TABLE
 from lmspark._stacking.datasets import Dataset
-from lmspark._warehouse.files import DataFile, TableFiles
+from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.runs import Run
 
 # The faults that an audit counts, by the name of their check.
@@ -87,7 +88,7 @@ def size_checks(cleaned: CleanedTables, workers: Workers) -> Iterator[Check]:
     expected = _sizes_from_loans(cleaned)
     panel = cleaned.warehouse.table("panel").files
     files = [(file, file.rows) for file in panel.files]
-    counts_by_table = {"panel": workers.each(files, partial(_count_panel_file, panel.only(None)))}
+    counts_by_table = {"panel": workers.each(files, partial(count_panel_file, panel.only(None)))}
     if size_table := cleaned.warehouse.find("size_table"):
         counts_by_table["size_table"] = [size_table.files.read(SIZE_TABLE.names)]
     for name, counts in counts_by_table.items():
@@ -102,11 +103,6 @@ def _sizes_from_loans(cleaned: CleanedTables) -> dict[tuple[int, str], float]:
     days = cleaned.axis.step.first_days(np.array(loan_counts.months)).tolist()
     filled = zip(*sizes.nonzero(), strict=True)
     return {(days[step], loan_counts.statuses[code]): float(sizes[step, code]) for step, code in filled}
-
-
-def _count_panel_file(panel: TableFiles, file: DataFile) -> Iterator[pa.Table]:
-    for batch in panel.batches(file, ["month", "status"], ["status"]):
-        yield pa.table(batch).group_by(["month", "status"], use_threads=False).aggregate([([], "count_all")])
 
 
 def _added_up(tables: Sequence[pa.Table]) -> Counter[tuple[int, str]]:

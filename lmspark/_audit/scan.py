@@ -3,25 +3,19 @@
 A task takes some slices, each a share of one origination month's loans, and audits every dataset's rows of them.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 from weakref import WeakKeyDictionary
 
 from lmspark._audit.audit import Auditor
 from lmspark._audit.findings import Audit
+from lmspark._audit.scan_task import ScanTask, SliceFiles
 from lmspark._compute.workers import Workers
 from lmspark._histories.cleaned import CleanedTables
-from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Macro
-from lmspark._method.tally import StackEndCounter
-from lmspark._schemas.names import ORIGINAL
-from lmspark._stacking.by_segment import STACKS_COUNTED_A_SECOND, count_stacks
+from lmspark._stacking.by_segment import STACKS_COUNTED_A_SECOND
 from lmspark._stacking.datasets import Dataset
 from lmspark._stacking.segments import Segments
 from lmspark._time.landmarks import Landmarks
-from lmspark._warehouse.files import TableFiles
 from lmspark._warehouse.slices import Slice
 from lmspark._warehouse.tables import StoredTable
 
@@ -31,40 +25,6 @@ _COVARIATE_VALUES_A_SECOND = 1e8
 
 # An audit is kept with the table that it is of. A StoredTable is one version, and lives for one command.
 _AUDITS: WeakKeyDictionary[StoredTable, Audit] = WeakKeyDictionary()
-
-
-class _SliceFiles(NamedTuple):
-    """Where a task finds one slice."""
-
-    histories: HistoryFiles
-    stacks: dict[str, TableFiles]  # by dataset
-
-
-@dataclass(frozen=True)
-class _ScanTask:
-    """What every task of a scan needs besides its slices."""
-
-    auditors: Mapping[str, Auditor]  # by dataset
-    segments: Segments
-    original_on: Landmarks | None
-
-    def empty_audits(self) -> dict[str, Audit]:
-        audits = {name: Audit(ends=StackEndCounter(auditor.parts.count)) for name, auditor in self.auditors.items()}
-        if self.original_on:
-            audits[ORIGINAL] = Audit()
-        return audits
-
-    def run(self, slices: list[_SliceFiles]) -> Iterator[tuple[str, Audit]]:
-        audits = self.empty_audits()
-        for files in slices:
-            plain_loans = cache(partial(Histories, files.histories))
-            for name, auditor in self.auditors.items():
-                auditor.audit(files.histories, files.stacks[name], audits[name], plain_loans)
-            if self.original_on:
-                count_stacks(files.histories, self.original_on, self.segments, audits[ORIGINAL].ends)
-        for name, audit in audits.items():
-            audit.ends.settle()
-            yield name, audit
 
 
 def earlier_audit(dataset: Dataset) -> Audit | None:
@@ -86,7 +46,7 @@ def scan_datasets(
     """
     tables = {dataset.name: cleaned.warehouse.table(dataset.table) for dataset in datasets}
     auditors = {dataset.name: _auditor(dataset, segments, segment_macro) for dataset in datasets}
-    task = _ScanTask(auditors, segments, original_on)
+    task = ScanTask(auditors, segments, original_on)
     audits = task.empty_audits()
     if not audits:
         return audits
@@ -120,7 +80,7 @@ def _seconds_to_audit(dataset: Dataset, rows: int) -> float:
 
 def _slice_files(
     cleaned: CleanedTables, tables: Mapping[str, StoredTable], macro: Macro
-) -> list[tuple[_SliceFiles, int]]:
+) -> list[tuple[SliceFiles, int]]:
     """Each slice's files, with its panel rows. A row that was moved to a month without loans is still read."""
     stored_months = {file.month for table in tables.values() for file in table.files.files}
     months_without_loans = stored_months - {part.month for part in cleaned.slices}
@@ -128,5 +88,5 @@ def _slice_files(
     items = []
     for part, rows in slices.items():
         stacks = {name: table.files.only(part) for name, table in tables.items()}
-        items.append((_SliceFiles(cleaned.history_files(macro, part), stacks), rows))
+        items.append((SliceFiles(cleaned.history_files(macro, part), stacks), rows))
     return items

@@ -11,14 +11,12 @@ from functools import partial
 from pyspark.sql import DataFrame
 
 from lmspark._compute.workers import Workers
-from lmspark._histories.histories import HistoryFiles
 from lmspark._method.samplers.base import LoanByLoan, SamplingDesign
 from lmspark._schemas.names import SUPER
 from lmspark._stacking.datasets import Dataset
-from lmspark._stacking.refresh import Refresh
+from lmspark._stacking.restatement import Refresh
 from lmspark._stacking.sending import PICKS_A_ROW, send
-from lmspark._stacking.stacker import EVERY_STEP, Stacker
-from lmspark._warehouse.files import DataFile
+from lmspark._stacking.stacker import Stacker
 from lmspark._warehouse.slices import route_to
 
 # Rough rates on one core. The super dataset's stacks are quicker, since loans of one shape share their bytes.
@@ -36,7 +34,7 @@ def write_with_arrow(
     slices = dataset.cleaned.every_slice(dataset.macro)
     with workers.expecting(_seconds_of_work(dataset, refresh)):
         if dataset.name == SUPER:
-            files = workers.each(slices, partial(_write_every_stack, stacker, refresh))
+            files = workers.each(slices, partial(stacker.lacking, refresh))
         elif isinstance(dataset.sampler, LoanByLoan):
             files = workers.each(slices, partial(stacker.drawn, dataset.sampler, dataset.seed))
         else:
@@ -49,12 +47,6 @@ def write_with_arrow(
     if refresh:
         replaced = [file for file in warehouse.table(dataset.table).files.files if file.month in refresh.restated]
     warehouse.commit(dataset.table, dataset.schema, files, replaced)
-
-
-def _write_every_stack(stacker: Stacker, refresh: Refresh | None, source: HistoryFiles) -> list[DataFile]:
-    if refresh is None or source.part.month in refresh.restated:
-        return stacker.everything(source, since=EVERY_STEP)
-    return stacker.everything(source, since=refresh.since)
 
 
 def _seconds_of_work(dataset: Dataset, refresh: Refresh | None) -> float:

@@ -4,6 +4,8 @@ A slice is a share of one origination month's loans. A segment is the stacks who
 landmark, and a spell is a run of one loan's landmarks that lie in one segment.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
@@ -59,3 +61,14 @@ def spells(landmarks: Landmarks, segments: Segments, sources: list[HistoryFiles]
             "part": segment[first_stack],
         }
         yield from pa.table(columns, schema=SPELLS).to_batches()
+
+
+def count_all_stacks(
+    landmarks: Landmarks, segments: Segments, sources: list[HistoryFiles]
+) -> Iterator[StackEndCounter]:
+    """One counter with the stacks of all a task's slices."""
+    counter = StackEndCounter()
+    for source in sources:
+        count_stacks(source, landmarks, segments, counter)
+    counter.settle()
+    yield counter

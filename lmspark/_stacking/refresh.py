@@ -4,36 +4,20 @@ A refresh keeps the stored rows and adds those of the new steps. Only an origina
 means that today's data contradicts its stored rows, is written anew.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import pyarrow as pa
 
 from lmspark._compute.workers import Workers
-from lmspark._histories.histories import HistoryFiles
-from lmspark._method.covariates import Covariate, Macro
+from lmspark._method.covariates import Macro
 from lmspark._stacking.datasets import Dataset
-from lmspark._stacking.restatement import is_restated
+from lmspark._stacking.restatement import Refresh, ThenAndNow, month_if_restated
 from lmspark._time.axis import Axis
 from lmspark._warehouse.runs import Run
 from lmspark._warehouse.tables import StoredTable
 
 _VALUES_COMPARED_A_SECOND = 5e6  # of covariates, roughly, on one core
-
-
-class Refresh(NamedTuple):
-    """What must be written to bring the super dataset up to date."""
-
-    since: int  # the first step that the stored rows lack
-    restated: list[int]  # origination months to rebuild
-
-
-class _ThenAndNow(NamedTuple):
-    """The files of the same loans, as the dataset was built from them and as they are today."""
-
-    then: HistoryFiles
-    now: HistoryFiles
 
 
 def plan_refresh(
@@ -61,9 +45,9 @@ def plan_refresh(
     comparisons = []
     for part, rows in cleaned.slices.items():
         then = cleaned.history_files(macro_then, part, tables_then)
-        comparisons.append((_ThenAndNow(then, cleaned.history_files(dataset.macro, part)), rows))
+        comparisons.append((ThenAndNow(then, cleaned.history_files(dataset.macro, part)), rows))
     with workers.expecting(cleaned.panel_rows * len(dataset.covariates) / _VALUES_COMPARED_A_SECOND):
-        restated = workers.each(comparisons, partial(_month_if_restated, dataset.covariates, last_stored_step))
+        restated = workers.each(comparisons, partial(month_if_restated, dataset.covariates, last_stored_step))
     stored_months = {file.month for file in stored.files.files if file.month is not None}
     emptied = stored_months - {part.month for part in cleaned.slices}
     return Refresh(last_stored_step + 1, sorted({*restated, *emptied}))
@@ -83,8 +67,3 @@ def _covariate_fields(dataset: Dataset, tables: list[StoredTable]) -> list[list[
     """For each table, the columns that the dataset's covariates come from."""
     names = {covariate.source for covariate in dataset.covariates}
     return [[field for field in table.files.schema if field.name in names] for table in tables]
-
-
-def _month_if_restated(covariates: Sequence[Covariate], through: int, files: _ThenAndNow) -> Iterator[int]:
-    if is_restated(files.then, files.now, covariates, through):
-        yield files.then.part.month

@@ -1,6 +1,7 @@
 """Whether new data contradicts the stacked rows that were built from old data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -8,6 +9,26 @@ import pyarrow.compute as pc
 
 from lmspark._histories.histories import Histories, HistoryFiles
 from lmspark._method.covariates import Covariate
+
+
+class Refresh(NamedTuple):
+    """What must be written to bring the super dataset up to date."""
+
+    since: int  # the first step that the stored rows lack
+    restated: list[int]  # origination months to rebuild
+
+
+class ThenAndNow(NamedTuple):
+    """The files of the same loans, as the dataset was built from them and as they are today."""
+
+    then: HistoryFiles
+    now: HistoryFiles
+
+
+def month_if_restated(covariates: Sequence[Covariate], through: int, files: ThenAndNow) -> Iterator[int]:
+    """The origination month of these loans, if they have changed in anything up to the step `through`."""
+    if is_restated(files.then, files.now, covariates, through):
+        yield files.then.part.month
 
 
 def is_restated(old: HistoryFiles, new: HistoryFiles, covariates: Sequence[Covariate], through: int) -> bool:

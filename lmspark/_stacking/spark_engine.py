@@ -12,7 +12,7 @@ from lmspark._method.spark_time import month_of, step_date
 from lmspark._method.stacking import stack, with_macro
 from lmspark._schemas.names import DERIVED, PARTITION
 from lmspark._stacking.datasets import Dataset
-from lmspark._stacking.refresh import Refresh
+from lmspark._stacking.restatement import Refresh
 from lmspark._storage import is_local, store_of
 from lmspark._time.months import month_text
 from lmspark._warehouse.commits import OvertakenError

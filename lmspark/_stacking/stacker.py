@@ -29,6 +29,7 @@ from lmspark._parquet.hybrid import Copies
 from lmspark._parquet.pages import Runs
 from lmspark._parquet.writer import write_runs
 from lmspark._schemas.names import PARTITION, STACKS
+from lmspark._stacking.restatement import Refresh
 from lmspark._stacking.sending import received
 from lmspark._time.landmarks import Landmarks
 from lmspark._time.months import FIRST_DAY
@@ -67,6 +68,12 @@ class Stacker:
         if since > EVERY_STEP:
             stacks = rows_where(stacks, stacks.lengths > 0)
         return self._write(source.part, loans, stacks, alike)
+
+    def lacking(self, refresh: Refresh | None, source: HistoryFiles) -> list[DataFile]:
+        """Write those of the slice's rows of the super dataset that `refresh` asks for, or all without one."""
+        if refresh is None or source.part.month in refresh.restated:
+            return self.everything(source)
+        return self.everything(source, since=refresh.since)
 
     def drawn(self, sampler: LoanByLoan, seed: int, source: HistoryFiles) -> list[DataFile]:
         """Draw the slice's sample here, and write its stacks."""

@@ -4,7 +4,6 @@ Such a stratum is the stacks that have the same landmark, last step, last status
 follow from the loan counts, but these take a pass over the loans' covariates.
 """
 
-from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -12,12 +11,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lmspark._compute.workers import Workers
-from lmspark._histories.histories import HistoryFiles
 from lmspark._method.loan_counts import StratumSizes
 from lmspark._method.tally import StackEndCounter
 from lmspark._schemas.names import DERIVED
 from lmspark._stacking.bands import segments_of
-from lmspark._stacking.by_segment import STACKS_COUNTED_A_SECOND, count_stacks
+from lmspark._stacking.by_segment import STACKS_COUNTED_A_SECOND, count_all_stacks
 from lmspark._stacking.segments import Segments
 from lmspark._stacking.stored import StoredCovariates
 from lmspark._time.landmarks import Landmarks
@@ -47,18 +45,10 @@ def segmented_strata(
         segments = segments_of(stored, by, f"samples.{sample}.by")
         slices = stored.cleaned.every_slice(stored.macro)
         with workers.expecting(stored.cleaned.panel_rows / STACKS_COUNTED_A_SECOND):
-            counters = workers.each_task(slices, partial(_count_in_task, landmarks, segments))
+            counters = workers.each_task(slices, partial(count_all_stacks, landmarks, segments))
         total = StackEndCounter(segments.count)
         for counter in counters:
             total.merge(counter)
         weights = total.strata()
         counted[key] = SegmentedStrata(segments, StratumSizes(weights.key, weights.size.astype(np.int64)))
     return counted[key]
-
-
-def _count_in_task(landmarks: Landmarks, segments: Segments, sources: list[HistoryFiles]) -> Iterator[StackEndCounter]:
-    counter = StackEndCounter()
-    for source in sources:
-        count_stacks(source, landmarks, segments, counter)
-    counter.settle()
-    yield counter

@@ -12,7 +12,8 @@ from lmspark._schemas.names import SUPER, table_of
 from lmspark._stacking.arrow_engine import write_with_arrow
 from lmspark._stacking.datasets import Dataset, sampler_of
 from lmspark._stacking.plan import check_room, cost_of
-from lmspark._stacking.refresh import Refresh, plan_refresh
+from lmspark._stacking.refresh import plan_refresh
+from lmspark._stacking.restatement import Refresh
 from lmspark._stacking.spark_engine import write_with_spark
 from lmspark._stages.changes import altered_table
 from lmspark._stages.datasets import as_configured, check_grid, covariates_of, stack_macro, stage_of

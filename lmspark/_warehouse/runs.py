@@ -31,7 +31,7 @@ class BuiltFrom(TypedDict):
     settings: dict[str, Any]  # the values of the config keys that the stage uses
     sources: dict[str, Any]  # the fingerprint of each file that it read
     upstream: dict[str, str]  # the build of each stage that it needs
-    tables: dict[str, str]  # Delta's id of each table that it wrote
+    tables: dict[str, int]  # the id of each table that it wrote
 
 
 @dataclass(frozen=True)
