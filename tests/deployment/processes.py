@@ -71,11 +71,13 @@ def started(command, log, env):
         process.wait()
 
 
-def assert_same_tables(one, other, added=()):
-    """But for the columns that the first may have `added`."""
+def assert_same_tables(one, other, added=(), reworded=None):
+    """But for the columns that the first may have `added`. `reworded` maps its rejects' details to the other's."""
     assert one.versions().keys() == other.versions().keys()
     for name in one.versions().keys() - {"runs"}:
         rows = [{key: value for key, value in row.items() if key not in added} for row in one.rows(name)]
+        if name == "rejects" and reworded:
+            rows = [row | {"detail": reworded.get(row["detail"], row["detail"])} for row in rows]
         if name in ("coefficients", "predictions", "projections", "scores", "calibration"):  # sums in another order
             keys = [field.name for field in other.table(name).schema if field.type != "double"]
             frames = (its.table(name).to_pandas().sort_values(keys, ignore_index=True) for its in (one, other))

@@ -183,9 +183,10 @@ def test_the_first_warehouse_opens_and_refreshes_and_its_seed_gives_the_same_row
     june = sets("input.through=2018-06")
     as_released("run", "--warehouse", "theirs", *june)
     assert "Refreshed" in today("run", "--warehouse", "old", *june)
-    assert_same_tables(old, theirs, FURTHER)
+    reworded = {"two rows for 2013-08 differ in upb": "two different rows for 2013-08"}
+    assert_same_tables(old, theirs, FURTHER, reworded)
     today("run", "--conf", "lmspark.toml", "--warehouse", "new", *june)
-    assert_same_tables(Lmspark(tmp_path / "new"), theirs, FURTHER)
+    assert_same_tables(Lmspark(tmp_path / "new"), theirs, FURTHER, reworded)
 
 
 def test_the_first_warehouse_needs_no_raw_files_and_says_what_a_new_clean_corrects(first_release, tmp_path):
@@ -212,6 +213,7 @@ def test_its_commands_flags_keys_and_functions_remain(released, tmp_path):
 
 def test_its_library_example_still_runs(released, spark):
     names = {"spark": spark}
-    exec(re.search(r"```python\n(.*?)```", (released / "source/docs/library.md").read_text(), re.DOTALL)[1], names)
+    examples = re.findall(r"```python\n(.*?)```", (released / "source/docs/library.md").read_text(), re.DOTALL)
+    exec(next(example for example in examples if "the paper's four loans" in example), names)
     assert names["super_dataset"].count() == 21 + 10 + 21 + 6
     assert {row.dataset for row in names["hazards"].collect()} == {"original", "super", "vertical"}
