@@ -10,7 +10,6 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from lmspark._cli import printing
-from lmspark._cli.inspection import print_inspection
 from lmspark._cli.options import Force, Json, Shared, with_shared_flags
 from lmspark._cli.tables import print_rows, print_table
 from lmspark._commands import demo as demo_data
@@ -23,7 +22,6 @@ from lmspark._compute.jars import jars as fetch_jars
 from lmspark._context.context import Context
 from lmspark._context.display import Terminal, encode_output, say
 from lmspark._errors import LmsparkError, suggest
-from lmspark._inspection.inspect import inspect as inspect_files
 from lmspark._run import start
 from lmspark._run.failures import explain
 from lmspark._run.freshness import require
@@ -250,6 +248,10 @@ def inspect(
     toml: Annotated[bool, Option("--toml", help="Print only the config.")] = False,
 ) -> None:
     """Explain a file and suggest a config for it. It needs no Spark, and writes nothing."""
+    # Imported here, since the SQL parser that these bring would slow the start of every other command.
+    from lmspark._cli.inspection import print_inspection
+    from lmspark._inspection.inspect import inspect as inspect_files
+
     found = inspect_files(paths)
     if not toml:
         print_inspection(found)
