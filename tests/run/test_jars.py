@@ -8,6 +8,7 @@ from lmspark import LmsparkError
 from lmspark._compute.jars import jars
 
 
+@pytest.mark.java  # which does the fetching
 def test_a_mirror_is_used_once_and_a_wrong_checksum_is_refused(tmp_path, monkeypatch):
     originals = jars()
     monkeypatch.setenv("LMSPARK_JARS", str(tmp_path / "jars"))
