@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from lmspark._audit.findings import Audit
 from lmspark._audit.run_spans import spans_from_runs
-from lmspark._audit.spans import CORE, Spans, StoredSpans, stored_spans
+from lmspark._audit.spans import COLUMNS_BUT_COVARIATES, Spans, StoredSpans, stored_spans
 from lmspark._histories.histories import Histories
 from lmspark._method.covariates import Covariate
 from lmspark._warehouse.files import TableFiles
@@ -51,7 +51,7 @@ def _spans_of_rows(
     table: TableFiles, part: Slice, loans: Histories, covariates: Sequence[Covariate], audit: Audit
 ) -> Iterator[SpansRead]:
     """Spans from PyArrow's batches. Those of several batches are joined, unless covariates must be checked in each."""
-    columns = CORE + [covariate.column for covariate in covariates]
+    columns = COLUMNS_BUT_COVARIATES + [covariate.column for covariate in covariates]
     batches = (batch for file in table.of(part) for batch in table.batches(file, columns, ["id", "status"]))
     held: list[StoredSpans] = []
     for stored_batch in batches:
@@ -79,7 +79,7 @@ def _note_unknown_ids(spans: StoredSpans, ids: pa.Array, part: Slice, audit: Aud
 
 def _without_nulls(batch: pa.RecordBatch, part: Slice, audit: Audit) -> pa.RecordBatch:
     """The batch without the rows that have a null in one of the method's own columns, which are noted."""
-    with_nulls = [name for name in CORE if batch[name].null_count]
+    with_nulls = [name for name in COLUMNS_BUT_COVARIATES if batch[name].null_count]
     if not with_nulls:
         return batch
     has_null = np.any([batch[name].is_null().to_numpy(zero_copy_only=False) for name in with_nulls], axis=0)

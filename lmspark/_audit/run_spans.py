@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lmspark._arrays.columns import count_from
-from lmspark._audit.spans import CORE, StoredSpans
+from lmspark._audit.spans import COLUMNS_BUT_COVARIATES, StoredSpans
 from lmspark._audit.stored_pages import CodeRuns, StoredColumn, UnusualError, expect
 from lmspark._histories.histories import Histories
 from lmspark._schemas.names import STACKS, SURVIVAL
@@ -30,11 +30,14 @@ def spans_from_runs(table: TableFiles, file: DataFile, loans: Histories) -> list
     """The spans of each row group, or None if the file is stored in another way, is damaged, or has unknown ids."""
     try:
         expect(not file.deleted and file.size <= _MOST_BYTES)
-        expect(all(table.schema.field(name).type == STACKS.field(name).type for name in CORE))
+        expect(all(table.schema.field(name).type == STACKS.field(name).type for name in COLUMNS_BUT_COVARIATES))
         with table.fs.open_input_file(f"{table.folder}/{file.path}") as source:
             content = source.read_buffer()
         metadata = pq.read_metadata(pa.BufferReader(content))
-        expect([*metadata.schema.to_arrow_schema()] == [STACKS.field(name).with_nullable(False) for name in CORE])
+        expect(
+            [*metadata.schema.to_arrow_schema()]
+            == [STACKS.field(name).with_nullable(False) for name in COLUMNS_BUT_COVARIATES]
+        )
         reader = pq.ParquetFile(pa.BufferReader(content), metadata=metadata, read_dictionary=["id", "status"])
         file_bytes = memoryview(content).cast("B")
         return [_row_group(reader, file_bytes, number, loans) for number in range(reader.num_row_groups)]
@@ -49,7 +52,8 @@ def _row_group(reader: pq.ParquetFile, content: memoryview, number: int, loans: 
     group = reader.metadata.row_group(number)
     expect(0 < group.num_rows <= _MOST_ROWS)
     ids, landmarks, months, counters, statuses, weights = (
-        StoredColumn.of(content, group.column(position), group.num_rows) for position in range(len(CORE))
+        StoredColumn.of(content, group.column(position), group.num_rows)
+        for position in range(len(COLUMNS_BUT_COVARIATES))
     )
     loan_by_code = loans.find(first_row["id"].dictionary)
     status_words = first_row["status"].dictionary.to_pylist()

@@ -17,7 +17,9 @@ from lmspark._histories.histories import Histories
 from lmspark._schemas.names import PARTITION, STACKS, SURVIVAL
 from lmspark._time.steps import Step
 
-CORE = [name for name in STACKS.names if name != PARTITION]  # the columns that every file of stacks has
+COLUMNS_BUT_COVARIATES = [
+    name for name in STACKS.names if name != PARTITION
+]  # the columns that every file of stacks has
 _DAY_CODES = 1 << 18  # more days than the calendar has, so that a day's low bits name it
 
 
@@ -75,7 +77,7 @@ class Spans(NamedTuple):
 
 
 def stored_spans(batch: pa.RecordBatch, loans: Histories) -> StoredSpans:
-    """The spans of a batch that has the table's own types, no nulls in CORE, and id and status as dictionaries."""
+    """The spans of a batch that has the table's own types, nulls only in covariates, and coded id and status."""
     ids, landmark, month, counter, statuses = (
         stored_values(batch[name], np.int32) for name in ("id", "landmark", "month", "month_after_landmark", "status")
     )

@@ -17,7 +17,7 @@ from lmspark._cleaning.kept import Column
 from lmspark._cleaning.shared_rules import made_alike, reject_differing
 from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._sources.raw import MOVED_SCORE, stored_as
-from lmspark._sources.recognising.layouts import FURTHER
+from lmspark._sources.recognising.layouts import COVARIATES_ADDED_IN_RULES_2
 from lmspark._spelling.values import each, floats
 
 
@@ -53,7 +53,7 @@ def join_originations(in_play: SortedRows, rows: pa.Table) -> Originations:
     """Find each loan's origination row, and reject the loans that have two different ones."""
     ids = rows["id"].combine_chunks()
     if len(ids.unique()) < len(rows):
-        rows = made_alike(rows, ids, FURTHER)
+        rows = made_alike(rows, ids, COVARIATES_ADDED_IN_RULES_2)
         first_of_id = rows.take(pc.index_in(ids, ids))
         loans_by_column = {}
         for name in rows.column_names:

@@ -24,7 +24,7 @@ from lmspark._cleaning.shared_rules import (
 )
 from lmspark._cleaning.sorted_rows import SortedRows
 from lmspark._sources.raw import stored_as
-from lmspark._sources.recognising.layouts import FURTHER
+from lmspark._sources.recognising.layouts import COVARIATES_ADDED_IN_RULES_2
 from lmspark._sources.timing import Timing
 from lmspark._time.steps import Step, row_of
 
@@ -41,7 +41,7 @@ def month_by_month(rows: pa.Table, rules: Rules) -> SortedRows:
     grain = rules.timing.grain
     in_play = SortedRows.of(rows, rows["month"].fill_null(grain.first).to_numpy())
     agency.take_moved_score(in_play)
-    collapse_repeats(in_play, FURTHER if rules.shape == "agency" else ())
+    collapse_repeats(in_play, COVARIATES_ADDED_IN_RULES_2 if rules.shape == "agency" else ())
     is_negative = pc.less(in_play.rows["age"], 0)
     if pc.any(is_negative).as_py():  # such rows stay in play for now, since they can conflict
         in_play.fates.drop(in_play.row[in_play.in_order(is_negative)], Fate.BEFORE_START)

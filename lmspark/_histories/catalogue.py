@@ -5,7 +5,7 @@ import pyarrow as pa
 from lmspark._config.model import Config
 from lmspark._errors import LmsparkError
 from lmspark._method.covariates import Catalogue, Macro, covariates_in
-from lmspark._sources.recognising.layouts import FURTHER
+from lmspark._sources.recognising.layouts import COVARIATES_ADDED_IN_RULES_2
 
 
 def catalogue_of(loans: pa.Schema, panel: pa.Schema, config: Config, macro: Macro) -> Catalogue:
@@ -18,7 +18,7 @@ def catalogue_of(loans: pa.Schema, panel: pa.Schema, config: Config, macro: Macr
     is_from_agency = "delinquency" in panel.names
     if is_from_agency:
         national_series = {series.name for series in config.macro if not series.by}
-        columns -= national_series & set(FURTHER)
+        columns -= national_series & set(COVARIATES_ADDED_IN_RULES_2)
     texts = config.texts
     in_expressions = {*texts.used_by(texts.stored), *texts.for_events}
     if ambiguous := sorted(columns & texts.series.keys() & in_expressions):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pytest
 
-from lmspark._sources.recognising.layouts import FURTHER
+from lmspark._sources.recognising.layouts import COVARIATES_ADDED_IN_RULES_2
 from tests.deployment.processes import BIN, ROOT, assert_same_tables, environment, install, run
 from tests.deployment.release_results import assert_holds_table, assert_holds_warehouse, differences
 from tests.loans import month, write_rows
@@ -184,9 +184,9 @@ def test_the_first_warehouse_opens_and_refreshes_and_its_seed_gives_the_same_row
     as_released("run", "--warehouse", "theirs", *june)
     assert "Refreshed" in today("run", "--warehouse", "old", *june)
     reworded = {"two rows for 2013-08 differ in upb": "two different rows for 2013-08"}
-    assert_same_tables(old, theirs, FURTHER, reworded)
+    assert_same_tables(old, theirs, COVARIATES_ADDED_IN_RULES_2, reworded)
     today("run", "--conf", "lmspark.toml", "--warehouse", "new", *june)
-    assert_same_tables(Lmspark(tmp_path / "new"), theirs, FURTHER, reworded)
+    assert_same_tables(Lmspark(tmp_path / "new"), theirs, COVARIATES_ADDED_IN_RULES_2, reworded)
 
 
 def test_the_first_warehouse_needs_no_raw_files_and_says_what_a_new_clean_corrects(first_release, tmp_path):

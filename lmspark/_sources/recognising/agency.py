@@ -9,7 +9,7 @@ import pyarrow as pa
 from lmspark._errors import LmsparkError
 from lmspark._sources.files.cells import DELIMITERS, Dialect, filled_count, split
 from lmspark._sources.files.streams import Entry
-from lmspark._sources.recognising.layouts import FIXED, FURTHER, LAYOUTS, MONTHLY, RATES
+from lmspark._sources.recognising.layouts import COVARIATES_ADDED_IN_RULES_2, FIXED, LAYOUTS, MONTHLY, RATES
 from lmspark._sources.source import Options, Source
 from lmspark._spelling.dates import settle_dates
 from lmspark._spelling.values import NULL_WORDS, NumberSurvey, settle_decimal
@@ -129,7 +129,7 @@ def _decimal_mark(entry: Entry, positions: dict[str, int], data: list[list[str]]
         return marks.most_common(1)[0][0]
     surveys = []
     for name, position in positions.items():
-        if (MONTHLY | FIXED).get(name) == pa.float64() and name not in FURTHER:
+        if (MONTHLY | FIXED).get(name) == pa.float64() and name not in COVARIATES_ADDED_IN_RULES_2:
             survey = NumberSurvey()
             survey.see(pa.array([cells[position] for cells in data], pa.string()))
             surveys.append(survey)

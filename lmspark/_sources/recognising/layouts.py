@@ -36,7 +36,7 @@ FURTHER_FIXED = {
     "zip3": pa.string(),
     "metro": pa.string(),
 }
-FURTHER = (*FURTHER_MONTHLY, *FURTHER_FIXED)
+COVARIATES_ADDED_IN_RULES_2 = (*FURTHER_MONTHLY, *FURTHER_FIXED)
 MONTHLY = _FIRST_MONTHLY | FURTHER_MONTHLY  # the covariates that may change, with their types
 FIXED = _FIRST_FIXED | FURTHER_FIXED  # those that a loan has once
 FEW_VALUES = ("rate", *FURTHER_MONTHLY)  # monthly numbers that travel coded, as text does
